@@ -1,0 +1,17 @@
+"""Names for the arrays that pass between the parts."""
+
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Vector: TypeAlias = NDArray[np.float64]
+Matrix: TypeAlias = NDArray[np.float64]
+Mask: TypeAlias = NDArray[np.bool_]
+
+
+def frozen(numbers: ArrayLike) -> Vector:
+    """A read-only copy, which tasks can share."""
+    array = np.array(numbers, dtype=np.float64)
+    array.setflags(write=False)
+    return array

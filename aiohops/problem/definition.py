@@ -1,0 +1,104 @@
+"""From what a user says about the variables to a checked problem with a feasible start."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from aiohops.problem.arrays import Mask, Matrix, Vector, frozen
+from aiohops.problem.lattice import nearest_whole
+from aiohops.problem.options import OptionError
+from aiohops.problem.problem import Problem
+from aiohops.problem.region import Region
+
+# A start smaller than this tells of small units. A larger one may just lie near zero.
+_SMALL_UNITS = 1e-3
+
+
+def define(
+    lower: Vector,
+    upper: Vector,
+    x0: Vector | None = None,
+    *,
+    rows: tuple[Matrix, Vector, Vector] | None = None,
+    kinds: str | None = None,
+    scaling: Vector | None = None,
+    active_tolerance: float = 1e-12,
+) -> Problem:
+    """Check the variables and find the start. Missing limits are infinite.
+
+    An `OptionError` names the argument of `solve` that is at fault.
+    """
+    n = len(lower)
+    kinds = kinds or "C" * n
+    for keyword, given in ("x0", x0), ("scaling", scaling), ("integrality", kinds):
+        if given is not None and len(given) != n:
+            raise OptionError(keyword, f"has {len(given)} values, but there are {n} variables")
+    integer = np.array([kind != "C" for kind in kinds])
+    _check_limits("bounds", "variable", lower, upper)
+    lower, upper = _whole_bounds(lower, upper, integer)
+    if rows is not None:
+        _check_rows(*rows, n)
+    if x0 is None:
+        x0 = _middle(lower, upper)
+    _require("x0", np.isfinite(x0), "must be finite, and variable {} is not")
+    x0 = np.clip(x0, lower, upper)
+    if scaling is None:
+        scaling = _typical_sizes(x0, lower, upper)
+    sound = np.isfinite(scaling) & (scaling > 0)
+    _require("scaling", sound, "must be positive and finite, and that of variable {} is not")
+
+    region = Region(lower, upper, scaling, rows, active_tolerance)
+    if (inside := region.project(x0)) is None:
+        raise OptionError("constraints", "cannot be met: no point within the bounds satisfies all")
+    if (start := nearest_whole(region, integer, inside)) is None:
+        raise OptionError("constraints", "cannot be met with whole values of the integer variables")
+    return Problem(region, frozen(start), kinds)
+
+
+def starting_at(problem: Problem, x: Vector) -> Problem:
+    """The same problem from the allowed point nearest to x, or from its own start if none is."""
+    start = nearest_whole(problem.region, problem.ordinal, x)
+    return problem if start is None else replace(problem, start=frozen(start))
+
+
+def _require(keyword: str, sound: Mask | np.bool_, complaint: str) -> None:
+    if not np.all(sound):
+        raise OptionError(keyword, complaint.format(int(np.argmin(sound)) + 1))
+
+
+def _check_limits(keyword: str, thing: str, lower: Vector, upper: Vector) -> None:
+    _require(keyword, ~np.isnan(lower) & ~np.isnan(upper), f"must not be NaN, as for {thing} {{}}")
+    for index in np.flatnonzero((lower > upper) | (lower == np.inf) | (upper == -np.inf)):
+        raise OptionError(
+            keyword,
+            f"leave no room for {thing} {index + 1}: "
+            f"its lower bound is {lower[index]:g} and its upper bound {upper[index]:g}",
+        )
+
+
+def _check_rows(matrix: Matrix, lower: Vector, upper: Vector, n: int) -> None:
+    if matrix.shape[1] != n:
+        complaint = f"have {matrix.shape[1]} columns, but there are {n} variables"
+        raise OptionError("constraints", complaint)
+    _require("constraints", np.isfinite(matrix).all(axis=1), "must be finite, and row {} is not")
+    _check_limits("constraints", "row", lower, upper)
+
+
+def _whole_bounds(lower: Vector, upper: Vector, integer: Mask) -> tuple[Vector, Vector]:
+    lower = np.where(integer, np.ceil(lower) + 0.0, lower)
+    upper = np.where(integer, np.floor(upper), upper)
+    _require("bounds", lower <= upper, "hold no whole number for variable {}, an integer")
+    return lower, upper
+
+
+def _middle(lower: Vector, upper: Vector) -> Vector:
+    """The middle of the bounds, the one bound, or zero."""
+    low = np.where(np.isfinite(lower), lower, np.where(np.isfinite(upper), upper, 0.0))
+    return low / 2 + np.where(np.isfinite(upper), upper, low) / 2
+
+
+def _typical_sizes(x0: Vector, lower: Vector, upper: Vector) -> Vector:
+    size = np.abs(x0)
+    size = np.where((size > 0) & (size < _SMALL_UNITS), 10 * size, np.maximum(size, 1.0))
+    with np.errstate(over="ignore"):
+        return np.where(lower < upper, np.minimum(size, upper - lower), size)

@@ -1,0 +1,101 @@
+"""A point on its way to a worker, and on its way back."""
+
+import enum
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from aiohops.problem.arrays import Vector
+from aiohops.problem.values import Values
+
+
+class Trial(NamedTuple):
+    """A point that a citizen wants evaluated. `note` comes back with the answer."""
+
+    x: Vector
+    note: Any = None
+    constraints_only: bool = False
+
+
+class Outcome(enum.Enum):
+    """How an evaluation ended. Only the first two are facts about the point."""
+
+    OK = "ok"
+    FAILED = "failed"  # the simulation said that there is no value here
+    CRASHED = "crashed"  # it raised, died, or answered with rubbish
+    TIMED_OUT = "timed out"
+    CANCELLED = "cancelled"  # the run ended first
+    REJECTED = "rejected"  # the trial broke the problem's rules, and was not evaluated
+
+
+class Evaluation(NamedTuple):
+    """A point and what became of it."""
+
+    x: Vector
+    values: Values
+    outcome: Outcome
+    message: str
+    costs: tuple[float, ...]
+    """The objectives with the sign that makes lower better; infinite where they are unknown."""
+    violation: float
+    citizen: str = ""
+    tag: int = 0
+    """Numbers the evaluations of a run from 1. It is 0 for a point known from before."""
+    worker: int | None = None
+    started: float = 0.0
+    """Seconds since the run began, like `finished`."""
+    finished: float = 0.0
+    trial: Trial | None = None
+    """For the citizen that asked for this point, what it asked."""
+
+    @property
+    def ok(self) -> bool:
+        return self.outcome is Outcome.OK
+
+    @property
+    def mine(self) -> bool:
+        return self.trial is not None
+
+    @property
+    def note(self) -> Any:
+        return None if self.trial is None else self.trial.note
+
+    @property
+    def cost(self) -> float:
+        """The first of `costs`, or 0 in a problem without an objective."""
+        return self.costs[0] if self.costs else 0.0
+
+    @property
+    def fun(self) -> Any:
+        """The objective as it was returned: a float, an array if several, NaN if none."""
+        objectives = self.values.f
+        if len(objectives) > 1:
+            return np.array(objectives)
+        return objectives[0] if objectives else math.nan
+
+    @property
+    def ineq(self) -> Vector:
+        return np.array(self.values.ineq)
+
+    @property
+    def eq(self) -> Vector:
+        return np.array(self.values.eq)
+
+    # A tuple would compare its arrays element by element, which has no single answer.
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Evaluation) and self._identity() == other._identity()
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __hash__(self) -> int:
+        return hash(self._identity())
+
+    def _identity(self) -> tuple[object, ...]:
+        return self.tag, self.outcome, self.costs, self.violation, self.x.tobytes()
+
+    def __repr__(self) -> str:
+        what = f"fun={self.fun}" if self.ok else f"{self.outcome.value}: {self.message!r}"
+        violation = f", violation={self.violation:.3g}" if self.ok and self.violation else ""
+        return f"Evaluation(x={self.x}, {what}{violation}, citizen={self.citizen!r})"

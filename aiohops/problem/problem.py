@@ -1,0 +1,96 @@
+"""The problem as citizens see it, and the rule that says which point is best."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from aiohops.problem.arrays import Mask, Vector
+from aiohops.problem.evaluation import Evaluation, Outcome
+from aiohops.problem.lattice import fix
+from aiohops.problem.region import Region
+from aiohops.problem.values import Counts, Values
+
+_UNKNOWN = (math.inf,)
+_LAST = (math.inf, math.inf)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    region: Region
+    start: Vector
+    """Inside the region, and whole where it must be."""
+    kinds: str
+    """A letter per variable: "C" continuous, "I" whole in the answer, "O" whole always."""
+    maximize: bool = False
+    counts: Counts | None = None
+    """None until the first answer, unless they were declared."""
+    nonlinear: bool = False
+    """Whether nonlinear constraints are known to exist."""
+    feasibility_tol: float = 1e-7
+    tol: float = 1e-6
+    """The scaled step at which a citizen is done, unless it sets its own."""
+    initial_step: float = 1.0
+    """The scaled step with which a citizen begins, unless it sets its own."""
+
+    @property
+    def n(self) -> int:
+        return self.region.n
+
+    @cached_property
+    def integer(self) -> Mask:
+        """The variables that are whole in the answer."""
+        return np.array([kind != "C" for kind in self.kinds])
+
+    @cached_property
+    def ordinal(self) -> Mask:
+        """The variables that are whole in every evaluation."""
+        return np.array([kind == "O" for kind in self.kinds])
+
+    def counted(self, counts: Counts) -> "Problem":
+        return replace(self, counts=counts, nonlinear=bool(counts.eq or counts.ineq))
+
+    def fixing(self, which: Mask, x: Vector) -> "Problem":
+        """The subproblem that starts at x, and keeps some variables as they are there."""
+        kinds = "".join("C" if held else kind for held, kind in zip(which, self.kinds, strict=True))
+        return replace(self, region=fix(self.region, which, x), start=x, kinds=kinds)
+
+    def objection(self, x: Vector) -> str:
+        """Why x may not be evaluated; empty if it may."""
+        if x.shape != self.start.shape:
+            return f"the point has shape {x.shape}, but the problem has {self.n} variables"
+        if not self.region.contains(x):
+            if not np.isfinite(x).all():
+                return "the point is not finite"
+            broken = "linear constraints" if self.region.in_bounds(x) else "bounds"
+            return f"the point is outside the {broken}"
+        if "O" in self.kinds and (x[self.ordinal] % 1).any():
+            return "the point is not whole in its ordinal variables"
+        return ""
+
+    def is_whole(self, x: Vector) -> bool:
+        return not self.kinds.strip("C") or not (x[self.integer] % 1).any()
+
+    def costs(self, values: Values, outcome: Outcome = Outcome.OK) -> tuple[float, ...]:
+        """The objectives with the sign that makes lower better."""
+        if outcome is not Outcome.OK:
+            return _UNKNOWN
+        if not values.f:
+            return () if self.counts and not self.counts.objectives else _UNKNOWN
+        return tuple(-objective for objective in values.f) if self.maximize else values.f
+
+    def feasible(self, point: Evaluation) -> bool:
+        return point.ok and point.violation <= self.feasibility_tol and self.is_whole(point.x)
+
+    def rank(self, point: Evaluation | None) -> tuple[float, ...]:
+        """Lower is better: feasible points by objective, then others by violation (manual, 3.2).
+
+        Points that cannot be an answer tie for the last place, and so does None.
+        """
+        if point is None or point.costs == _UNKNOWN or not self.is_whole(point.x):
+            return _LAST
+        return (point.violation if point.violation > self.feasibility_tol else 0.0, *point.costs)
+
+    def better(self, point: Evaluation, than: Evaluation | None) -> bool:
+        return self.rank(point) < self.rank(than)

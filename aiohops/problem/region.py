@@ -1,0 +1,163 @@
+"""The points that satisfy the bounds and the linear constraints."""
+
+from functools import cached_property
+
+import numpy as np
+
+from aiohops.problem.arrays import Mask, Matrix, Vector, frozen
+from aiohops.problem.projection import RANK_TOLERANCE, least_distance, nonnegative_fit, split_space
+
+_HUGE = 1e300
+
+
+class Region:
+    """The polyhedron `lower <= x <= upper`, `row_lower <= matrix @ x <= row_upper`.
+
+    Points are in the user's units. Directions and distances are scaled: they belong to
+    `z = x / scaling`, where the inequalities read `normals @ z <= limits` and the equalities
+    `eq_normals @ z == eq_limits`, with unit rows. Bounds are not among those.
+    """
+
+    def __init__(
+        self,
+        lower: Vector,
+        upper: Vector,
+        scaling: Vector,
+        rows: tuple[Matrix, Vector, Vector] | None = None,
+        tolerance: float = 1e-12,
+    ) -> None:
+        self.n = len(lower)
+        self.lower, self.upper, self.scaling = frozen(lower), frozen(upper), frozen(scaling)
+        self.free: Mask = self.lower < self.upper
+        self.tolerance = tolerance
+        self.matrix, self.row_lower, self.row_upper = map(
+            frozen, rows or (np.empty((0, self.n)), np.empty(0), np.empty(0))
+        )
+        self._floor, self._ceiling = np.maximum(lower, -_HUGE), np.minimum(upper, _HUGE)
+
+        scaled = self.matrix * self.scaling
+        norms = np.linalg.norm(scaled, axis=1)
+        blank = norms == 0
+        self._absurd = bool(((self.row_lower > 0) | (self.row_upper < 0))[blank].any())
+        unit = scaled[~blank] / norms[~blank, None]
+        low, high = self.row_lower[~blank] / norms[~blank], self.row_upper[~blank] / norms[~blank]
+        equal = low == high
+        above, below = np.isfinite(high) & ~equal, np.isfinite(low) & ~equal
+        self.normals: Matrix = np.vstack([unit[above], -unit[below]])
+        self.limits: Vector = np.concatenate([high[above], -low[below]])
+        self.eq_normals: Matrix = unit[equal]
+        self.eq_limits: Vector = high[equal]
+        self.is_box = not (len(self.limits) or len(self.eq_limits) or self._absurd)
+
+    def with_bounds(self, lower: Vector, upper: Vector) -> "Region":
+        rows = self.matrix, self.row_lower, self.row_upper
+        return Region(lower, upper, self.scaling, rows, self.tolerance)
+
+    def distance(self, x: Vector, y: Vector) -> float:
+        return float(np.linalg.norm((x - y) / self.scaling))
+
+    def margin(self, x: Vector) -> float:
+        """How far x may lie outside a linear constraint and count as on it (manual, 3.2)."""
+        return self.tolerance * max(1.0, float(np.linalg.norm(x / self.scaling)))
+
+    def in_bounds(self, x: Vector) -> bool:
+        return bool(np.count_nonzero((self._floor <= x) & (x <= self._ceiling)) == self.n)
+
+    def contains(self, x: Vector) -> bool:
+        return self.in_bounds(x) and (self.is_box or self._breach(x) <= self.margin(x))
+
+    def _breach(self, x: Vector) -> float:
+        z = x / self.scaling
+        outside = (self.normals @ z - self.limits).max(initial=np.inf if self._absurd else 0.0)
+        return float(np.abs(self.eq_normals @ z - self.eq_limits).max(initial=outside))
+
+    def clip(self, x: Vector) -> Vector:
+        return np.minimum(np.maximum(x, self._floor), self._ceiling)
+
+    @cached_property
+    def faces(self) -> tuple[Matrix, Vector]:
+        """All inequalities as unit normals and limits, the finite bounds of free variables too."""
+        above, below = np.isfinite(self.upper) & self.free, np.isfinite(self.lower) & self.free
+        axes = np.eye(self.n)
+        bounds = (self.upper / self.scaling)[above], -(self.lower / self.scaling)[below]
+        normals = np.vstack([self.normals, axes[above], -axes[below]])
+        return normals, np.concatenate([self.limits, *bounds])
+
+    def slacks(self, x: Vector) -> Vector:
+        """The distance from x to each of `faces`; negative outside."""
+        normals, limits = self.faces
+        return limits - normals @ (x / self.scaling)
+
+    @cached_property
+    def tangents(self) -> Matrix:
+        """An orthonormal basis, as rows, of the moves that keep equalities and fixed variables."""
+        null = split_space(self.eq_normals[:, self.free])[1]
+        basis = np.zeros((len(null), self.n))
+        basis[:, self.free] = null
+        return basis
+
+    def hull(self, x: Vector) -> Matrix:
+        """Like `tangents`, less the moves that inequalities, between them, forbid everywhere.
+
+        At a feasible x, a face is such a hidden equality if the active normals can cancel its own.
+        """
+        if self.is_box:
+            return self.tangents
+        active = self.faces[0][self.slacks(x) <= 10 * self.margin(x)] @ self.tangents.T
+        hidden = [row for row in active if nonnegative_fit(active.T, -row)[1] < RANK_TOLERANCE]
+        return split_space(np.array(hidden))[1] @ self.tangents if hidden else self.tangents
+
+    def reach(self, x: Vector, direction: Vector) -> float:
+        """The longest step from x along a unit direction that breaks no inequality."""
+        rates = self.faces[0] @ direction
+        closing = rates > RANK_TOLERANCE
+        steps = np.maximum(self.slacks(x)[closing], 0.0) / rates[closing]
+        return float(steps.min(initial=np.inf))
+
+    def project(self, x: Vector) -> Vector | None:
+        """The nearest point of the region in the scaled norm, or None if the region is empty."""
+        if self.contains(clipped := self.clip(x)):
+            return clipped
+        # A long move is inexact in proportion to its length, so a few short ones follow it.
+        x = np.where(self.free, x, self.lower)
+        for _ in range(5):
+            if (moved := self._move_inside(x)) is None:
+                return None
+            if self.contains(x := self.clip(moved)):
+                return x
+        return None
+
+    def _move_inside(self, x: Vector) -> Vector | None:
+        if len(self.eq_limits):
+            x = self._move_onto(x, self.eq_normals, self.eq_limits)
+        rows = self.faces[0] @ self.tangents.T
+        # Two faces that make an equality leave no room at all after rounding, so allow a little.
+        for allowance in (0.0, self.margin(x) / 4):
+            if nearest := least_distance(rows, self.slacks(x) + allowance):
+                moved: Vector = x + nearest[0] @ self.tangents * self.scaling
+                if self.slacks(moved).min(initial=0.0) >= self.slacks(x).min(initial=0.0) / 2:
+                    return moved
+        return None
+
+    def _move_onto(self, x: Vector, normals: Matrix, limits: Vector) -> Vector:
+        gaps = limits - normals @ (x / self.scaling)
+        move = np.zeros(self.n)
+        move[self.free] = np.linalg.lstsq(normals[:, self.free], gaps, rcond=RANK_TOLERANCE)[0]
+        return x + move * self.scaling
+
+    def snap(self, x: Vector, radius: float) -> Vector:
+        """Move x onto the faces within `radius` of it: as many as agree, the nearest first."""
+        if self.is_box:
+            below, above = (x - self.lower) / self.scaling, (self.upper - x) / self.scaling
+            nearest = np.where(below <= above, self.lower, self.upper)
+            return np.where(np.minimum(below, above) <= radius, nearest, x)
+        slacks = self.slacks(x)
+        near = np.argsort(slacks)[: np.count_nonzero(slacks <= radius)]
+        for count in range(len(near), 0, -1):
+            normals = np.vstack([self.eq_normals, self.faces[0][near[:count]]])
+            limits = np.concatenate([self.eq_limits, self.faces[1][near[:count]]])
+            snapped = self.clip(self._move_onto(x, normals, limits))
+            on_all = np.abs(self.slacks(snapped)[near[:count]]).max() <= self.margin(snapped)
+            if on_all and self.contains(snapped):
+                return snapped
+        return x
