@@ -1,0 +1,49 @@
+"""What is known of each point, and who waits for the points under way."""
+
+from collections.abc import Sequence
+from typing import Generic, NamedTuple, TypeVar
+
+from aiohops.problem.arrays import Matrix, Vector
+from aiohops.problem.values import Values
+from aiohops.town.evaluator import Failure
+from aiohops.town.index import PointIndex
+
+Claim = TypeVar("Claim")
+
+
+class Stored(NamedTuple):
+    """Evaluations from earlier runs, in the order they ended. Flawed values mark a failure."""
+
+    points: Matrix
+    values: Sequence[Values]
+
+
+class Cache(Generic[Claim]):
+    """The cache and the pending cache of the manual's section 3.1, behind one look-up."""
+
+    def __init__(self, index: PointIndex, stored: Stored | None) -> None:
+        self.points = index
+        self.answers: list[Values | Failure | None] = []
+        self.pending: dict[int, list[Claim]] = {}
+        """For each row that is under way, who else waits for it."""
+        self.partial: set[int] = set()
+        """The rows that have, or will have, constraint values only."""
+        if stored is not None:
+            index.extend(stored.points)
+            self.answers.extend(stored.values)
+        self.unheard = bytearray([True]) * len(self.answers)
+        """For each stored row, whether the citizens of this run have yet to hear of it."""
+
+    def find(self, x: Vector, constraints_only: bool) -> int | None:
+        """The row that answers, or will answer, a trial at x."""
+        for row in self.points.find(x):
+            if constraints_only or row not in self.partial:
+                return row
+        return None
+
+    def add(self, x: Vector, answer: Values | None = None) -> int:
+        self.answers.append(answer)
+        return self.points.add(x)
+
+    def is_unheard(self, row: int) -> bool:
+        return row < len(self.unheard) and bool(self.unheard[row])

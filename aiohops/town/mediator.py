@@ -1,0 +1,180 @@
+"""The task at the centre: it lets citizens and workers take turns, and decides when to stop."""
+
+import asyncio
+import inspect
+import math
+from collections.abc import Mapping
+
+import anyio
+
+from aiohops.problem.evaluation import Evaluation
+from aiohops.town.conveyor import Conveyor
+from aiohops.town.evaluator import BackEndError, Evaluator
+from aiohops.town.ledger import Ledger
+from aiohops.town.observer import Callback, Observer, Progress
+from aiohops.town.port import Child, Citizen, Port
+from aiohops.town.roster import Roster
+from aiohops.town.stopping import EvaluationError, Rules, Status
+
+# A citizen reacts in one pass of the loop, and each generation of children adds one. One that has
+# not come back after this many is awaiting something of its own, and is not waited for.
+_PATIENCE = 16
+
+
+class Mediator:
+    """Runs one search. What it found is in the ledger, however the run ends."""
+
+    def __init__(
+        self,
+        citizens: Mapping[str, Citizen],
+        ledger: Ledger,
+        conveyor: Conveyor,
+        rules: Rules,
+        observer: Observer,
+        callback: Callback | None = None,
+    ) -> None:
+        self.detail = ""
+        """What the status alone does not say."""
+        self._citizens = citizens
+        self._ledger, self._conveyor, self._rules = ledger, conveyor, rules
+        self._observer, self._callback = observer, callback
+        self._inbox: asyncio.Queue[Evaluation | BaseException | None] = asyncio.Queue()
+        self._asleep = False
+        self._status: Status | None = None
+        self._checked = ledger.problem
+        self._workers = 0
+        self._work = anyio.CancelScope()
+
+    def stop(self) -> None:
+        """End the run now, cancelling the evaluations under way."""
+        self._status = self._status or Status.STOPPED
+        self._work.cancel()
+
+    def resize(self, workers: int) -> None:
+        """Change how many evaluations may be under way."""
+        self._workers = workers
+        self._nudge()
+
+    async def run(self, evaluator: Evaluator, workers: int) -> Status:
+        self._workers += workers
+        error = None
+        async with evaluator.open(workers) as evaluate, anyio.create_task_group() as tasks:
+            self._conveyor.open(tasks, evaluate, self._inbox.put_nowait)
+            self._roster = Roster(
+                tasks, self._ledger, self._observer, self._rules.seed, self._nudge
+            )
+            self._work.deadline = anyio.current_time() + (self._rules.max_time or math.inf)
+            try:
+                with self._work:
+                    self._status = await self._mediate()
+                    for seat in list(self._roster.root.children):
+                        self._roster.dismiss(seat)
+                    while not evaluator.interruptible and self._conveyor.busy:
+                        await self._inbox.get()
+            except Exception as caught:  # raised below, so that it is not wrapped in a group
+                error = caught
+            tasks.cancel_scope.cancel()
+        if error is not None:
+            raise error
+        return self._status or Status.MAX_TIME
+
+    async def _mediate(self) -> Status:
+        """One pass is one iteration of the manual's section 3.1."""
+        roster, conveyor = self._roster, self._conveyor
+        roster.workers = max(1, self._workers)
+        port = Port(roster, roster.root)
+        team = [port.spawn(citizen, name=name) for name, citizen in self._citizens.items()]
+        while True:
+            await self._let_citizens_react()
+            while not self._inbox.empty():
+                await self._attend(self._inbox.get_nowait())
+            if status := self._verdict():
+                return status
+            if not roster.root.children:
+                return self._ending(team)
+            if roster.reacting:
+                continue
+            if not roster.holding and self._advance():
+                await asyncio.sleep(0)
+            elif conveyor.busy or (not conveyor.spent and (roster.awake or not self._workers)):
+                self._asleep = True
+                await self._attend(await self._inbox.get())
+                self._asleep = False
+            else:  # out of budget, or everyone waits for points that nobody has asked for
+                return self._ending(team)
+
+    def _nudge(self) -> None:
+        if self._asleep:
+            self._asleep = False
+            self._inbox.put_nowait(None)
+
+    async def _let_citizens_react(self) -> None:
+        """So that no worker takes a trial which the latest points have made stale."""
+        for _ in range(_PATIENCE):
+            if not self._roster.reacting:
+                break
+            await asyncio.sleep(0)
+        else:
+            self._roster.reacting.clear()
+        while self._roster.answered:
+            self._roster.dismiss_if_spent(self._roster.answered.pop())
+
+    def _advance(self) -> bool:
+        """Do the most urgent thing. Return whether a citizen may now have something to do."""
+        roster, conveyor, rules = self._roster, self._conveyor, self._rules
+        enough = math.inf if rules.synchronous_evaluations else rules.minimum_exchange_return
+        roster.workers = max(roster.workers, self._workers)
+        while len(conveyor.ready) < enough:
+            if conveyor.room(self._workers) and (taken := roster.root.take()):
+                conveyor.carry(*taken)
+            elif roster.offer(conveyor.room(self._workers)):
+                return True
+            elif conveyor.replay() or (conveyor.busy and conveyor.remind(roster.root)):
+                continue
+            elif conveyor.busy or not conveyor.ready:
+                return False
+            else:
+                break
+        if rules.synchronous_evaluations:
+            conveyor.ready.sort(key=lambda answer: answer[1].tag)
+        count = len(conveyor.ready) if enough == math.inf else rules.maximum_exchange_return
+        roster.deliver(conveyor.ready[:count])
+        del conveyor.ready[:count]
+        return True
+
+    async def _attend(self, message: Evaluation | BaseException | None) -> None:
+        if isinstance(message, BackEndError):
+            self._status, self.detail = Status.BROKEN, str(message)
+        elif isinstance(message, BaseException):
+            raise message
+        elif message is not None and self._callback is not None and self._status is None:
+            ledger, conveyor = self._ledger, self._conveyor
+            counts = len(ledger.history), ledger.failures, conveyor.busy
+            wish = self._callback(Progress(message, ledger.best, *counts, conveyor.elapsed))
+            if await wish if inspect.isawaitable(wish) else wish:
+                self._status = Status.STOPPED
+
+    def _verdict(self) -> Status | None:
+        ledger = self._ledger
+        if self._roster.error is not None:
+            raise self._roster.error
+        if ledger.problem is not self._checked:
+            self._checked = ledger.problem
+            for citizen in self._citizens.values():
+                citizen.check(ledger.problem)
+        if ledger.fault is not None:
+            self.detail = f"The cache could not be written: {ledger.fault}"
+            return Status.BROKEN
+        if status := self._status or ledger.verdict:
+            return status
+        first = ledger.first_failure
+        if first and not ledger.any_success and ledger.failures >= self._rules.max_initial_failures:
+            complaint = f"the first {ledger.failures} evaluations all failed: {first.message}"
+            raise EvaluationError(complaint) from first.cause
+        return None
+
+    def _ending(self, team: list[Child]) -> Status:
+        if all(child.converged for child in team):
+            return Status.CONVERGED
+        limited = self._conveyor.spent or any(child.done and not child.converged for child in team)
+        return Status.MAX_EVALS if limited else Status.CONVERGED

@@ -1,0 +1,120 @@
+"""The rules of a run, and the ways it can end."""
+
+import enum
+
+import numpy as np
+
+from aiohops.problem.evaluation import Evaluation
+from aiohops.problem.options import OptionError, Options, option
+from aiohops.problem.problem import Problem
+
+# Beyond this many scale lengths from the start, a step of one is all but lost in rounding.
+_FAR = 1e14
+# No simulation means a value like this, and its square still does not overflow.
+_BOTTOMLESS = -1e150
+
+
+class Status(enum.Enum):
+    """Why a run ended. The value says so in words."""
+
+    CONVERGED = "Every citizen has finished."
+    TARGET = "The objective target was reached."
+    FEASIBLE = "A feasible point was found, and there is no objective."
+    INFEASIBLE = (
+        "No point met the constraints; this is the least infeasible. "
+        "Try another start, or a larger feasibility tolerance."
+    )
+    MAX_EVALS = "The limit on evaluations was reached. Raise it to go on."
+    MAX_TIME = "The time limit was reached. Raise it to go on."
+    STOPPED = "The run was stopped on request."
+    UNBOUNDED = (
+        "The objective seems to be unbounded. Add bounds, or check its sign and the scaling."
+    )
+    ALL_FAILED = "No evaluation succeeded."
+    BROKEN = "The run could not go on."
+
+
+class EvaluationError(Exception):
+    """The first evaluations all failed, so the fault is unlikely to lie with the points."""
+
+
+class Rules(Options):
+    """What the mediator obeys."""
+
+    max_evals: int | None = option(
+        None,
+        "New evaluations at most; cache hits are free. In a file, a negative value is no limit.",
+        name="Maximum Evaluations",
+        at_least=0,
+    )
+    max_time: float | None = option(
+        None, "Seconds after which the run ends.", name="Maximum Time", above=0
+    )
+    eval_timeout: float | None = option(
+        None, "Seconds after which one evaluation is stopped.", name="Evaluation Timeout", above=0
+    )
+    max_initial_failures: int = option(
+        20,
+        "Give up if this many evaluations fail before any succeeds.",
+        name="Max Initial Eval Failures",
+        at_least=1,
+    )
+    seed: int = option(0, "Seeds every random choice.", name="Random Seed", at_least=0)
+    cache_enabled: bool = option(True, "Never evaluate a point twice.")
+    cache_comparison_tolerance: float = option(
+        2 * float(np.finfo(float).eps),
+        "Points are the same if no variable differs by more than this, scaled.",
+        at_least=0,
+    )
+    synchronous_evaluations: bool = option(
+        False, "Evaluate all waiting trials before any citizen hears of one."
+    )
+    minimum_exchange_return: int = option(
+        1, "Hold evaluated points back until there are this many, or no more can come.", at_least=1
+    )
+    maximum_exchange_return: int = option(
+        1000, "Hand citizens at most this many evaluated points at a time.", at_least=1
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        too_few = self.maximum_exchange_return < self.minimum_exchange_return
+        if too_few and not self.synchronous_evaluations:
+            complaint = f"must be at least the minimum, {self.minimum_exchange_return}"
+            raise OptionError("maximum_exchange_return", complaint)
+
+
+class Goal(Options):
+    """An objective value that is good enough."""
+
+    target: float | None = option(
+        None, "Stop at a feasible point that is this good.", name="Objective Target"
+    )
+    percent_error: float | None = option(
+        None,
+        "Also stop within this percentage of the target.",
+        name="Objective Percent Error",
+        at_least=0,
+    )
+
+    def verdict(self, problem: Problem, best: Evaluation) -> Status | None:
+        """Whether a new best point ends the run (manual, section 3.2)."""
+        if best.violation > problem.feasibility_tol:
+            return None
+        if not best.costs:
+            return Status.FEASIBLE
+        if self.target is not None:
+            allowance = (self.percent_error or 0.0) / 100 * max(1e-4, abs(self.target))
+            if max(best.costs) <= (-self.target if problem.maximize else self.target) + allowance:
+                return Status.TARGET
+        if best.cost < _BOTTOMLESS or _has_run_off(problem, best):
+            return Status.UNBOUNDED
+        return None
+
+
+def _has_run_off(problem: Problem, best: Evaluation) -> bool:
+    region = problem.region
+    travel = (best.x - problem.start) / region.scaling
+    index = np.abs(travel).argmax()
+    bound = region.upper[index] if travel[index] > 0 else region.lower[index]
+    return bool(abs(travel[index]) > _FAR and np.isinf(bound))
