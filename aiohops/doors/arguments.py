@@ -1,0 +1,127 @@
+"""Reads variables and constraints in the forms that SciPy takes."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from aiohops.evaluators.constrained import Constraint
+from aiohops.problem.arrays import Matrix, Vector
+from aiohops.problem.definition import define
+from aiohops.problem.options import OptionError, OptionTypeError
+from aiohops.problem.problem import Problem
+
+
+def read_problem(
+    x0: Any, bounds: Any, constraints: Any, integrality: Any, scaling: Any
+) -> tuple[Problem, list[Constraint]]:
+    """The problem, and the nonlinear constraints that came as functions of their own."""
+    start = None if x0 is None else _vector("x0", x0)
+    if start is None and bounds is None:
+        raise OptionError("x0", "or bounds must be given, to say how many variables there are")
+    lower, upper = _bounds(bounds)
+    n = max(len(lower), len(upper)) if start is None else len(start)
+    if n == 0:
+        raise OptionError("x0", "must have at least one variable")
+    linear, nonlinear = _constraints(constraints, n)
+    problem = define(
+        _spread("bounds", lower, n),
+        _spread("bounds", upper, n),
+        start,
+        rows=linear,
+        kinds=None if integrality is None else _kinds(integrality, n),
+        scaling=None if scaling is None else _spread("scaling", _vector("scaling", scaling), n),
+    )
+    return replace(problem, nonlinear=bool(nonlinear)), nonlinear
+
+
+def _vector(keyword: str, numbers: Any) -> Vector:
+    try:
+        if np.iscomplexobj(numbers):
+            raise TypeError
+        vector = np.array(numbers, dtype=float, ndmin=1)
+    except (TypeError, ValueError):
+        raise OptionTypeError(keyword, f"must be real numbers, not {numbers!r}") from None
+    if vector.ndim > 1:
+        raise OptionError(keyword, f"must have one dimension, not the shape {vector.shape}")
+    return vector
+
+
+def _spread(keyword: str, vector: Vector, n: int) -> Vector:
+    if len(vector) not in (1, n):
+        raise OptionError(keyword, f"has {len(vector)} values, but there are {n} variables")
+    return np.broadcast_to(vector, n)
+
+
+def _bounds(bounds: Any) -> tuple[Vector, Vector]:
+    if bounds is None:
+        bounds = [(None, None)]
+    try:
+        if hasattr(bounds, "lb"):
+            bounds = zip(
+                *np.broadcast_arrays(np.ravel(bounds.lb), np.ravel(bounds.ub)), strict=True
+            )
+        pairs = [(low, high) for low, high in bounds]
+    except (TypeError, ValueError):
+        raise OptionTypeError("bounds", "must be a scipy Bounds or (low, high) pairs") from None
+    return (
+        _vector("bounds", [-np.inf if low is None else np.squeeze(low) for low, _ in pairs]),
+        _vector("bounds", [np.inf if high is None else np.squeeze(high) for _, high in pairs]),
+    )
+
+
+def _kinds(integrality: Any, n: int) -> str:
+    entries = list(integrality) if np.ndim(integrality) or isinstance(integrality, str) else None
+    letters = []
+    for entry in [integrality] * n if entries is None else entries:
+        if isinstance(entry, str) and entry.upper() in ("C", "I", "O"):
+            letters.append(entry.upper())
+        elif not isinstance(entry, str) and entry in (0, 1):
+            letters.append("O" if entry else "C")
+        else:
+            raise OptionError("integrality", f'takes booleans or "C", "I", "O", not {entry!r}')
+    if len(letters) != n:
+        raise OptionError("integrality", f"has {len(letters)} values, but there are {n} variables")
+    return "".join(letters)
+
+
+def _constraints(
+    constraints: Any, n: int
+) -> tuple[tuple[Matrix, Vector, Vector] | None, list[Constraint]]:
+    if isinstance(constraints, Mapping) or not isinstance(constraints, Iterable):
+        constraints = [] if constraints is None else [constraints]
+    linear, nonlinear = [], []
+    for each in constraints:
+        if isinstance(each, Mapping):
+            nonlinear.append(_from_dict(each))
+        elif hasattr(each, "A"):
+            linear.append(_rows(each, n))
+        elif callable(getattr(each, "fun", None)) and hasattr(each, "lb"):
+            limits = _vector("constraints", each.lb), _vector("constraints", each.ub)
+            nonlinear.append(Constraint(each.fun, (), *limits))
+        else:
+            complaint = f"takes LinearConstraint, NonlinearConstraint or dicts, not {each!r}"
+            raise OptionTypeError("constraints", complaint)
+    if not linear:
+        return None, nonlinear
+    matrix, lower, upper = map(np.concatenate, zip(*linear, strict=True))
+    return (matrix, lower, upper), nonlinear
+
+
+def _rows(constraint: Any, n: int) -> tuple[Matrix, Vector, Vector]:
+    dense = constraint.A.toarray() if hasattr(constraint.A, "toarray") else constraint.A
+    matrix = np.array(dense, dtype=float, ndmin=2)
+    if matrix.shape[1] != n:
+        complaint = f"have {matrix.shape[1]} columns, but there are {n} variables"
+        raise OptionError("constraints", complaint)
+    lower, upper = (_vector("constraints", limit) for limit in (constraint.lb, constraint.ub))
+    return matrix, np.broadcast_to(lower, len(matrix)), np.broadcast_to(upper, len(matrix))
+
+
+def _from_dict(constraint: Mapping[str, Any]) -> Constraint:
+    kind, fun = str(constraint.get("type")).lower(), constraint.get("fun")
+    if kind not in ("eq", "ineq") or not callable(fun):
+        raise OptionError("constraints", 'as a dict need "type" ("eq" or "ineq") and "fun"')
+    upper = np.array([0.0 if kind == "eq" else np.inf])
+    return Constraint(fun, tuple(constraint.get("args", ())), np.zeros(1), upper)

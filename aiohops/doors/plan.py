@@ -1,0 +1,71 @@
+"""A run, fully described, and the one place where the parts are put together."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from aiohops.doors.result import Result, conclude
+from aiohops.problem.problem import Problem
+from aiohops.problem.values import Values
+from aiohops.town.conveyor import Conveyor
+from aiohops.town.evaluator import Evaluator
+from aiohops.town.ledger import Ledger
+from aiohops.town.mediator import Mediator
+from aiohops.town.observer import Callback, Observer
+from aiohops.town.port import Citizen
+from aiohops.town.stopping import Goal, Rules
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    problem: Problem
+    evaluator: Evaluator
+    citizens: Mapping[str, Citizen]
+    workers: int | None = None
+    rules: Rules = field(default_factory=Rules)
+    goal: Goal = field(default_factory=Goal)
+    start_values: Values | None = None
+    """The values at the start, if they are known."""
+    cache_input: Path | None = None
+    cache_output: Path | None = None
+    cache_precision: int = 16
+    """Decimals in the cache file. With 16, every number reads back exactly."""
+    callback: Callback | None = None
+
+    def __post_init__(self) -> None:
+        for citizen in self.citizens.values():
+            citizen.check(self.problem)
+
+
+def named(citizens: Sequence[Citizen]) -> dict[str, Citizen]:
+    """Name citizens after their classes, with numbers where a class has several."""
+    kinds = [type(citizen).__name__ for citizen in citizens]
+    totals = Counter(kinds)
+    return {
+        f"{kind} {kinds[: index + 1].count(kind)}" if totals[kind] > 1 else kind: citizens[index]
+        for index, kind in enumerate(kinds)
+    }
+
+
+async def execute(
+    plan: Plan,
+    observer: Observer | None = None,
+    on_start: Callable[[Mediator], None] | None = None,
+) -> Result:
+    """Run a plan. `on_start` is given the mediator, with which to stop or resize the run."""
+    watcher = observer or Observer()
+
+    async def run() -> Result:
+        workers = plan.evaluator.workers(plan.workers)
+        ledger = Ledger(plan.problem, plan.goal)
+        conveyor = Conveyor(ledger, plan.rules, watcher, None)
+        if plan.start_values is not None:
+            conveyor.know(plan.problem.start, plan.start_values)
+        mediator = Mediator(plan.citizens, ledger, conveyor, plan.rules, watcher, plan.callback)
+        if on_start is not None:
+            on_start(mediator)
+        status = await mediator.run(plan.evaluator, workers)
+        return conclude(ledger, conveyor, status, mediator.detail)
+
+    return await plan.evaluator.conduct(run)

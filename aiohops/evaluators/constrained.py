@@ -1,0 +1,90 @@
+"""Adds constraints that are functions of their own to what another evaluator gives."""
+
+import inspect
+from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
+from contextlib import asynccontextmanager
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import anyio
+import numpy as np
+
+from aiohops.evaluators.functions import is_async
+from aiohops.problem.arrays import Vector
+from aiohops.problem.options import OptionError
+from aiohops.problem.values import NO_VALUES, Values
+from aiohops.town.evaluator import Evaluate, Evaluator, Failure, Job, interpret
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, eq=False)
+class Constraint:
+    """`lower <= fun(x, *args) <= upper`."""
+
+    fun: Callable[..., Any]
+    args: tuple[Any, ...]
+    lower: Vector
+    upper: Vector
+
+    def __post_init__(self) -> None:
+        sizes = {len(self.lower), len(self.upper)} - {1}
+        if len(sizes) > 1 or not (self.lower <= self.upper).all():
+            complaint = f"cannot lie between {self.lower} and {self.upper}"
+            raise OptionError("constraints", complaint)
+
+    async def values(self, x: Vector) -> Values:
+        if is_async(self.fun):
+            answer = self.fun(x.copy(), *self.args)
+        else:
+            answer = await anyio.to_thread.run_sync(
+                self.fun,
+                x.copy(),
+                *self.args,
+                abandon_on_cancel=True,
+                limiter=anyio.CapacityLimiter(1),
+            )
+        answer = await answer if inspect.isawaitable(answer) else answer
+        level = np.ravel(np.array(answer, dtype=float))
+        lower, upper = (np.broadcast_to(limit, len(level)) for limit in (self.lower, self.upper))
+        equal = lower == upper
+        floor, ceiling = np.isfinite(lower) & ~equal, np.isfinite(upper) & ~equal
+        slacks = np.concatenate([level[floor] - lower[floor], upper[ceiling] - level[ceiling]])
+        return Values(ineq=slacks, eq=level[equal] - lower[equal])
+
+
+class Constrained(Evaluator):
+    """The constraint functions run in the mediator's process, after the objective."""
+
+    def __init__(self, objective: Evaluator, constraints: Sequence[Constraint]) -> None:
+        self._objective = objective
+        self._constraints = constraints
+        self.interruptible = objective.interruptible
+
+    def workers(self, asked: int | None) -> int:
+        return self._objective.workers(asked)
+
+    async def conduct(self, run: Callable[[], Awaitable[T]]) -> T:
+        return await self._objective.conduct(run)
+
+    @asynccontextmanager
+    async def open(self, workers: int) -> AsyncIterator[Evaluate]:
+        async with self._objective.open(workers) as evaluate_objective:
+            objective_only = False
+
+            async def evaluate(job: Job) -> Values | Failure:
+                nonlocal objective_only
+                own: Values | Failure = NO_VALUES
+                if not (job.constraints_only and objective_only):
+                    plain = job._replace(constraints_only=False, counts=None)
+                    own = interpret(await evaluate_objective(plain))
+                if isinstance(own, Failure) or (own.f and own.flaw):
+                    return own
+                objective_only = not (own.ineq or own.eq)
+                ineq, eq = own.ineq, own.eq
+                for constraint in self._constraints:
+                    more = await constraint.values(job.x)
+                    ineq, eq = ineq + more.ineq, eq + more.eq
+                return Values(own.f, ineq, eq)
+
+            yield evaluate

@@ -1,0 +1,66 @@
+"""Python functions in this process: coroutines on the loop, plain functions in threads."""
+
+import inspect
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+from functools import partial
+from typing import Any, TypeAlias
+
+import anyio
+
+from aiohops.problem.arrays import Vector
+from aiohops.town.evaluator import Evaluate, Evaluator, Job
+
+Function: TypeAlias = Callable[[Vector], Any]
+
+
+class Coroutines(Evaluator):
+    """Awaits an `async def` on the event loop."""
+
+    def __init__(self, fun: Function) -> None:
+        self.fun = fun
+
+    @asynccontextmanager
+    async def open(self, workers: int) -> AsyncIterator[Evaluate]:
+        yield lambda job: self.fun(job.x.copy())
+
+
+class Threads(Evaluator):
+    """Calls a plain function in as many threads as there are workers.
+
+    A thread cannot be killed. After a timeout or a cancellation the call runs on in the
+    background, and its answer is dropped.
+    """
+
+    interruptible = False
+
+    def __init__(self, fun: Function) -> None:
+        if not callable(fun):
+            raise TypeError(f"fun must be a function or an evaluator, not {fun!r}")
+        self.fun = fun
+
+    @asynccontextmanager
+    async def open(self, workers: int) -> AsyncIterator[Evaluate]:
+        # The mediator counts the workers; anyio's shared limit of 40 must not.
+        limiter = anyio.CapacityLimiter(float("inf"))
+
+        async def evaluate(job: Job) -> object:
+            answer = await anyio.to_thread.run_sync(
+                self.fun, job.x.copy(), abandon_on_cancel=True, limiter=limiter
+            )
+            # Only its result shows that a lambda wraps an `async def`.
+            return await answer if inspect.isawaitable(answer) else answer
+
+        yield evaluate
+
+
+def is_async(fun: object) -> bool:
+    while isinstance(fun, partial):
+        fun = fun.func
+    return inspect.iscoroutinefunction(fun) or inspect.iscoroutinefunction(type(fun).__call__)
+
+
+def as_evaluator(fun: Function | Evaluator) -> Evaluator:
+    if isinstance(fun, Evaluator):
+        return fun
+    return Coroutines(fun) if is_async(fun) else Threads(fun)

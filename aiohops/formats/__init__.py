@@ -1,0 +1,1 @@
+"""The files of HOPSPACK: text in, values out, and back."""
