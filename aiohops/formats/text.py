@@ -1,0 +1,161 @@
+"""Bytes to text and text to numbers, however an editor or a program chose to write them."""
+
+import codecs
+import io
+import math
+import os
+import re
+from collections.abc import Iterator
+from typing import BinaryIO
+
+MAX_LINE = 2**24
+"""Characters in a line that is read from a stream. A point in 100,000 variables needs a sixth."""
+
+_BLOCK = 2**18
+_MARKS = {  # UTF-32 comes first, as its mark begins like that of UTF-16
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+}
+# Not the whole of `str.splitlines`: a form feed does not start a line in any editor's count.
+_LINE_END = re.compile("\r{1,2}\n|[\r\x85\u2028\u2029]")
+_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060\x1a]")
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
+_DASHES = str.maketrans("\u2212\u2010\u2011\u2012\u2013", "-----")
+# Fortran writes D or Q for E, and no letter at all before an exponent of three digits.
+_DECIMAL = re.compile(
+    r"([-+]?(?:\d+(?:\.\d*)?|\.\d+))(?:[edq]([-+]?\d+)|(?<=\d)([-+]\d{3}))?", re.I | re.A
+)
+_MISSING = re.compile(r"dne|[-+]?(?:nan[qs]?(?:\(\w*\))?|1\.#(?:ind|[qs]nan)[\de+]*)", re.I)
+_INFINITE = re.compile(r"[-+]?(?:inf(?:inity)?|1\.#inf[\de+]*)", re.I)
+_COMMA = re.compile(r"[-+]?[\d.]*,\d[\d.,]*(?:[edq][-+]?\d+)?", re.I)
+# Microsoft's C library prints infinity as 1.#INF, which must not be read as 1 and a comment.
+_COMMENT = re.compile(r"(?:(?<!1\.)#|#(?!in[fd]|[qs]nan)).*", re.I)
+
+
+class FormatError(ValueError):
+    """Text that cannot be read, with its place as far as that is known."""
+
+    def __init__(
+        self, complaint: str, path: str | os.PathLike[str] = "", line: int | None = None
+    ) -> None:
+        super().__init__(complaint, path, line)
+        self.complaint, self.path, self.line = complaint, os.fspath(path), line
+
+    def __str__(self) -> str:
+        if self.line is None:
+            return f"{self.path}: {self.complaint}" if self.path else self.complaint
+        place = f"{self.path}:{self.line}" if self.path else f"line {self.line}"
+        return f"{place}: {self.complaint}"
+
+
+def encoding_of(head: bytes) -> str:
+    """The encoding of a file that begins so. Windows-1252 shows only when UTF-8 fails."""
+    for mark, encoding in _MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 gives itself away by a zero in every other byte.
+    even, odd = head[0:64:2], head[1:64:2]
+    for high, low, encoding in (odd, even, "utf-16-le"), (even, odd, "utf-16-be"):
+        if 2 * high.count(0) > len(high) and 0 not in low:
+            return encoding
+    return "utf-8"
+
+
+def decode(data: bytes) -> str:
+    """The text of a whole file, with plain line ends and no invisible marks."""
+    encoding = encoding_of(data[:64])
+    try:
+        return _plain(data.decode(encoding, "strict" if encoding == "utf-8" else "replace"))
+    except UnicodeDecodeError:
+        return _plain(data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace"))
+
+
+def decode_blocks(stream: io.BufferedReader) -> Iterator[tuple[int, str]]:
+    """The text of a file of any size, as blocks of whole lines with the number of the first."""
+    encoding = encoding_of(stream.peek(64))
+    errors = "surrogateescape" if encoding == "utf-8" else "replace"
+    line = 1
+    with io.TextIOWrapper(stream, encoding, errors) as text:
+        while block := text.read(_BLOCK):
+            rest = text.readline(MAX_LINE)
+            if len(rest) == MAX_LINE:
+                complaint = f"the line is longer than the limit of {MAX_LINE:,} characters"
+                raise FormatError(complaint, line=line + block.count("\n"))
+            block += rest
+            if not block.isascii():
+                block = _plain(_STRAY_BYTE.sub(_as_windows, block))
+            yield line, block
+            line += block.count("\n")
+
+
+def append_line(stream: BinaryIO, line: str) -> None:
+    """Add a line to a file opened with "a+b", in the file's encoding and on a line of its own."""
+    size = stream.seek(0, os.SEEK_END)
+    stream.seek(0)
+    encoding = encoding_of(stream.read(64))
+    newline = "\n".encode(encoding)
+    stream.seek(max(0, size - len(newline)))
+    ended = stream.read() in (b"", newline)
+    padding = bytes(-size % len(newline))  # a write may have been cut inside a character
+    data = padding + (b"" if ended else newline) + line.encode(encoding) + newline
+    while data:  # an unbuffered stream may take only a part
+        data = data[stream.write(data) :]
+    stream.flush()
+
+
+def uncommented(text: str) -> str:
+    return _COMMENT.sub("", text) if "#" in text else text
+
+
+def quoted(text: str, width: int = 60) -> str:
+    """Text from a file, made short and harmless enough for a message."""
+    shown = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text[:width])
+    return f'"{shown}{"..." * (len(text) > width)}"'
+
+
+def read_number(word: str) -> float:
+    """A number as C, Fortran or a word processor writes it. DNE is NaN."""
+    plain = word if word.isascii() else word.translate(_DASHES)
+    if match := _DECIMAL.fullmatch(plain):
+        return float(f"{match[1]}e{match[2] or match[3] or 0}")
+    if _MISSING.fullmatch(plain):
+        return math.nan
+    if _INFINITE.fullmatch(plain):
+        return -math.inf if plain.startswith("-") else math.inf
+    if _COMMA.fullmatch(plain):
+        raise FormatError(
+            f"{quoted(word)} has a decimal comma or a thousands separator; "
+            "write numbers with a decimal point and no commas"
+        )
+    advice = "; separate numbers with spaces alone" if word.endswith((",", ";")) else ""
+    raise FormatError(f"{quoted(word)} is not a number{advice}")
+
+
+def read_numbers(text: str) -> tuple[float, ...]:
+    """Numbers with white space of any kind between them."""
+    words = text.split()
+    if text.isascii() and "_" not in text:  # else `float` takes more than `read_number` does
+        try:
+            return tuple(map(float, words))
+        except ValueError:
+            pass
+    return tuple(map(read_number, words))
+
+
+def write_number(number: float, precision: int) -> str:
+    """As C's `% .*e` does, with a space in place of a plus sign. NaN is DNE."""
+    if math.isnan(number):
+        return " DNE"
+    text = f"{number: .{precision}e}"
+    # Rounding the very largest numbers up would make them read back as infinite.
+    return f"{number: .16e}" if text.endswith("+308") else text
+
+
+def _plain(text: str) -> str:
+    return _LINE_END.sub("\n", _INVISIBLE.sub("", text))
+
+
+def _as_windows(stray: re.Match[str]) -> str:
+    return stray[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace")
