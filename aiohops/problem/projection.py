@@ -17,6 +17,21 @@ def split_space(rows: Matrix) -> tuple[Matrix, Matrix]:
     return basis[:rank], basis[rank:]
 
 
+def distinct_units(rows: Matrix) -> Matrix:
+    """The rows at unit length, without repeats and without those that are zero but for rounding."""
+    norms = np.linalg.norm(rows, axis=1)
+    units: Matrix = rows[norms > RANK_TOLERANCE] / norms[norms > RANK_TOLERANCE, None]
+    # A cosine cannot resolve angles this small, so it only picks the pairs to compare.
+    later, earlier = np.nonzero(np.tril(units @ units.T > 1 - RANK_TOLERANCE, -1))
+    same = np.linalg.norm(units[later] - units[earlier], axis=1) < RANK_TOLERANCE
+    return np.delete(units, later[same], axis=0)
+
+
+def hidden_equalities(rows: Matrix) -> Matrix:
+    """The unit rows with `row @ d == 0` wherever `rows @ d <= 0`: those that others can cancel."""
+    return rows[[nonnegative_fit(rows.T, -row)[1] < RANK_TOLERANCE for row in rows]]
+
+
 def nonnegative_fit(columns: Matrix, target: Vector) -> tuple[Vector, float]:
     """Minimize |columns @ w - target| over w >= 0. Return w and the distance left."""
     from scipy.optimize import lsq_linear, nnls

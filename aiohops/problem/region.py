@@ -5,7 +5,13 @@ from functools import cached_property
 import numpy as np
 
 from aiohops.problem.arrays import Mask, Matrix, Vector, frozen
-from aiohops.problem.projection import RANK_TOLERANCE, least_distance, nonnegative_fit, split_space
+from aiohops.problem.projection import (
+    RANK_TOLERANCE,
+    distinct_units,
+    hidden_equalities,
+    least_distance,
+    split_space,
+)
 
 _HUGE = 1e300
 
@@ -104,15 +110,24 @@ class Region:
         if self.is_box:
             return self.tangents
         active = self.faces[0][self.slacks(x) <= 10 * self.margin(x)] @ self.tangents.T
-        hidden = [row for row in active if nonnegative_fit(active.T, -row)[1] < RANK_TOLERANCE]
-        return split_space(np.array(hidden))[1] @ self.tangents if hidden else self.tangents
+        return split_space(hidden_equalities(distinct_units(active)))[1] @ self.tangents
 
     def reach(self, x: Vector, direction: Vector) -> float:
         """The longest step from x along a unit direction that breaks no inequality."""
-        rates = self.faces[0] @ direction
-        closing = rates > RANK_TOLERANCE
-        steps = np.maximum(self.slacks(x)[closing], 0.0) / rates[closing]
-        return float(steps.min(initial=np.inf))
+        return float(self.reaches(x, direction[None])[0])
+
+    def reaches(self, x: Vector, directions: Matrix) -> Vector:
+        """`reach` for each row."""
+        rates = directions @ self.faces[0].T
+        steps = np.full(rates.shape, np.inf)
+        np.divide(np.maximum(self.slacks(x), 0.0), rates, out=steps, where=rates > RANK_TOLERANCE)
+        longest: Vector = steps.min(axis=1, initial=np.inf)
+        return longest
+
+    def is_endless(self, direction: Vector) -> bool:
+        """Whether no bound or inequality ever ends a move along a unit direction."""
+        ahead = np.where(direction > 0, self.upper, self.lower)[np.abs(direction) > RANK_TOLERANCE]
+        return bool(np.isinf(ahead).all() and (self.normals @ direction <= RANK_TOLERANCE).all())
 
     def project(self, x: Vector) -> Vector | None:
         """The nearest point of the region in the scaled norm, or None if the region is empty."""
@@ -148,9 +163,7 @@ class Region:
     def snap(self, x: Vector, radius: float) -> Vector:
         """Move x onto the faces within `radius` of it: as many as agree, the nearest first."""
         if self.is_box:
-            below, above = (x - self.lower) / self.scaling, (self.upper - x) / self.scaling
-            nearest = np.where(below <= above, self.lower, self.upper)
-            return np.where(np.minimum(below, above) <= radius, nearest, x)
+            return self.snap_to_bounds(x, radius)
         slacks = self.slacks(x)
         near = np.argsort(slacks)[: np.count_nonzero(slacks <= radius)]
         for count in range(len(near), 0, -1):
@@ -161,3 +174,9 @@ class Region:
             if on_all and self.contains(snapped):
                 return snapped
         return x
+
+    def snap_to_bounds(self, x: Vector, radius: float) -> Vector:
+        """Like `snap`, with no regard for linear constraints."""
+        below, above = (x - self.lower) / self.scaling, (self.upper - x) / self.scaling
+        nearest = np.where(below <= above, self.lower, self.upper)
+        return np.where(np.minimum(below, above) <= radius, nearest, x)

@@ -1,0 +1,108 @@
+"""The trials round one point: a step for each direction, and at most one trial out in each."""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+from aiohops.citizens.gss.directions import Directions
+from aiohops.citizens.gss.settings import Lengths
+from aiohops.problem.arrays import Vector
+from aiohops.problem.evaluation import Trial
+from aiohops.problem.region import Region
+
+
+class Pattern(NamedTuple):
+    """What all the polls of one search share."""
+
+    region: Region
+    lengths: Lengths
+    contraction: float
+    directions: Callable[[Vector], Directions]
+    order: Callable[[list[int]], Iterator[int]]
+
+
+class Move(NamedTuple):
+    """How a trial came about: the note on it."""
+
+    poll: "Poll"
+    key: int
+    step: float
+    serial: int
+
+
+class Poll:
+    def __init__(self, pattern: Pattern, x: Vector, merit: float, step: float) -> None:
+        self.x, self.merit, self.step = x, merit, step
+        self.directions = pattern.directions(x)
+        self._pattern = pattern
+        self._shortest = step
+        keys = self.directions.open(min(step, pattern.lengths.epsilon_max))
+        self._untried, self._untried_count = pattern.order(keys), len(keys)
+        self._again: deque[tuple[int, float]] = deque()
+        self._out: dict[int, Move] = {}
+        self._sent = self._latest_answered = 0
+        self._look_closer()
+
+    @property
+    def waiting(self) -> bool:
+        """Whether `trials` has any to give."""
+        return bool(self._untried_count or self._again)
+
+    @property
+    def exhausted(self) -> bool:
+        return not (self._out or self.waiting)
+
+    @property
+    def stalled(self) -> bool:
+        """Whether all that is left is trials that later ones have overtaken."""
+        newest = next(reversed(self._out.values()), None)
+        return newest is not None and newest.serial < self._latest_answered and not self.waiting
+
+    def trials(self) -> Iterator[Trial]:
+        """Each is built when it is asked for: most polls end at a better point, half untried."""
+        region, snap = self._pattern.region, self._pattern.lengths.snap
+        while self.waiting:
+            if self._untried_count:
+                self._untried_count -= 1
+                key, step = next(self._untried), self.step
+            else:
+                key, step = self._again.popleft()
+            self._sent += 1
+            move = self._out[key] = Move(self, key, step, self._sent)
+            x = self.directions.point(key, step)
+            yield Trial(region.snap(x, snap) if snap else x, move)
+
+    def reject(self, move: Move, merit: float) -> None:
+        """Shorten the step of a direction whose trial was not good enough."""
+        self._latest_answered = max(self._latest_answered, move.serial)
+        if self._out.get(move.key) is move:
+            for key in self.directions.learn(move.key, move.step, merit - self.merit):
+                self._again.append((key, move.step))
+            self._contract(move)
+
+    def hurry(self) -> None:
+        """Go on to shorter steps without waiting for slow trials, which may yet succeed."""
+        for move in list(self._out.values()):
+            if move.step * self._pattern.contraction >= self._pattern.lengths.tolerance:
+                self._contract(move)
+
+    def _contract(self, move: Move) -> None:
+        del self._out[move.key]
+        step = move.step * self._pattern.contraction
+        if step >= self._pattern.lengths.tolerance:
+            self._again.append((move.key, step))
+            self._open(step)
+        self._look_closer()
+
+    def _open(self, step: float) -> None:
+        """A shorter step has fewer constraints within reach, and so more directions."""
+        if step < self._shortest:
+            self._shortest = step
+            keys = self.directions.open(min(step, self._pattern.lengths.epsilon_max))
+            self._again.extend((key, step) for key in keys)
+
+    def _look_closer(self) -> None:
+        """In a narrow place the constraints nearby may leave no direction at all."""
+        contraction, tolerance = self._pattern.contraction, self._pattern.lengths.tolerance
+        while self.exhausted and self._shortest * contraction >= tolerance:
+            self._open(self._shortest * contraction)
