@@ -1,5 +1,6 @@
 """The back ends that evaluate points."""
 
+from aiohops.evaluators.command import Command
 from aiohops.evaluators.functions import Threads
 
-__all__ = ["Threads"]
+__all__ = ["Command", "Threads"]

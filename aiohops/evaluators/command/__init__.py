@@ -1,0 +1,68 @@
+"""A program of any kind, spoken to through HOPSPACK's files."""
+
+import os
+import shlex
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager
+from pathlib import Path
+from typing import Any
+
+from aiohops.evaluators.command.program import Program
+from aiohops.evaluators.command.settings import CommandSettings
+from aiohops.evaluators.command.words import Executable, launch_words
+from aiohops.problem.options import OptionError
+from aiohops.town.evaluator import Evaluator
+
+__all__ = ["Command", "CommandSettings"]
+
+
+class Command(Evaluator):
+    """Runs `PROGRAM input.TAG_F output.TAG_F TAG F` in the current directory, for each point.
+
+    Args:
+        executable_name: The start of a shell command, such as "python sim.py". A path, a list of
+            words, or a string that names a file is taken as it is, whatever characters it holds.
+        nonlinear: Ask for constraints too, with the request FC.
+        beside: Where to look for the program after PATH and the current directory.
+        **settings: `input_prefix`, `output_prefix`, `file_precision`, `save_io_files` and
+            `debug_eval_worker`, as in a parameter file.
+    """
+
+    def __init__(
+        self,
+        executable_name: Executable = CommandSettings.executable_name,
+        *,
+        nonlinear: bool = False,
+        beside: str | os.PathLike[str] | None = None,
+        **settings: Any,
+    ) -> None:
+        settings["executable_name"] = self._executable = executable_name
+        if isinstance(executable_name, Sequence) and not isinstance(executable_name, str | bytes):
+            settings["executable_name"] = shlex.join(map(os.fspath, executable_name))
+        self.settings = CommandSettings(
+            **{k: os.fspath(v) if isinstance(v, os.PathLike) else v for k, v in settings.items()}
+        )
+        self._nonlinear = nonlinear
+        self._beside = [] if beside is None else [Path(beside).absolute()]
+
+    def check(self) -> None:
+        """Raise `ValueError` if the program cannot be started, or its files cannot be written."""
+        self._program()
+
+    @asynccontextmanager
+    async def open(self, workers: int) -> AsyncIterator[Program]:
+        yield self._program()
+
+    def _program(self) -> Program:
+        here = Path.cwd()
+        words = launch_words(self._executable, [here, *self._beside])
+        for keyword in "input_prefix", "output_prefix":
+            folder = here / os.path.dirname(getattr(self.settings, keyword))
+            if not os.path.isdir(folder):
+                raise OptionError(keyword, f"leads to the folder {folder}, which does not exist")
+            if not os.access(folder, os.W_OK):
+                raise OptionError(keyword, f"leads to the folder {folder}, which is not writable")
+        return Program(words, here, self.settings, self._nonlinear)
+
+    def __repr__(self) -> str:
+        return f"Command({self._executable!r})"
