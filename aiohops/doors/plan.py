@@ -1,10 +1,15 @@
 """A run, fully described, and the one place where the parts are put together."""
 
+import logging
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import AsyncExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import anyio
+
+from aiohops.doors.cache_file import load, open_journal
 from aiohops.doors.result import Result, conclude
 from aiohops.problem.problem import Problem
 from aiohops.problem.values import Values
@@ -56,16 +61,38 @@ async def execute(
     """Run a plan. `on_start` is given the mediator, with which to stop or resize the run."""
     watcher = observer or Observer()
 
-    async def run() -> Result:
-        workers = plan.evaluator.workers(plan.workers)
-        ledger = Ledger(plan.problem, plan.goal)
-        conveyor = Conveyor(ledger, plan.rules, watcher, None)
-        if plan.start_values is not None:
-            conveyor.know(plan.problem.start, plan.start_values)
-        mediator = Mediator(plan.citizens, ledger, conveyor, plan.rules, watcher, plan.callback)
-        if on_start is not None:
-            on_start(mediator)
-        status = await mediator.run(plan.evaluator, workers)
-        return conclude(ledger, conveyor, status, mediator.detail)
+    async def run(evaluator: Evaluator) -> Result:
+        workers = evaluator.workers(plan.workers)
+        async with AsyncExitStack() as stack:
+            ledger, conveyor = await _remember(plan, watcher, stack)
+            if plan.start_values is not None:
+                conveyor.know(plan.problem.start, plan.start_values)
+            mediator = Mediator(plan.citizens, ledger, conveyor, plan.rules, watcher, plan.callback)
+            if on_start is not None:
+                on_start(mediator)
+            status = await mediator.run(evaluator, workers)
+            return conclude(ledger, conveyor, status, mediator.detail)
 
     return await plan.evaluator.conduct(run)
+
+
+async def _remember(
+    plan: Plan, observer: Observer, stack: AsyncExitStack
+) -> tuple[Ledger, Conveyor]:
+    """The run's memory, filled from one cache file and connected to the other."""
+    ledger, source, target = Ledger(plan.problem, plan.goal), plan.cache_input, plan.cache_output
+    if (source or target) and not plan.rules.cache_enabled:
+        logging.getLogger("aiohops").warning("the cache is not enabled, so its files are ignored")
+        source = target = None
+    if not (source or target):
+        return ledger, Conveyor(ledger, plan.rules, observer, None)
+    # A million points take seconds, during which a service must go on answering.
+    conveyor = await anyio.to_thread.run_sync(
+        lambda: Conveyor(ledger, plan.rules, observer, load(plan.problem, source, target)),
+        abandon_on_cancel=True,
+        limiter=anyio.CapacityLimiter(1),
+    )
+    if target is not None:
+        journal = await stack.enter_async_context(open_journal(target, plan.cache_precision))
+        ledger.journal = journal.write
+    return ledger, conveyor

@@ -1,10 +1,10 @@
 """Adds constraints that are functions of their own to what another evaluator gives."""
 
 import inspect
-from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
+from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any
 
 import anyio
 import numpy as np
@@ -15,7 +15,6 @@ from aiohops.problem.options import OptionError
 from aiohops.problem.values import NO_VALUES, Values
 from aiohops.town.evaluator import Evaluate, Evaluator, Failure, Job, interpret
 
-T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +53,7 @@ class Constraint:
 
 
 class Constrained(Evaluator):
-    """The constraint functions run in the mediator's process, after the objective."""
+    """The constraint functions run in this process, after the objective."""
 
     def __init__(self, objective: Evaluator, constraints: Sequence[Constraint]) -> None:
         self._objective = objective
@@ -63,9 +62,6 @@ class Constrained(Evaluator):
 
     def workers(self, asked: int | None) -> int:
         return self._objective.workers(asked)
-
-    async def conduct(self, run: Callable[[], Awaitable[T]]) -> T:
-        return await self._objective.conduct(run)
 
     @asynccontextmanager
     async def open(self, workers: int) -> AsyncIterator[Evaluate]:
@@ -88,3 +84,9 @@ class Constrained(Evaluator):
                 return Values(own.f, ineq, eq)
 
             yield evaluate
+
+
+def constrain(evaluator: Evaluator, constraints: Sequence[Constraint]) -> Evaluator:
+    if not constraints:
+        return evaluator
+    return evaluator.wrapped(lambda objective: Constrained(objective, constraints))

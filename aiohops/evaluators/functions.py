@@ -1,6 +1,7 @@
 """Python functions in this process: coroutines on the loop, plain functions in threads."""
 
 import inspect
+import os
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 from functools import partial
@@ -9,7 +10,7 @@ from typing import Any, TypeAlias
 import anyio
 
 from aiohops.problem.arrays import Vector
-from aiohops.town.evaluator import Evaluate, Evaluator, Job
+from aiohops.town.evaluator import Evaluate, Evaluator, Failure, Job, describe
 
 Function: TypeAlias = Callable[[Vector], Any]
 
@@ -35,9 +36,7 @@ class Threads(Evaluator):
     interruptible = False
 
     def __init__(self, fun: Function) -> None:
-        if not callable(fun):
-            raise TypeError(f"fun must be a function or an evaluator, not {fun!r}")
-        self.fun = fun
+        self.fun = checked(fun)
 
     @asynccontextmanager
     async def open(self, workers: int) -> AsyncIterator[Evaluate]:
@@ -46,12 +45,27 @@ class Threads(Evaluator):
 
         async def evaluate(job: Job) -> object:
             answer = await anyio.to_thread.run_sync(
-                self.fun, job.x.copy(), abandon_on_cancel=True, limiter=limiter
+                _call, self.fun, job.x.copy(), abandon_on_cancel=True, limiter=limiter
             )
             # Only its result shows that a lambda wraps an `async def`.
             return await answer if inspect.isawaitable(answer) else answer
 
         yield evaluate
+
+
+def _call(fun: Function, x: Vector) -> object:
+    """Old simulation code gives up with `sys.exit`, which must not end the event loop."""
+    try:
+        return fun(x)
+    except (SystemExit, StopIteration) as error:
+        return Failure(describe(error), cause=error)
+
+
+def checked(fun: Function) -> Function:
+    if not callable(fun):
+        advice = "; for a program, use Command(...)" if isinstance(fun, str | os.PathLike) else ""
+        raise TypeError(f"fun must be a function, not {fun!r}{advice}")
+    return fun
 
 
 def is_async(fun: object) -> bool:

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Generic, NamedTuple, TypeVar
 
+import numpy as np
+
 from aiohops.problem.arrays import Matrix, Vector
 from aiohops.problem.values import Values
 from aiohops.town.evaluator import Failure
@@ -36,14 +38,32 @@ class Cache(Generic[Claim]):
 
     def find(self, x: Vector, constraints_only: bool) -> int | None:
         """The row that answers, or will answer, a trial at x."""
+        found = None
         for row in self.points.find(x):
             if constraints_only or row not in self.partial:
-                return row
-        return None
+                # A file may hold a failure, and then the values that the mended function gave.
+                if isinstance(answer := self.answers[row], Values) and not answer.flaw:
+                    return row
+                found = row if found is None else found
+        return found
 
     def add(self, x: Vector, answer: Values | None = None) -> int:
         self.answers.append(answer)
         return self.points.add(x)
+
+    def settle(self, row: int, answer: Values | Failure) -> None:
+        self.answers[row] = answer
+        if self.partial and isinstance(answer, Values) and answer.f:
+            self.partial.discard(row)
+
+    def missed(self, count: int) -> list[tuple[Vector, Values]]:
+        """The last of the stored points that nobody has heard of."""
+        rows = np.flatnonzero(np.frombuffer(self.unheard, dtype=bool))[-count:].tolist()
+        return [
+            (self.points[row], values)
+            for row in rows
+            if isinstance(values := self.answers[row], Values) and row not in self.partial
+        ]
 
     def is_unheard(self, row: int) -> bool:
         return row < len(self.unheard) and bool(self.unheard[row])

@@ -2,7 +2,9 @@
 
 import asyncio
 import heapq
+import itertools
 import math
+from collections import deque
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -18,7 +20,8 @@ from aiohops.town.evaluator import BackEndError, Evaluate, Failure, Job
 from aiohops.town.index import PointIndex
 from aiohops.town.ledger import Ledger
 from aiohops.town.observer import Observer
-from aiohops.town.roster import Seat
+from aiohops.town.probation import Probation
+from aiohops.town.roster import Answer, Seat
 from aiohops.town.stopping import Rules
 
 # Enough of a stored run's last points for any model, and few enough to hand over in a moment.
@@ -31,6 +34,7 @@ class Claim(NamedTuple):
     seat: Seat
     trial: Trial
     x: Vector
+    turn: int
 
 
 class Conveyor:
@@ -38,24 +42,30 @@ class Conveyor:
 
     A stored point is replayed rather than just looked up: it takes a worker's place, and is
     answered in the order of the file. The citizens then see what they saw in the run that wrote
-    it, and take the same path without a new evaluation.
+    it, and take the same path without a new evaluation. For the file to tell the whole order, a
+    run that has one passes its evaluations on singly, even those that ended together.
     """
 
     def __init__(
         self, ledger: Ledger, rules: Rules, observer: Observer, stored: Stored | None
     ) -> None:
-        self.ready: list[tuple[Seat, Evaluation, bool]] = []
-        """Answers for the citizens: the owner, the point, and whether it is news to others."""
+        self.ready: list[Answer] = []
         self.started = self.cache_hits = self.pending_hits = 0
+        self.probation = Probation(rules.max_initial_failures)
         self._ledger, self._rules, self._observer = ledger, rules, observer
         self._budget = math.inf if rules.max_evals is None else rules.max_evals
         index = PointIndex(ledger.problem.region.scaling, rules.cache_comparison_tolerance)
         self._cache: Cache[Claim] = Cache(index, stored)
         if stored is not None:
             self._cache.partial = ledger.recall(stored)
+        self._turns = itertools.count()
         self._running: dict[int, tuple[Claim, int | None]] = {}
         self._replaying: list[int] = []
-        self._reminded = stored is None
+        self._ended: deque[tuple[Answer, int | None]] = deque()
+        self._singly = stored is not None
+        self._reminded = False
+        self._clock: Callable[[], float] = lambda: 0.0
+        self._began = 0.0
 
     def know(self, x: Vector, values: Values) -> None:
         """Take the user's word for the values at x."""
@@ -90,7 +100,7 @@ class Conveyor:
 
     def room(self, workers: int) -> int:
         """How many more evaluations could start now."""
-        free = workers - len(self._running) - len(self._replaying)
+        free = workers - len(self._running) - len(self._replaying) - len(self._ended)
         return max(0, int(min(free, self._budget - self.started)))
 
     def carry(self, seat: Seat, item: Any) -> None:
@@ -100,8 +110,8 @@ class Conveyor:
             x = frozen(trial.x)
         except (TypeError, ValueError):
             x = frozen(np.nan)
-        claim, cache = Claim(seat, trial, x), self._cache
-        if objection := seat.problem.objection(x) or self._outer_objection(seat, x):
+        claim, cache = Claim(seat, trial, x, next(self._turns)), self._cache
+        if objection := seat.objection(x):
             self._answer(claim, Failure(objection, Outcome.REJECTED))
         elif (row := cache.find(x, trial.constraints_only)) is None:
             self._start(claim)
@@ -112,15 +122,10 @@ class Conveyor:
             self.cache_hits += 1
             cache.pending[row] = [claim]
             if cache.is_unheard(row):
+                seat.charge(replayed=True)
                 heapq.heappush(self._replaying, row)
             else:
                 self._release(row)
-
-    def _outer_objection(self, seat: Seat, x: Vector) -> str:
-        """A parent can narrow the problem for its child, but not widen it."""
-        inner, outer = seat.problem, self._ledger.problem
-        same = inner.region is outer.region and inner.kinds == outer.kinds
-        return "" if same else outer.objection(x)
 
     def _start(self, claim: Claim) -> None:
         row, constraints_only = None, claim.trial.constraints_only
@@ -130,38 +135,53 @@ class Conveyor:
             if constraints_only:
                 self._cache.partial.add(row)
         self.started += 1
-        for seat in claim.seat.lineage:
-            seat.spent += 1
-            seat.unanswered += 1
+        claim.seat.charge()
         counts = self._ledger.problem.counts
         job = Job(claim.x, self.started, self._crew.hire(), constraints_only, counts)
         self._running[job.tag] = claim, row
         self._observer.started(job, claim.seat.name)
-        self._crew.start(job)
+        self._crew.workers[job.worker].start(job)
 
     def _finish(self, job: Job, answer: Values | Failure, started: float) -> None:
         """Runs in the worker's task, so that nothing the mediator awaits can delay the record."""
-        (seat, trial, x), row = self._running.pop(job.tag)
-        try:
-            answer = self._ledger.vet(job, answer)
-        except ValueError as error:
-            self._post(error)
-            return
-        details = seat.name, job.tag, job.worker, started - self._began, self.elapsed
-        point = self._ledger.evaluation(x, answer, *details)
-        self._ledger.record(point, answer)
-        self._observer.finished(point)
-        self.ready.append((seat, Evaluation(*point[:-1], trial), True))
-        self._post(point)
-        if isinstance(answer, Failure):
-            if isinstance(answer.cause, BackEndError):
-                self._post(answer.cause)
-            answer = answer._replace(cause=None)  # its traceback holds the simulation's memory
+        claim, row = self._running.pop(job.tag)
+        answer, cause = self._ledger.vet(job, answer), None
+        if isinstance(answer, Failure):  # a traceback holds the simulation's memory
+            answer, cause = answer._replace(cause=None), answer.cause
+        details = claim.seat.name, job.tag, job.worker, started - self._began, self.elapsed
+        point = self._ledger.evaluation(claim.x, answer, *details)
+        self._ledger.record(point)
+        self.probation.note(point, cause)
         if row is not None:
-            self._cache.answers[row] = answer
-            if point.values.f:
-                self._cache.partial.discard(row)
-            self._release(row)
+            self._cache.settle(row, answer)
+        own = Evaluation(*point[:-1], claim.trial)
+        self._ended.append((Answer(claim.seat, own, True, claim.turn), row))
+        if not self._singly:
+            self.proceed()
+        self._post(cause if isinstance(cause, BackEndError) else point)
+        try:
+            self._observer.finished(point)
+        except Exception as error:
+            self._post(error)
+
+    def proceed(self) -> bool:
+        """Pass on the oldest stored point that was asked for, or else the oldest new one."""
+        if self._replaying:
+            row = heapq.heappop(self._replaying)
+            self._cache.unheard[row] = False
+            self.probation.excuse(self.started)
+            self._release(row, news=True)
+        elif self._ended:
+            answer, ended = self._ended.popleft()
+            self.ready.append(answer)
+            if ended is not None:
+                self._release(ended)
+            # Retrying a crash is part of a replay. A new success shows that the replay is over.
+            if answer.point.ok and not self._reminded:
+                self._remind(answer)
+        else:
+            return False
+        return True
 
     def _release(self, row: int, news: bool = False) -> None:
         answer = self._cache.answers[row]
@@ -175,29 +195,13 @@ class Conveyor:
         details = claim.seat.name, 0, None, now, now, claim.trial
         point = self._ledger.evaluation(claim.x, answer, *details)
         self._observer.recalled(point)
-        self.ready.append((claim.seat, point, news))
+        self.ready.append(Answer(claim.seat, point, news, claim.turn))
 
-    def replay(self) -> bool:
-        """Answer the oldest of the stored points that have been asked for, if any."""
-        if not self._replaying:
-            return False
-        row = heapq.heappop(self._replaying)
-        self._cache.unheard[row] = False
-        self._release(row, news=True)
-        return True
-
-    def remind(self, root: Seat) -> bool:
-        """Once the replay has run dry, tell all of the best and latest points that it missed."""
-        if self._reminded:
-            return False
+    def _remind(self, latest: Answer) -> None:
+        """Tell all of the best and the last stored points, if the replay did not come to them."""
         self._reminded = True
-        cache = self._cache
-        missed = np.flatnonzero(np.frombuffer(cache.unheard, dtype=bool))[-_REMINDER:]
-        points = [
-            self._ledger.known(cache.points[row], values)
-            for row in missed.tolist()
-            if isinstance(values := cache.answers[row], Values) and row not in cache.partial
-        ]
-        if points:
-            self.ready += [(root, point, True) for point in (*points, self._ledger.best) if point]
-        return bool(points)
+        if missed := [self._ledger.known(*each) for each in self._cache.missed(_REMINDER)]:
+            best = self._ledger.best
+            points = [*missed, None if best is None or best.tag else best]
+            root = latest.owner.root
+            self.ready += [Answer(root, point, True, latest.turn) for point in points if point]

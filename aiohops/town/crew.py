@@ -2,7 +2,8 @@
 
 import asyncio
 import heapq
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import TypeAlias
 
 import anyio
@@ -15,57 +16,132 @@ from aiohops.town.evaluator import BackEndError, Evaluate, Failure, Job, describ
 Report: TypeAlias = Callable[[Job, Values | Failure, float], None]
 """Takes a job, its answer and the time at which it started."""
 
+# Seconds that an interrupted evaluation has to tidy up, which leaves a cancelled run within its
+# one second, and then the seconds between further cancellations.
+_GRACE = 0.7
+_INSISTENCE = 0.01
+_CANCELLED = Failure("the run ended first", Outcome.CANCELLED)
+
+
+class Worker:
+    """Reports every job exactly once, even if the run is cancelled under it.
+
+    It shields evaluations from anyio, which would cancel every `await` in a user's `finally` too.
+    They are cancelled in asyncio's way instead: once, and again only if they take too long to end.
+    """
+
+    def __init__(self, evaluate: Evaluate, timeout: float | None, report: Report) -> None:
+        self._evaluate, self._timeout, self._report = evaluate, timeout, report
+        self._loop = asyncio.get_running_loop()
+        self._jobs: asyncio.Queue[Job | None] = asyncio.Queue()
+        self._busy: asyncio.Task[object] | None = None
+        self._alarm: asyncio.TimerHandle | None = None
+        self._interruption: Failure | None = None
+        self._dismissed = False
+
+    def start(self, job: Job) -> None:
+        self._jobs.put_nowait(job)
+
+    def interrupt(self, why: Failure = _CANCELLED) -> None:
+        """End the job under way, if there is one, with this answer."""
+        if self._busy is not None and self._interruption is None:
+            self._interruption = why
+            self._cancel(self._busy, _GRACE)
+
+    def dismiss(self) -> None:
+        self._dismissed = True
+        self._jobs.put_nowait(None)
+        self.interrupt()
+
+    async def work(self) -> None:
+        """Evaluate until dismissed."""
+        task = asyncio.current_task()
+        with anyio.CancelScope(shield=True):
+            while job := await self._jobs.get():
+                started = self._loop.time()
+                answer: Values | Failure = _CANCELLED
+                try:
+                    if task is not None and not self._dismissed:
+                        answer = await self._attempt(task, job)
+                finally:
+                    self._report(job, answer, started)
+
+    async def _attempt(self, task: asyncio.Task[object], job: Job) -> Values | Failure:
+        self._busy, self._interruption = task, None
+        if self._timeout is not None:
+            self._set_time_limit(self._timeout)
+            job = job._replace(off_the_clock=self._off_the_clock)
+        try:
+            answer = interpret(await self._evaluate(job))
+        except BackEndError as error:
+            answer = Failure(str(error), Outcome.CANCELLED, error)
+        except Exception as error:
+            answer = Failure(describe(error), cause=error)
+        except asyncio.CancelledError as error:
+            if task.cancelling() and self._interruption is None:
+                raise
+            # Or else the function awaited something that another task cancelled.
+            answer = Failure(describe(error), cause=error)
+        finally:
+            self._busy = None
+            self._silence()
+        while task.uncancel():
+            pass
+        return self._interruption or answer
+
+    def _set_time_limit(self, seconds: float) -> None:
+        late = Failure(f"timed out after {self._timeout:g} s", Outcome.TIMED_OUT)
+        self._alarm = self._loop.call_later(seconds, self.interrupt, late)
+
+    @contextmanager
+    def _off_the_clock(self) -> Iterator[None]:
+        assert self._alarm is not None
+        left = self._alarm.when() - self._loop.time()
+        self._silence()
+        yield
+        self._set_time_limit(left)
+
+    def _cancel(self, task: asyncio.Task[object], patience: float) -> None:
+        task.cancel()
+        self._silence()
+        self._alarm = self._loop.call_later(patience, self._cancel, task, _INSISTENCE)
+
+    def _silence(self) -> None:
+        if self._alarm is not None:
+            self._alarm.cancel()
+
 
 class Crew:
-    """Every job that starts is reported exactly once, even if the run is cancelled under it."""
+    """Workers that last as long as a task group: they are dismissed when it is cancelled."""
 
     def __init__(
         self, tasks: TaskGroup, evaluate: Evaluate, timeout: float | None, report: Report
     ) -> None:
+        self.workers: list[Worker] = []
         self._tasks = tasks
-        self._evaluate = evaluate
-        self._timeout = timeout
-        self._report = report
-        self._queues: list[asyncio.Queue[Job]] = []
+        self._evaluate, self._timeout, self._report = evaluate, timeout, report
         self._resting: list[int] = []
+        self._dismissed = False
+        tasks.start_soon(self._dismiss_when_cancelled)
 
     def hire(self) -> int:
         """The number of a worker with nothing to do. Its task is made when first needed."""
         if self._resting:
             return heapq.heappop(self._resting)
-        self._queues.append(asyncio.Queue())
-        self._tasks.start_soon(self._work, self._queues[-1])
-        return len(self._queues) - 1
+        self.workers.append(Worker(self._evaluate, self._timeout, self._rest))
+        self._tasks.start_soon(self.workers[-1].work)
+        if self._dismissed:
+            self.workers[-1].dismiss()
+        return len(self.workers) - 1
 
-    def start(self, job: Job) -> None:
-        self._queues[job.worker].put_nowait(job)
+    def _rest(self, job: Job, answer: Values | Failure, started: float) -> None:
+        heapq.heappush(self._resting, job.worker)
+        self._report(job, answer, started)
 
-    async def _work(self, queue: asyncio.Queue[Job]) -> None:
-        clock = asyncio.get_running_loop().time
-        while True:
-            job = await queue.get()
-            started = clock()
-            answer: Values | Failure = Failure("the run ended first", Outcome.CANCELLED)
-            try:
-                answer = await self._attempt(job)
-            finally:
-                heapq.heappush(self._resting, job.worker)
-                self._report(job, answer, started)
-
-    async def _attempt(self, job: Job) -> Values | Failure:
+    async def _dismiss_when_cancelled(self) -> None:
         try:
-            if self._timeout is None:
-                return interpret(await self._evaluate(job))
-            with anyio.move_on_after(self._timeout):
-                return interpret(await self._evaluate(job))
-            return Failure(f"timed out after {self._timeout:g} s", Outcome.TIMED_OUT)
-        except BackEndError as error:
-            return Failure(str(error), cause=error)
-        except Exception as error:
-            return Failure(describe(error), cause=error)
-        except asyncio.CancelledError as error:
-            # The function may have awaited something that another task cancelled.
-            task = asyncio.current_task()
-            if task is None or task.cancelling():
-                raise
-            return Failure(describe(error), cause=error)
+            await asyncio.Event().wait()
+        finally:
+            self._dismissed = True
+            for worker in self.workers:
+                worker.dismiss()

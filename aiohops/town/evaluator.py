@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Awaitable, Callable
-from contextlib import AbstractAsyncContextManager
+from contextlib import AbstractAsyncContextManager, AbstractContextManager, nullcontext
 from typing import NamedTuple, TypeAlias, TypeVar
 
 from aiohops.problem.arrays import Vector
@@ -22,6 +22,8 @@ class Job(NamedTuple):
     constraints_only: bool
     counts: Counts | None
     """How many values are expected, once that is known."""
+    off_the_clock: Callable[[], AbstractContextManager[None]] = nullcontext
+    """Time spent in this context, as on starting a worker, does not count towards the limit."""
 
 
 class Failure(NamedTuple):
@@ -34,6 +36,10 @@ class Failure(NamedTuple):
 
 class BackEndError(Exception):
     """No evaluation can succeed any more. The run ends with what it has."""
+
+
+class BackEndStoppedError(BackEndError):
+    """The same, but on request."""
 
 
 Evaluate: TypeAlias = Callable[[Job], Awaitable[object]]
@@ -54,9 +60,16 @@ class Evaluator(ABC):
     def open(self, workers: int) -> AbstractAsyncContextManager[Evaluate]:
         """Get ready to evaluate. Leaving the context, by any road, leaves nothing behind."""
 
-    async def conduct(self, run: Callable[[], Awaitable[T]]) -> T:
+    def wrapped(self, wrap: Callable[["Evaluator"], "Evaluator"]) -> "Evaluator":
+        """Add a step to each evaluation. A back end may have it taken where the function runs."""
+        return wrap(self)
+
+    async def conduct(self, run: Callable[["Evaluator"], Awaitable[T]]) -> T:
         """Wrap the whole run, for a back end in which only one process of many mediates."""
-        return await run()
+        return await run(self)
+
+    async def withdraw(self, error: Exception) -> None:  # noqa: B027
+        """In place of `conduct`: tell any other processes why this one cannot begin the run."""
 
 
 def describe(error: BaseException) -> str:

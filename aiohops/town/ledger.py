@@ -15,6 +15,7 @@ from aiohops.town.cache import Stored
 from aiohops.town.evaluator import Failure, Job
 from aiohops.town.history import History
 from aiohops.town.index import RESOLUTION
+from aiohops.town.probation import ForeignCacheError
 from aiohops.town.stopping import Goal, Status
 
 Journal: TypeAlias = Callable[[Vector, Values], None]
@@ -22,19 +23,18 @@ Journal: TypeAlias = Callable[[Vector, Values], None]
 
 
 class Ledger:
-    def __init__(self, problem: Problem, goal: Goal, journal: Journal | None = None) -> None:
+    def __init__(self, problem: Problem, goal: Goal) -> None:
         self.problem = problem
-        self.history = History(problem.n)
+        self.history = History(problem)
         self.best: Evaluation | None = None
         self.front = Front()
         self.optima: list[Evaluation] = []
         self.failures = 0
         self.first_failure: Failure | None = None
-        self.any_success = False
         self.verdict: Status | None = None
+        self.journal: Journal | None = None
         self.fault: OSError | None = None
         self._goal = goal
-        self._journal = journal
         self._best_rank = problem.rank(None)
         self._counts_unconfirmed = False
 
@@ -46,21 +46,23 @@ class Ledger:
                 whole = first if first.f else next((v for v in sound if v.f), first)
                 self.problem = self.problem.counted(whole.counts)
                 self._counts_unconfirmed = True
-        problem, partial = self.problem, set()
-        objectives = problem.counts.objectives if problem.counts else 0
-        # Later points tend to be better, so going backwards few need a closer look.
-        for row in reversed(range(len(stored.values))):
+        sign = -1 if self.problem.maximize else 1
+        costs = np.array([sign * each.f[0] if each.f else math.nan for each in stored.values])
+        objectives = self.problem.counts.objectives if self.problem.counts else 0
+        # In this order the first feasible point is the best, and the rest need no closer look.
+        for row in np.argsort(costs, kind="stable").tolist():
             values = stored.values[row]
-            if objectives and not values.f and not values.flaw:
-                partial.add(row)
-            elif objectives > 1 or self._could_lead(values):
+            if objectives > 1 or self._could_lead(values):
                 self.consider_known(stored.points[row], values)
-        return partial
+                if objectives <= 1 and self._best_rank[0] == 0:
+                    break
+        blank = np.flatnonzero(np.isnan(costs)).tolist() if objectives else []
+        return {row for row in blank if not stored.values[row].flaw}
 
     def _could_lead(self, values: Values) -> bool:
         violation, costs = values.violation, self.problem.costs(values)
         counted = violation if violation > self.problem.feasibility_tol else 0.0
-        return (counted, *costs) <= self._best_rank
+        return not values.flaw and (counted, *costs) < self._best_rank
 
     def consider_known(self, x: Vector, values: Values) -> None:
         """Weigh a point that this run did not evaluate."""
@@ -102,13 +104,14 @@ class Ledger:
             self.problem = self.problem.counted(answer.counts)
             return answer
         elif self._counts_unconfirmed:
-            raise ValueError(
+            complaint = (
                 f"the cache belongs to another problem: it holds {expected} for each point, "
                 f"but the evaluation gave {answer.counts}"
             )
+            return Failure(complaint, cause=ForeignCacheError(complaint))
         return Failure(f"expected {expected}, but got {answer.counts}")
 
-    def record(self, point: Evaluation, answer: Values | Failure) -> None:
+    def record(self, point: Evaluation) -> None:
         """Enter a new evaluation. A fact about its point is on disk when this returns."""
         self.history._append(point)
         if point.ok:
@@ -116,20 +119,18 @@ class Ledger:
         elif point.outcome is not Outcome.CANCELLED:
             self.failures += 1
             if self.first_failure is None:
-                cause = answer.cause if isinstance(answer, Failure) else None
-                self.first_failure = Failure(point.message, point.outcome, cause)
+                self.first_failure = Failure(point.message, point.outcome)
         if point.ok or point.outcome is Outcome.FAILED:
             self.write(point.x, point.values)
 
     def write(self, x: Vector, values: Values) -> None:
-        if self._journal is not None and self.fault is None:
+        if self.journal is not None and self.fault is None:
             try:
-                self._journal(x, values)
+                self.journal(x, values)
             except OSError as error:
                 self.fault = error
 
     def _consider(self, point: Evaluation) -> None:
-        self.any_success |= point.ok
         if len(point.costs) > 1 and self.problem.feasible(point):
             self.front.add(point)
         if (rank := self.problem.rank(point)) < self._best_rank:

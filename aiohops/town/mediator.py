@@ -9,12 +9,12 @@ import anyio
 
 from aiohops.problem.evaluation import Evaluation
 from aiohops.town.conveyor import Conveyor
-from aiohops.town.evaluator import BackEndError, Evaluator
+from aiohops.town.evaluator import BackEndError, BackEndStoppedError, Evaluator
 from aiohops.town.ledger import Ledger
 from aiohops.town.observer import Callback, Observer, Progress
 from aiohops.town.port import Child, Citizen, Port
 from aiohops.town.roster import Roster
-from aiohops.town.stopping import EvaluationError, Rules, Status
+from aiohops.town.stopping import Rules, Status
 
 # A citizen reacts in one pass of the loop, and each generation of children adds one. One that has
 # not come back after this many is awaiting something of its own, and is not waited for.
@@ -43,6 +43,7 @@ class Mediator:
         self._status: Status | None = None
         self._checked = ledger.problem
         self._workers = 0
+        self._resized = False
         self._work = anyio.CancelScope()
 
     def stop(self) -> None:
@@ -51,37 +52,40 @@ class Mediator:
         self._work.cancel()
 
     def resize(self, workers: int) -> None:
-        """Change how many evaluations may be under way."""
-        self._workers = workers
+        """Change how many evaluations may be under way, even before the run begins."""
+        self._workers, self._resized = workers, True
         self._nudge()
 
     async def run(self, evaluator: Evaluator, workers: int) -> Status:
-        self._workers += workers
-        error = None
-        async with evaluator.open(workers) as evaluate, anyio.create_task_group() as tasks:
-            self._conveyor.open(tasks, evaluate, self._inbox.put_nowait)
-            self._roster = Roster(
-                tasks, self._ledger, self._observer, self._rules.seed, self._nudge
-            )
-            self._work.deadline = anyio.current_time() + (self._rules.max_time or math.inf)
-            try:
-                with self._work:
+        self._workers = self._workers if self._resized else workers
+        self._work.deadline = anyio.current_time() + (self._rules.max_time or math.inf)
+        ledger, conveyor, error = self._ledger, self._conveyor, None
+        with self._work:
+            async with evaluator.open(workers) as evaluate, anyio.create_task_group() as tasks:
+                conveyor.open(tasks, evaluate, self._inbox.put_nowait)
+                self._roster = Roster(tasks, ledger, self._observer, self._rules.seed, self._nudge)
+                self._roster.workers = max(workers, self._workers)
+                try:
                     self._status = await self._mediate()
                     for seat in list(self._roster.root.children):
                         self._roster.dismiss(seat)
-                    while not evaluator.interruptible and self._conveyor.busy:
+                    while not evaluator.interruptible and conveyor.busy:
                         await self._inbox.get()
-            except Exception as caught:  # raised below, so that it is not wrapped in a group
-                error = caught
-            tasks.cancel_scope.cancel()
+                except Exception as caught:  # raised below, so that it is not wrapped in a group
+                    error = caught
+                tasks.cancel_scope.cancel()
         if error is not None:
             raise error
+        if ledger.fault is not None:
+            self._status = Status.BROKEN
+            self.detail = f"The cache could not be written: {ledger.fault}"
+        elif ledger.first_failure and not conveyor.probation.passed and not self.detail:
+            self.detail = f"Every new evaluation failed, first with: {ledger.first_failure.message}"
         return self._status or Status.MAX_TIME
 
     async def _mediate(self) -> Status:
         """One pass is one iteration of the manual's section 3.1."""
         roster, conveyor = self._roster, self._conveyor
-        roster.workers = max(1, self._workers)
         port = Port(roster, roster.root)
         team = [port.spawn(citizen, name=name) for name, citizen in self._citizens.items()]
         while True:
@@ -98,6 +102,7 @@ class Mediator:
                 await asyncio.sleep(0)
             elif conveyor.busy or (not conveyor.spent and (roster.awake or not self._workers)):
                 self._asleep = True
+                self._observer.resting(not roster.awake)
                 await self._attend(await self._inbox.get())
                 self._asleep = False
             else:  # out of budget, or everyone waits for points that nobody has asked for
@@ -129,14 +134,14 @@ class Mediator:
                 conveyor.carry(*taken)
             elif roster.offer(conveyor.room(self._workers)):
                 return True
-            elif conveyor.replay() or (conveyor.busy and conveyor.remind(roster.root)):
+            elif conveyor.proceed():
                 continue
             elif conveyor.busy or not conveyor.ready:
                 return False
             else:
                 break
         if rules.synchronous_evaluations:
-            conveyor.ready.sort(key=lambda answer: answer[1].tag)
+            conveyor.ready.sort(key=lambda answer: answer.turn)
         count = len(conveyor.ready) if enough == math.inf else rules.maximum_exchange_return
         roster.deliver(conveyor.ready[:count])
         del conveyor.ready[:count]
@@ -144,7 +149,10 @@ class Mediator:
 
     async def _attend(self, message: Evaluation | BaseException | None) -> None:
         if isinstance(message, BackEndError):
-            self._status, self.detail = Status.BROKEN, str(message)
+            if self._status is None:
+                stopped = isinstance(message, BackEndStoppedError)
+                self._status = Status.STOPPED if stopped else Status.BROKEN
+                self.detail = str(message)
         elif isinstance(message, BaseException):
             raise message
         elif message is not None and self._callback is not None and self._status is None:
@@ -163,15 +171,11 @@ class Mediator:
             for citizen in self._citizens.values():
                 citizen.check(ledger.problem)
         if ledger.fault is not None:
-            self.detail = f"The cache could not be written: {ledger.fault}"
             return Status.BROKEN
         if status := self._status or ledger.verdict:
             return status
-        first = ledger.first_failure
-        if first and not ledger.any_success and ledger.failures >= self._rules.max_initial_failures:
-            complaint = f"the first {ledger.failures} evaluations all failed: {first.message}"
-            raise EvaluationError(complaint) from first.cause
-        return None
+        self._conveyor.probation.judge()
+        return Status.MAX_TIME if self._work.cancel_called else None
 
     def _ending(self, team: list[Child]) -> Status:
         if all(child.converged for child in team):

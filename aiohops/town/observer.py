@@ -52,6 +52,9 @@ class Observer:
     def recalled(self, point: Evaluation) -> None:
         """A trial was answered without an evaluation of its own."""
 
+    def resting(self, settled: bool) -> None:
+        """The mediator has nothing to do. If `settled`, nor has any citizen, until a result."""
+
     def said(self, citizen: str, things: tuple[object, ...]) -> None:
         """A citizen has something to show: words, numbers, arrays and evaluations."""
         logging.getLogger("aiohops").info("%s: %s", citizen, " ".join(map(str, things)))

@@ -3,12 +3,13 @@
 import asyncio
 import math
 from collections.abc import Awaitable, Callable, Sequence
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import anyio
 import numpy as np
 from anyio.abc import TaskGroup
 
+from aiohops.problem.arrays import Vector
 from aiohops.problem.evaluation import Evaluation, Outcome
 from aiohops.problem.problem import Problem
 from aiohops.town.lanes import Lane
@@ -32,6 +33,7 @@ class Seat(Lane):
         isolated: bool = False,
     ) -> None:
         super().__init__(parent, priority, limit)
+        self.root: Seat = parent.root if parent else self
         self.problem = problem
         self.seeds = seeds
         self.name = name
@@ -46,6 +48,33 @@ class Seat(Lane):
         self.reports = False
         self.done = False
         self.converged = False
+
+    def objection(self, x: Vector) -> str:
+        """Why x may not be evaluated. A parent can narrow a child's problem, but not widen it."""
+        inner, outer = self.problem, self.root.problem
+        same = inner.region is outer.region and inner.kinds == outer.kinds
+        return inner.objection(x) or ("" if same else outer.objection(x))
+
+    def charge(self, replayed: bool = False) -> None:
+        """Count an evaluation against this citizen and its ancestors.
+
+        A replayed one is free for the user's own citizens. Their children pay for it again, so
+        that each ends where it ended in the stored run.
+        """
+        for seat in self.lineage:
+            seat.spent += not (replayed and seat.parent is self.root)
+            seat.unanswered += 1
+
+
+class Answer(NamedTuple):
+    """A point on its way to the citizens."""
+
+    owner: Seat
+    point: Evaluation
+    news: bool
+    """Whether this is the first that the run hears of it."""
+    turn: int
+    """Numbers the trials in the order they were taken up."""
 
 
 class Roster:
@@ -160,22 +189,22 @@ class Roster:
             self.awake.add(seat)
             self.reacting.add(seat)
 
-    def deliver(self, answers: Sequence[tuple[Seat, Evaluation, bool]]) -> None:
+    def deliver(self, answers: Sequence[Answer]) -> None:
         """Hand each point to its owner and, if it is news, to whoever else listens."""
         self.idle = 0
         self._offered.clear()
         mail: dict[Seat, list[Evaluation]] = {}
-        for owner, point, news in answers:
+        for owner, point, news, _ in answers:
             mail.setdefault(owner, []).append(point)
             if point.outcome is Outcome.REJECTED:
                 continue
-            if point.tag and owner.lineage:
+            if news and owner.lineage:
                 self.answered.append(owner)
             others = [seat for seat in owner.lineage[1:] if seat.hears != "own"]
             if news and len(self._listeners) > (owner in self._listeners):
                 others += [seat for seat in self._listeners if seat not in owner.lineage]
             for seat in owner.lineage:
-                seat.unanswered -= bool(point.tag)
+                seat.unanswered -= news
                 if not seat.reports and seat.problem.better(point, seat.answer):
                     seat.answer = point
             if others and point.trial is not None:
