@@ -1,0 +1,101 @@
+"""The commands and their flags."""
+
+import math
+import sys
+from argparse import ArgumentParser, ArgumentTypeError, Namespace, RawDescriptionHelpFormatter
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+
+from aiohops import __version__
+
+_EPILOG = """\
+other commands:
+  aiohops init [FOLDER]  write a parameter file and an evaluator to start from
+  aiohops check PARAMS   report every mistake in a file, and try one evaluation
+  aiohops plot FILE      draw a cache file or a saved history
+
+exit status: 0 with a best point; 1 without one, or if the run broke off; 2 for bad input;
+130 after Ctrl-C and 143 after SIGTERM, which both print and save the best point so far.
+"""
+
+
+def parse_arguments(argv: Sequence[str] | None, defaults: Mapping[str, object]) -> Namespace:
+    """The flags, with the module that performs them as `command`."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    others = {"init": _init, "check": _check, "plot": _plot}
+    command = words.pop(0) if words and words[0] in others else "run"
+    parser = others.get(command, _run)()
+    parser.set_defaults(command=command, **defaults)
+    return parser.parse_args(words)
+
+
+def _run() -> ArgumentParser:
+    parser = ArgumentParser(
+        "aiohops",
+        description="Solve the optimization problem in a HOPSPACK parameter file.\n"
+        "A flag takes the place of what the file says.",
+        epilog=_EPILOG,
+        formatter_class=RawDescriptionHelpFormatter,
+    )
+    _add_study(parser)
+    add = parser.add_argument
+    add("--workers", type=_whole(1), metavar="N", help="evaluations at once")
+    add("--max-evals", type=_whole(0), metavar="N", help="new evaluations at most")
+    add("--max-time", type=_seconds, metavar="SECONDS", help="end the run after this long")
+    add("--seed", type=_whole(0), metavar="N", help="seed of every random choice")
+    add("--mpi", action="store_true", help="evaluate on the other ranks that mpiexec started")
+    add("--json", action="store_true", help="print the result as JSON, and nothing else")
+    add("--history", type=Path, metavar="FILE", help="save every evaluation, for `aiohops plot`")
+    add("--version", action="version", version=f"aiohops {__version__}")
+    return parser
+
+
+def _check() -> ArgumentParser:
+    description = "Report every mistake in a parameter file, then evaluate the start once."
+    parser = ArgumentParser("aiohops check", description=description)
+    _add_study(parser)
+    return parser
+
+
+def _add_study(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("params", type=Path, metavar="PARAMS", help="the parameter file")
+    add("--auto", action="store_true", help="use the default team, not the file's citizens")
+    add("--cache", type=Path, metavar="FILE", help="keep evaluations here, and resume from it")
+    add("--eval-timeout", type=_seconds, metavar="SECONDS", help="stop an evaluation this long")
+
+
+def _init() -> ArgumentParser:
+    description = "Write params.txt and evaluate.py, which run as they are."
+    parser = ArgumentParser("aiohops init", description=description)
+    parser.add_argument(
+        "folder", type=Path, nargs="?", default=Path(), metavar="FOLDER", help="by default, here"
+    )
+    return parser
+
+
+def _plot() -> ArgumentParser:
+    parser = ArgumentParser("aiohops plot", description="Draw how a run went.")
+    add = parser.add_argument
+    add("file", type=Path, metavar="FILE", help="a cache file, or a history saved by --history")
+    add("-o", "--output", type=Path, metavar="IMAGE", help=".png, .svg or .pdf; else FILE as .png")
+    add("--maximize", action="store_true", help="higher is better; a cache file does not say")
+    return parser
+
+
+def _whole(least: int) -> Callable[[str], int]:
+    def read(text: str) -> int:
+        if not text.isdecimal() or int(text) < least:
+            raise ArgumentTypeError(f"must be a whole number, {least} or more, not {text!r}")
+        return int(text)
+
+    return read
+
+
+def _seconds(text: str) -> float:
+    try:
+        if 0 < float(text) < math.inf:
+            return float(text)
+    except ValueError:
+        pass
+    raise ArgumentTypeError(f"must be a number of seconds above 0, not {text!r}")

@@ -1,0 +1,87 @@
+"""`aiohops check PARAMS`: every mistake in the file, and then one evaluation in the open."""
+
+import asyncio
+import shlex
+from argparse import Namespace
+
+import anyio
+
+from aiohops.cli.exits import FAILED, killed_by, tell
+from aiohops.cli.layout import Layout
+from aiohops.cli.loading import load
+from aiohops.cli.screen import Screen
+from aiohops.cli.signals import Interruption
+from aiohops.doors.parameter_file.study import Study
+from aiohops.doors.plan import Plan
+from aiohops.evaluators.command import Command
+from aiohops.formats.records import read_cache
+from aiohops.formats.text import decode
+from aiohops.problem.values import Values
+from aiohops.town.evaluator import Failure, Job, describe, interpret
+from aiohops.town.ledger import Ledger
+
+_LINES_SHOWN = 40
+
+
+def perform(arguments: Namespace) -> int:
+    study, screen = load(arguments), Screen()
+    plan = study.plan
+    layout = Layout(plan.problem, max(6, study.running.precision))
+    screen.write(f"{arguments.params} has no mistakes.", *layout.problem(1), *layout.linear(1))
+    screen.write(f"Citizens: {', '.join(plan.citizens)}")
+    for path in dict.fromkeys(filter(None, (plan.cache_input, plan.cache_output))):
+        if path.is_file():
+            records = read_cache(path, plan.problem.n, plan.problem.counts)
+            screen.write(f"Cache: {path} holds {len(records.values)} points")
+    screen.write(f"\nEvaluating the start, x={layout.vector(plan.problem.start)}")
+    return asyncio.run(_try_start(study, screen, layout))
+
+
+async def _try_start(study: Study, screen: Screen, layout: Layout) -> int:
+    plan, interruption = study.plan, Interruption()
+    job, timeout = (
+        Job(plan.problem.start, 1, 0, False, plan.problem.counts),
+        plan.rules.eval_timeout,
+    )
+    answer: Values | Failure = Failure(f"it took more than {timeout} s")
+    began = anyio.current_time()
+    with interruption.watching(), anyio.move_on_after(timeout):
+        answer = await _evaluate(plan, job, screen)
+    if interruption.number:
+        return killed_by(interruption.number)
+    ledger = Ledger(plan.problem, plan.goal)
+    point = ledger.evaluation(job.x, ledger.vet(job, answer))
+    if not point.ok:
+        tell("error", f"the evaluation failed: {point.message}")
+        return FAILED
+    values, seconds = point.values, anyio.current_time() - began
+    screen.write(
+        f"Read as: f={layout.vector(values.f)} "
+        f"c_e={layout.vector(values.eq)} c_i={layout.vector(values.ineq)}",
+        f"The evaluation succeeded in {seconds:.3g} s.",
+    )
+    for citizen in plan.citizens.values():  # a function has only now shown its counts
+        citizen.check(ledger.problem)
+    return 0
+
+
+async def _evaluate(plan: Plan, job: Job, screen: Screen) -> Values | Failure:
+    if not isinstance(plan.evaluator, Command):
+        async with plan.evaluator.open(1) as evaluate:
+            try:
+                return interpret(await evaluate(job))
+            except Exception as error:
+                return Failure(describe(error))
+    async with plan.evaluator.open(1) as programs:
+        call = await programs.call(job)
+    screen.write(f"Command: {shlex.join(call.words)}", *_excerpt("Sent", call.sent))
+    screen.write(*_excerpt("Received", decode(call.received or b"")))
+    if call.stderr:
+        screen.write(*_excerpt("Standard error", call.stderr))
+    return call.answer
+
+
+def _excerpt(title: str, text: str) -> list[str]:
+    lines = text.rstrip().splitlines() or ["(nothing)"]
+    rest = [f"... and {len(lines) - _LINES_SHOWN} more lines"] * (len(lines) > _LINES_SHOWN)
+    return [f"{title}:", *(f"    {line[:200]}" for line in lines[:_LINES_SHOWN] + rest)]

@@ -1,0 +1,44 @@
+"""The door for HOPSPACK's parameter files."""
+
+import os
+import warnings
+from pathlib import Path
+from typing import Any
+
+from aiohops.doors.parameter_file.overrides import Overrides
+from aiohops.doors.parameter_file.study import read_study
+from aiohops.doors.plan import execute
+from aiohops.doors.result import Result
+from aiohops.formats.findings import Findings
+from aiohops.town.mediator import Mediator
+
+
+async def solve_file(path: str | os.PathLike[str], **overrides: Any) -> Result:
+    """Solve the problem in a parameter file, and write the files that it names.
+
+    Nothing is printed, whatever its "Display". An unknown parameter is a `UserWarning`.
+
+    Args:
+        path: The parameter file.
+        overrides: Arguments of `solve`, `fun` and `x0` among them, which take the place of what
+            the file says. None leaves a matter to the file.
+
+    Raises:
+        ValueError: The file has mistakes, each given with its line. Nothing has been evaluated.
+        OSError: The file cannot be read.
+        EvaluationError: The first evaluations all failed.
+    """
+    findings = Findings(Path(path))
+    try:
+        study = read_study(findings, Overrides(**overrides))
+    finally:
+        for warning in findings.warnings:
+            warnings.warn(str(warning), stacklevel=2)
+    mediators: list[Mediator] = []  # under MPI, only the rank that mediates has one
+    result = await execute(study.plan, on_start=mediators.append)
+    if mediators:
+        try:
+            study.save_solution(result.best)
+        except OSError as error:  # raising would lose the result as well
+            warnings.warn(f"the solution file could not be written: {error}", stacklevel=2)
+    return result

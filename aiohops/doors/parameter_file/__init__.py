@@ -1,0 +1,1 @@
+"""What the sublists of a parameter file mean, and the plan that they add up to."""

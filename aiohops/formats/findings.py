@@ -1,0 +1,48 @@
+"""What is wrong with a parameter file, gathered so that it can all be told in one go."""
+
+import difflib
+from collections.abc import Iterable
+from pathlib import Path
+
+from aiohops.formats.text import FormatError
+
+# A file with more mistakes than this is some other kind of file.
+_MAX_ERRORS = 30
+
+
+class ParameterError(ValueError):
+    """The mistakes in a parameter file, one to a line."""
+
+
+class Findings:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.errors: list[FormatError] = []
+        self.warnings: list[FormatError] = []
+
+    def error(self, line: int | None, complaint: str) -> None:
+        self.errors.append(FormatError(complaint, self.path, line))
+        if len(self.errors) == _MAX_ERRORS:
+            raise ParameterError(f"{self._listing()}\n{self.path}: too many mistakes to go on")
+
+    def warn(self, line: int | None, complaint: str) -> None:
+        self.warnings.append(FormatError(complaint, self.path, line))
+
+    def raise_errors(self) -> None:
+        if self.errors:
+            raise ParameterError(self._listing())
+
+    def _listing(self) -> str:
+        return "\n".join(map(str, sorted(self.errors, key=lambda error: error.line or 0)))
+
+
+def folded(name: str) -> str:
+    """Names are the same whatever their letter case and spacing."""
+    return " ".join(name.casefold().split())
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """The end of a complaint about an unknown name, if a known one is near it."""
+    spellings = {folded(each): each for each in known}
+    near = difflib.get_close_matches(folded(name)[:80], spellings, n=1, cutoff=0.5)
+    return f'; did you mean "{spellings[near[0]]}"?' if near else ""
