@@ -1,17 +1,23 @@
 """What a run returns."""
 
 import math
+import os
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from aiohops.doors.history_file import save_history
+from aiohops.doors.pictures import draw
 from aiohops.problem.arrays import Vector
 from aiohops.problem.evaluation import Evaluation
 from aiohops.town.conveyor import Conveyor
 from aiohops.town.history import History
 from aiohops.town.ledger import Ledger
 from aiohops.town.stopping import Status
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _SUCCESSES = (Status.CONVERGED, Status.TARGET, Status.FEASIBLE)
 
@@ -45,6 +51,14 @@ class Result:
     """Trials that shared an evaluation which was already under way."""
     elapsed: float
 
+    def plot(self, path: str | os.PathLike[str] | None = None, title: str = "") -> "Figure":
+        """Draw the history. With a path the picture is saved there; without, pyplot can show it."""
+        return draw(self.history, path, title)
+
+    def save_history(self, path: str | os.PathLike[str]) -> None:
+        """Write the history as JSON Lines, for `load_history` and `aiohops plot`."""
+        save_history(self.history, path)
+
     def __repr__(self) -> str:
         shown = ["message", "success", "status", "fun", "x", "nfev"]
         shown += ["violation"] * bool(self.ineq.size or self.eq.size)
@@ -52,7 +66,9 @@ class Result:
         for name, points in ("pareto", self.pareto), ("optima", self.optima):
             if len(points) > 1:
                 lines[name] = f"{len(points)} points"
-        return "\n".join(f"{name:>9}: {value}" for name, value in lines.items())
+        with np.printoptions(threshold=30):
+            texts = [f"{name:>9}: {value}" for name, value in lines.items()]
+        return "\n".join(text.replace("\n", "\n" + " " * 11) for text in texts)
 
 
 def conclude(ledger: Ledger, conveyor: Conveyor, status: Status, detail: str) -> Result:

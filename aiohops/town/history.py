@@ -3,18 +3,32 @@
 import math
 from array import array
 from collections.abc import Sequence
-from typing import overload
+from typing import Any, overload
 
-from aiohops.problem.arrays import frozen
+import numpy as np
+from numpy.typing import NDArray
+
+from aiohops.problem.arrays import Mask, Matrix, frozen
 from aiohops.problem.evaluation import Evaluation, Outcome
+from aiohops.problem.front import Front
+from aiohops.problem.problem import Problem
+from aiohops.problem.region import Region
 from aiohops.problem.values import Values
+
+
+def bare_problem(kinds: str, maximize: bool, feasibility_tol: float) -> Problem:
+    """Just enough of a problem to say which of its evaluated points is better."""
+    ones = np.ones(len(kinds))
+    region = Region(-math.inf * ones, math.inf * ones, ones)
+    return Problem(region, ones, kinds, maximize=maximize, feasibility_tol=feasibility_tol)
 
 
 class History(Sequence[Evaluation]):
     """The evaluations of a run, in the order they ended."""
 
-    def __init__(self, n: int) -> None:
-        self._n = n
+    def __init__(self, problem: Problem) -> None:
+        self._problem = bare_problem(problem.kinds, problem.maximize, problem.feasibility_tol)
+        self._n = problem.n
         self._coordinates = array("d")
         self._times = array("d")
         self._tags_and_workers = array("q")
@@ -28,7 +42,7 @@ class History(Sequence[Evaluation]):
             self._failures[len(self)] = point.outcome, point.message
         self._coordinates.frombytes(point.x.tobytes())
         self._times.extend((point.started, point.finished))
-        self._tags_and_workers.extend((point.tag, point.worker or 0))
+        self._tags_and_workers.extend((point.tag, -1 if point.worker is None else point.worker))
         self._costs.append(point.costs)
         self._citizens.append(point.citizen)
         self._values.append(point.values)
@@ -56,10 +70,64 @@ class History(Sequence[Evaluation]):
             self._values[row].violation if outcome is Outcome.OK else math.inf,
             self._citizens[row],
             tag,
-            worker,
+            None if worker < 0 else worker,
             started,
             finished,
         )
 
     def __repr__(self) -> str:
         return f"<History of {len(self)} evaluations, {len(self._failures)} without values>"
+
+    def to_dict(self) -> dict[str, NDArray[Any]]:
+        """A table as a new array per column, with NaN where an evaluation has no such value."""
+        table: dict[str, NDArray[Any]] = {}
+        table["tag"], workers = np.array(self._tags_and_workers).reshape(-1, 2).T
+        table |= _numbered("x", np.array(self._coordinates).reshape(-1, self._n))
+        objectives = _padded([values.f for values in self._values])
+        table |= _numbered("fun", objectives)
+        if "fun[0]" in table and "fun[1]" not in table:
+            table["fun"] = table.pop("fun[0]")
+        table |= _numbered("ineq", _padded([values.ineq for values in self._values]))
+        table |= _numbered("eq", _padded([values.eq for values in self._values]))
+        table["violation"], table["feasible"], table["improvement"] = self._judged()
+        outcomes = np.full(len(self), Outcome.OK.value, dtype=object)
+        messages = np.full(len(self), "", dtype=object)
+        for row, (outcome, message) in self._failures.items():
+            outcomes[row], messages[row] = outcome.value, message
+        table |= {"outcome": outcomes, "message": messages}
+        table |= {"citizen": np.array(self._citizens, dtype=object), "worker": workers}
+        table["started"], table["finished"] = np.array(self._times).reshape(-1, 2).T
+        return table
+
+    def to_frame(self) -> Any:
+        """The table of `to_dict` as a pandas `DataFrame`."""
+        try:
+            import pandas
+        except ImportError as error:
+            advice = "to_frame() needs pandas: pip install pandas. to_dict() works without it"
+            raise ImportError(advice) from error
+        return pandas.DataFrame(self.to_dict())
+
+    def _judged(self) -> tuple[NDArray[Any], Mask, Mask]:
+        """Each point's violation, whether it is feasible, and whether it beat all before it."""
+        problem, front, best = self._problem, Front(), self._problem.rank(None)
+        violation = np.full(len(self), math.nan)
+        feasible, improvement = np.zeros((2, len(self)), dtype=bool)
+        for row, point in enumerate(self):
+            if point.ok:
+                violation[row], feasible[row] = point.violation, problem.feasible(point)
+                if (rank := problem.rank(point)) < best:
+                    best, improvement[row] = rank, True
+                if feasible[row] and len(point.costs) > 1:
+                    improvement[row] = front.add(point)
+        return violation, feasible, improvement
+
+
+def _padded(rows: list[tuple[float, ...]]) -> Matrix:
+    width = max(map(len, rows), default=0)
+    padded = [row + (math.nan,) * (width - len(row)) for row in rows]
+    return np.array(padded).reshape(len(rows), width)
+
+
+def _numbered(name: str, matrix: Matrix) -> dict[str, NDArray[Any]]:
+    return {f"{name}[{index}]": column for index, column in enumerate(matrix.T)}
