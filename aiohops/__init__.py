@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from aiohops import citizens, evaluators
-    from aiohops.doors.ask_tell import open_search
+    from aiohops.doors.ask_tell import NoMoreTrialsError, open_search
     from aiohops.doors.from_file import solve_file
+    from aiohops.doors.history_file import load_history
     from aiohops.doors.result import Result
     from aiohops.doors.scipy_method import scipy_method
     from aiohops.doors.solve import solve
@@ -21,6 +22,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Evaluation",
     "EvaluationError",
+    "NoMoreTrialsError",
     "Outcome",
     "Progress",
     "Result",
@@ -28,6 +30,7 @@ __all__ = [
     "Values",
     "citizens",
     "evaluators",
+    "load_history",
     "open_search",
     "scipy_method",
     "solve",
@@ -39,11 +42,13 @@ __all__ = [
 _HOMES = {
     "Evaluation": "problem.evaluation",
     "EvaluationError": "town.stopping",
+    "NoMoreTrialsError": "doors.ask_tell",
     "Outcome": "problem.evaluation",
     "Progress": "town.observer",
     "Result": "doors.result",
     "Status": "town.stopping",
     "Values": "problem.values",
+    "load_history": "doors.history_file",
     "open_search": "doors.ask_tell",
     "scipy_method": "doors.scipy_method",
     "solve": "doors.solve",

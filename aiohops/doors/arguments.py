@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from aiohops.evaluators.constrained import Constraint
 from aiohops.problem.arrays import Matrix, Vector
@@ -14,7 +15,12 @@ from aiohops.problem.problem import Problem
 
 
 def read_problem(
-    x0: Any, bounds: Any, constraints: Any, integrality: Any, scaling: Any
+    x0: Any,
+    bounds: Any,
+    constraints: Any,
+    integrality: Any,
+    scaling: Any,
+    active_tolerance: float = 1e-12,
 ) -> tuple[Problem, list[Constraint]]:
     """The problem, and the nonlinear constraints that came as functions of their own."""
     start = None if x0 is None else _vector("x0", x0)
@@ -32,13 +38,14 @@ def read_problem(
         rows=linear,
         kinds=None if integrality is None else _kinds(integrality, n),
         scaling=None if scaling is None else _spread("scaling", _vector("scaling", scaling), n),
+        active_tolerance=active_tolerance,
     )
     return replace(problem, nonlinear=bool(nonlinear)), nonlinear
 
 
 def _vector(keyword: str, numbers: Any) -> Vector:
     try:
-        if np.iscomplexobj(numbers):
+        if np.asarray(numbers).dtype.kind in "cSU":  # numpy would convert these
             raise TypeError
         vector = np.array(numbers, dtype=float, ndmin=1)
     except (TypeError, ValueError):
@@ -48,7 +55,7 @@ def _vector(keyword: str, numbers: Any) -> Vector:
     return vector
 
 
-def _spread(keyword: str, vector: Vector, n: int) -> Vector:
+def _spread(keyword: str, vector: NDArray[Any], n: int) -> NDArray[Any]:
     if len(vector) not in (1, n):
         raise OptionError(keyword, f"has {len(vector)} values, but there are {n} variables")
     return np.broadcast_to(vector, n)
@@ -72,18 +79,16 @@ def _bounds(bounds: Any) -> tuple[Vector, Vector]:
 
 
 def _kinds(integrality: Any, n: int) -> str:
-    entries = list(integrality) if np.ndim(integrality) or isinstance(integrality, str) else None
+    single = not isinstance(integrality, Iterable) or getattr(integrality, "ndim", 1) == 0
     letters = []
-    for entry in [integrality] * n if entries is None else entries:
+    for entry in [integrality] if single else integrality:
         if isinstance(entry, str) and entry.upper() in ("C", "I", "O"):
             letters.append(entry.upper())
-        elif not isinstance(entry, str) and entry in (0, 1):
+        elif np.ndim(entry) == 0 and entry in (0, 1):
             letters.append("O" if entry else "C")
         else:
             raise OptionError("integrality", f'takes booleans or "C", "I", "O", not {entry!r}')
-    if len(letters) != n:
-        raise OptionError("integrality", f"has {len(letters)} values, but there are {n} variables")
-    return "".join(letters)
+    return "".join(letters[index] for index in _spread("integrality", np.arange(len(letters)), n))
 
 
 def _constraints(
@@ -123,5 +128,7 @@ def _from_dict(constraint: Mapping[str, Any]) -> Constraint:
     kind, fun = str(constraint.get("type")).lower(), constraint.get("fun")
     if kind not in ("eq", "ineq") or not callable(fun):
         raise OptionError("constraints", 'as a dict need "type" ("eq" or "ineq") and "fun"')
+    if not isinstance(args := constraint.get("args", ()), Iterable):
+        raise OptionTypeError("constraints", f'as a dict take a tuple of "args", not {args!r}')
     upper = np.array([0.0 if kind == "eq" else np.inf])
-    return Constraint(fun, tuple(constraint.get("args", ())), np.zeros(1), upper)
+    return Constraint(fun, tuple(args), np.zeros(1), upper)

@@ -1,18 +1,20 @@
 """The front door."""
 
+import difflib
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from aiohops.citizens.auto import Auto
 from aiohops.doors.arguments import read_problem
 from aiohops.doors.plan import Plan, execute, named
 from aiohops.doors.result import Result
-from aiohops.evaluators.constrained import Constrained
+from aiohops.evaluators.constrained import constrain
 from aiohops.evaluators.functions import Function, as_evaluator
 from aiohops.problem.arrays import Vector
 from aiohops.problem.options import OptionError, Options, OptionTypeError, option
@@ -73,7 +75,17 @@ async def solve(
         ValueError, TypeError: An argument is wrong. Nothing has been evaluated.
         EvaluationError: The first 20 evaluations all failed.
     """
-    return await execute(plan_search(**locals()))
+    try:
+        plan = plan_search(**locals())
+    except Exception as error:
+        if isinstance(fun, Evaluator):
+            await fun.withdraw(error)  # the other MPI ranks may be waiting for this one
+        raise
+    return await execute(plan)
+
+
+KEYWORDS: Mapping[str, Any] = solve.__kwdefaults__ or {}
+"""The keywords of `solve` and their defaults, which the other doors from Python share."""
 
 
 class _Settings(Options):
@@ -84,17 +96,20 @@ class _Settings(Options):
 
 
 def plan_search(fun: Function | Evaluator | None, x0: ArrayLike | None, **given: Any) -> Plan:
-    """Check the arguments of `solve`, which the other doors from Python share."""
-    defaults = solve.__kwdefaults__ or {}
-    for keyword in given.keys() - defaults.keys():
-        raise TypeError(f"unexpected keyword argument {keyword!r}")
-    given = defaults | given
+    """Check the arguments of `solve`, and describe the run that they ask for."""
+    for keyword in given.keys() - KEYWORDS.keys():
+        hints = (f"; did you mean {k!r}?" for k in difflib.get_close_matches(keyword, KEYWORDS, 1))
+        raise TypeError(f"unexpected keyword argument {keyword!r}{next(hints, '')}")
+    given = {**KEYWORDS, **given}
 
     def pick(*keywords: str) -> dict[str, Any]:
         return {keyword: given[keyword] for keyword in keywords}
 
     settings = _Settings(**pick("maximize", "workers", "tol", "feasibility_tol"))
-    rules = Rules(**pick("max_evals", "max_time", "eval_timeout", "seed"))
+    limits = pick("max_evals", "max_time", "eval_timeout").items()
+    rules = Rules(seed=given["seed"], **{k: v for k, v in limits if not np.array_equal(v, np.inf)})
+    if not isinstance(given["cache"], str | os.PathLike | None) or given["cache"] == "":
+        raise OptionTypeError("cache", f"must be the path of a file, not {given['cache']!r}")
     cache = None if given["cache"] is None else Path(given["cache"])
     if rules.max_evals == 0 and cache is None:
         raise OptionError("max_evals", "must be at least 1, unless there is a cache to read")
@@ -111,7 +126,7 @@ def plan_search(fun: Function | Evaluator | None, x0: ArrayLike | None, **given:
             tol=settings.tol,
             feasibility_tol=settings.feasibility_tol,
         ),
-        evaluator=Constrained(evaluator, nonlinear) if nonlinear else evaluator,
+        evaluator=constrain(evaluator, nonlinear),
         citizens=team(given["citizens"]),
         workers=settings.workers,
         rules=rules,
