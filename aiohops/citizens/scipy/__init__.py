@@ -1,0 +1,76 @@
+"""Any local method of `scipy.optimize.minimize` as a citizen."""
+
+from collections.abc import Mapping
+from dataclasses import field
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from aiohops.citizens.refusals import refuse_integers, refuse_several_objectives
+from aiohops.citizens.scipy.course import Course
+from aiohops.citizens.scipy.landscape import Ask
+from aiohops.citizens.scipy.methods import METHODS
+from aiohops.problem.evaluation import Evaluation
+from aiohops.problem.options import OptionTypeError, option
+from aiohops.problem.problem import Problem
+from aiohops.town.port import Citizen, Port
+
+
+class SciPy(Citizen):
+    """Runs one of SciPy's methods, and moves it to the best point when others leave it behind."""
+
+    file_type = "SciPy"
+
+    method: str = field(
+        default="COBYQA",
+        kw_only=False,
+        metadata=option(meaning="The method of minimize.", choices=tuple(METHODS)).metadata,
+    )
+    step_tolerance: float | None = option(
+        None, "The scaled step at which the method is done. By default the run's tol.", above=0
+    )
+    initial_step: float | None = option(None, "The first step, scaled. By default 1.", above=0)
+    options: Mapping[str, Any] | None = option(
+        None, "Passed to the method as they are. From Python only."
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not isinstance(self.options, Mapping | None):
+            raise OptionTypeError("options", f"must be a dict, not {self.options!r}")
+
+    def check(self, problem: Problem) -> None:
+        region, takes = problem.region, METHODS[self.method].takes
+        bounded = np.isfinite([region.lower, region.upper])[:, region.free].any()
+        refuse_integers(self, problem)
+        refuse_several_objectives(self, problem)
+        if takes != "constraints" and (problem.nonlinear or not region.is_box):
+            kind, able = ("nonlinear", "NLC") if problem.nonlinear else ("linear", "GSS")
+            complaint = f'{kind} constraints; use {able} or SciPy("COBYQA")'
+        elif takes == "nothing" and bounded:
+            complaint = 'bounds; use GSS or SciPy("L-BFGS-B")'
+        else:
+            return
+        raise ValueError(f'SciPy("{self.method}") cannot treat {complaint}')
+
+    async def run(self, port: Port) -> None:
+        course = Course(port)
+        tol = self.step_tolerance or port.problem.tol
+        longest = step = self.initial_step or port.problem.initial_step
+        centre = await course.first_success(step)
+        while centre is not None:
+            self.check(port.problem)
+            course.begin(centre)
+            await course.follow(partial(self._descend, port.problem, centre, (step, tol)))
+            last, centre = course.restart(flattens=self.method == "Nelder-Mead")
+            if centre is not None:
+                moved = port.problem.region.distance(last.x, centre.x)
+                centre, step = (centre if moved > tol else None), min(moved, longest)
+
+    def _descend(
+        self, problem: Problem, centre: Evaluation, steps: tuple[float, float], ask: Ask
+    ) -> None:
+        from aiohops.citizens.scipy.descent import descend  # scipy.optimize is slow to import
+
+        descend(self.method, self.options or {}, problem, centre, steps, ask)

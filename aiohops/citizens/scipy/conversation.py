@@ -1,0 +1,77 @@
+"""Turns a method that calls its objective into one that can be asked what it wants next."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from queue import SimpleQueue
+from typing import Generic, TypeVar
+
+Question = TypeVar("Question")
+Answer = TypeVar("Answer")
+
+# Seconds to wait for a method to finish its step. After that it unwinds on its own.
+_PARTING = 0.5
+
+
+class _HungUp(BaseException):
+    """Unwinds the method. It is no `Exception`, which the method might catch."""
+
+
+class Conversation(Generic[Question, Answer]):
+    """Runs `talk` in a thread, and hands it a function with which to ask and wait."""
+
+    def __init__(self, talk: Callable[[Callable[[Question], Answer]], None]) -> None:
+        self._questions: SimpleQueue[Question | Exception | None] = SimpleQueue()
+        self._answers: SimpleQueue[Answer | None] = SimpleQueue()
+        self._thread = threading.Thread(target=self._run, args=[talk], name="SciPy", daemon=True)
+        self._thread.start()
+
+    def listen(self) -> Question | None:
+        """Block until the next question, or until the method ends. Its error is raised here."""
+        question = self._questions.get()
+        if isinstance(question, Exception):
+            raise question
+        return question
+
+    def reply(self, answer: Answer) -> None:
+        self._answers.put(answer)
+
+    def hang_up(self) -> None:
+        """End the method at its next question, and block until it has gone."""
+        self._answers.put(None)
+        self._questions.put(None)
+        self._thread.join(_PARTING)
+
+    def _run(self, talk: Callable[[Callable[[Question], Answer]], None]) -> None:
+        try:
+            talk(self._ask)
+        except _HungUp:
+            pass
+        except Exception as error:
+            self._questions.put(error)
+        finally:
+            self._questions.put(None)
+
+    def _ask(self, question: Question) -> Answer:
+        self._questions.put(question)
+        if (answer := self._answers.get()) is None:
+            self._answers.put(None)
+            raise _HungUp
+        return answer
+
+
+@contextmanager
+def cobyqa_unlocked() -> Iterator[None]:
+    """Lend out, for the time of a wait, the lock that SciPy holds through a whole run of COBYQA.
+
+    Otherwise a second such citizen, or an objective that itself uses COBYQA, would wait for ever.
+    """
+    lock = getattr(import_module("scipy.optimize._cobyqa_py"), "COBYQA_LOCK", None)
+    if lock is not None:
+        lock.release()
+    try:
+        yield
+    finally:
+        if lock is not None:
+            lock.acquire()

@@ -1,0 +1,92 @@
+"""The loop's side of a SciPy method."""
+
+from collections.abc import Callable
+
+import anyio
+
+from aiohops.citizens.scipy.conversation import Conversation
+from aiohops.citizens.scipy.landscape import Ask
+from aiohops.problem.arrays import Vector
+from aiohops.problem.evaluation import Evaluation, Trial
+from aiohops.town.port import Port
+
+# Evaluations per variable that a method may lag behind another citizen without improving, before
+# it moves to that one's point. A move costs it its model, which takes about two to build.
+_PATIENCE = 5
+# Points tried around a start that fails, each round a little farther out.
+_SCOUTS = 100
+
+
+class Course:
+    """Fetches what a method asks for, and watches how it fares against the other citizens."""
+
+    def __init__(self, port: Port) -> None:
+        self._port = port
+        self._best: Evaluation | None = None
+
+    async def first_success(self, step: float) -> Evaluation | None:
+        """The start, or if that fails a point near it."""
+        port, problem = self._port, self._port.problem
+        await self._evaluate([problem.start])
+        for attempt in range(1, _SCOUTS + 1):
+            if self._best is not None:
+                break
+            move = step * attempt / 5 * port.rng.standard_normal(problem.n) * problem.region.scaling
+            if (x := problem.region.project(problem.start + move)) is not None:
+                await self._evaluate([x])
+        return self._best
+
+    def begin(self, centre: Evaluation) -> None:
+        self._centre = self._own = centre
+        self._stalled, self._troubled = 0, False
+
+    async def follow(self, method: Callable[[Ask], None]) -> None:
+        """Answer a method until it ends or is left behind."""
+        port = self._port
+        conversation: Conversation[list[Vector], list[Evaluation]] = Conversation(method)
+        try:
+            while self._stalled <= _PATIENCE * (port.problem.n + 1):
+                if (batch := await port.offload(conversation.listen, keep_turn=True)) is None:
+                    break
+                points = await self._evaluate(batch)
+                for point in points:
+                    self._judge(point)
+                conversation.reply(points)
+        finally:
+            with anyio.CancelScope(shield=True):
+                await port.offload(conversation.hang_up, keep_turn=True)
+
+    def restart(self, flattens: bool) -> tuple[Evaluation, Evaluation | None]:
+        """Where the method has been, and the point from which it should go on, if any.
+
+        Failures spoil a model, and a bound `flattens` a simplex for good. After either, the
+        method gets fresh starts for as long as they make progress.
+        """
+        if self._behind:
+            return self._own, self._best
+        region, x = self._port.problem.region, self._own.x
+        on_a_bound = (region.slacks(x) <= region.margin(x)).any()
+        return self._centre, self._own if self._troubled or (flattens and on_a_bound) else None
+
+    @property
+    def _behind(self) -> bool:
+        return self._best is not None and self._port.problem.better(self._best, self._own)
+
+    def _judge(self, point: Evaluation) -> None:
+        self._troubled |= not point.ok
+        if self._port.problem.better(point, self._own):
+            self._own, self._stalled = point, 0
+        elif self._behind:
+            self._stalled += 1
+
+    async def _evaluate(self, batch: list[Vector]) -> list[Evaluation]:
+        port, answers = self._port, dict[int, Evaluation]()
+        port.submit([Trial(x, index) for index, x in enumerate(batch)])
+        while len(answers) < len(batch):
+            for point in await port.receive():
+                if point.mine:
+                    answers[point.note] = point
+                if port.problem.better(point, self._best) and not port.problem.objection(point.x):
+                    self._best = point
+                    port.report(point)
+        return [answers[index] for index in range(len(batch))]

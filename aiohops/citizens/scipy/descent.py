@@ -1,0 +1,73 @@
+"""One call of `scipy.optimize.minimize`. It blocks, so it is made in a thread."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy import optimize
+
+from aiohops.citizens.scipy.conversation import cobyqa_unlocked
+from aiohops.citizens.scipy.landscape import Ask, Landscape
+from aiohops.citizens.scipy.methods import METHODS, Start, simplex
+from aiohops.problem.arrays import Vector
+from aiohops.problem.evaluation import Evaluation
+from aiohops.problem.problem import Problem
+
+
+def descend(
+    name: str,
+    options: Mapping[str, Any],
+    problem: Problem,
+    centre: Evaluation,
+    steps: tuple[float, float],
+    ask: Ask,
+) -> None:
+    """Minimize from `centre`, with the given first and last steps."""
+    method = METHODS[name]
+    land = Landscape(problem.region, centre, cobyqa_unlocked()(ask) if name == "COBYQA" else ask)
+    if not land.n:
+        return
+    step, tol = max(steps), steps[1]
+    start = Start(step, tol, problem.feasibility_tol, simplex(step, land.lower, land.upper))
+    arguments: dict[str, Any] = {"method": name, "options": method.options(start) | dict(options)}
+    if method.derivatives:
+        arguments["jac"] = lambda u: land.slopes(u)[0]
+    if method.derivatives == 2:
+        arguments["hess"] = land.curvature
+    if name == "trust-constr":
+        arguments["hess"] = _QuietBFGS()
+    if np.isfinite([land.lower, land.upper]).any():
+        arguments["bounds"] = optimize.Bounds(land.lower, land.upper)
+    if method.takes == "constraints":
+        arguments["constraints"] = _constraints(name, land, centre)
+    if name == "trust-constr" and (arguments["constraints"] or "bounds" in arguments):
+        # The default factorization warns of redundant constraints, and then turns to this one.
+        arguments["options"].setdefault("factorization_method", "SVDFactorization")
+    with np.errstate(all="ignore"):
+        optimize.minimize(land.cost, np.zeros(land.n), **arguments)
+
+
+def _constraints(name: str, land: Landscape, centre: Evaluation) -> list[Any]:
+    def nonlinear(rows: slice, upper: float) -> Any:
+        extras: dict[str, Any] = {"hess": _QuietBFGS()} if name == "trust-constr" else {}
+        if METHODS[name].derivatives:
+            extras["jac"] = lambda u: land.slopes(u)[rows]
+        return optimize.NonlinearConstraint(lambda u: land.levels(u)[rows], 0, upper, **extras)
+
+    constraints: list[Any] = []
+    if len(land.limits):
+        constraints.append(optimize.LinearConstraint(land.normals, ub=land.limits))
+    split = 1 + len(centre.values.ineq)
+    if centre.values.ineq:
+        constraints.append(nonlinear(slice(1, split), np.inf))
+    if centre.values.eq:
+        constraints.append(nonlinear(slice(split, None), 0))
+    return constraints
+
+
+class _QuietBFGS(optimize.BFGS):
+    """SciPy's own also skips the update for a linear function, but it warns each time."""
+
+    def update(self, delta_x: Vector, delta_grad: Vector) -> None:
+        if delta_grad.any():
+            super().update(delta_x, delta_grad)
