@@ -1,0 +1,67 @@
+"""The project's checks. `nox` runs the first of them, and `nox --list` names them all."""
+
+from pathlib import Path
+
+import nox
+
+nox.options.default_venv_backend = "uv|virtualenv"
+nox.options.reuse_venv = "yes"
+nox.options.error_on_missing_interpreters = False
+
+PROJECT = nox.project.load_toml("pyproject.toml")
+# The tests already fill every core, and a benchmark should measure one.
+ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+
+
+def install(session: nox.Session, *groups: str) -> None:
+    extras = ",".join(PROJECT["project"]["optional-dependencies"])
+    session.install("-e", f".[{extras}]", *nox.project.dependency_groups(PROJECT, *groups))
+
+
+def run_pytest(session: nox.Session) -> None:
+    session.run("pytest", "-n", "auto", "--dist", "worksteal", *session.posargs, env=ONE_THREAD)
+
+
+@nox.session
+def check(session: nox.Session) -> None:
+    """Check style and types, and run the tests. Arguments after -- go to pytest."""
+    install(session, "lint", "test")
+    session.run("ruff", "check")
+    session.run("ruff", "format", "--check")
+    session.run("mypy")
+    run_pytest(session)
+
+
+@nox.session(python=nox.project.python_versions(PROJECT), default=False)
+def tests(session: nox.Session) -> None:
+    """Run the tests on each supported Python that this machine has."""
+    install(session, "test")
+    run_pytest(session)
+
+
+@nox.session(default=False)
+def bench(session: nox.Session) -> None:
+    """Run the benchmarks, or those named after --. One that misses does not stop the rest."""
+    known = [
+        path.stem
+        for path in sorted(Path("tests/benchmarks").glob("*.py"))
+        if "\ndef main(" in path.read_text(encoding="utf-8") and path.stem != "compare"
+    ]
+    if unknown := [name for name in session.posargs if name not in known]:
+        session.error(f"no benchmark is called {unknown[0]}; there are {', '.join(known)}")
+    install(session, "test")
+    missed = []
+    for name in session.posargs or known:
+        try:
+            session.run("python", "-m", f"tests.benchmarks.{name}", env=ONE_THREAD)
+        except nox.command.CommandFailed:
+            missed.append(name)
+    if missed:
+        session.error(f"missed a target: {', '.join(missed)}")
+
+
+@nox.session(default=False)
+def compare(session: nox.Session) -> None:
+    """Compare aiohops with SciPy's solvers and NOMAD. Arguments after -- go to the comparison."""
+    install(session, "compare")
+    session.run("python", "-m", "tests.benchmarks.compare", *session.posargs, env=ONE_THREAD)

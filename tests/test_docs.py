@@ -1,0 +1,52 @@
+import re
+import sys
+
+import pytest
+
+import aiohops
+from aiohops.doors.solve import KEYWORDS
+from tests import pages
+from tests.shell import ROOT, copy_examples, run
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+@pytest.mark.timeout(300)
+@each_page
+def test_the_snippets_run(page, tmp_path):
+    for block in pages.blocks(page):
+        assert block.language in ("python", "sh", "text") or "title" in block.attributes, block
+        assert "role" not in block.attributes or page.name == "README.md", block
+    copy_examples(tmp_path)
+    run(sys.executable, pages.__file__, page, cwd=tmp_path)
+
+
+@pytest.mark.parametrize("snippet", ["python\nawait f(1 / 0)", "sh\nfalse\ntrue"])
+def test_a_broken_snippet_is_noticed(snippet, tmp_path):
+    start = "```python\nfrom asyncio import sleep as f\n```\n"
+    (tmp_path / "page.md").write_text(f"{start}```{snippet}\n```\n")
+    with pytest.raises(pytest.fail.Exception, match=r"ZeroDivisionError|CalledProcessError"):
+        run(sys.executable, pages.__file__, "page.md", cwd=tmp_path)
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+@each_page
+def test_the_links_lead_somewhere(page):
+    prose = re.sub(r"(`+).*?\1", "", page.read_text(encoding="utf-8"), flags=re.DOTALL)
+    for path, anchor in re.findall(r"\]\((?!\w+:)([^)#\s]*)#?([^)\s]*)\)", prose):
+        target = page.parent / path if path else page
+        assert target.exists()
+        assert not anchor or anchor in anchors(target)
+
+
+def test_the_reference_has_every_name_keyword_field_and_status():
+    text = (ROOT / "docs/python.md").read_text(encoding="utf-8")
+    fields = [*aiohops.Result.__annotations__, *aiohops.Progress.__annotations__]
+    members = [*aiohops.Status.__members__, *aiohops.Outcome.__members__]
+    names = [*aiohops.__all__, *KEYWORDS, *fields, *members]
+    assert [name for name in names if not re.search(rf"`(aiohops\.)?{name}\b", text)] == []

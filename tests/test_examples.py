@@ -1,0 +1,96 @@
+import importlib.util
+import json
+import re
+import subprocess
+import sys
+import time
+from http.client import HTTPConnection
+
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+
+from tests.shell import ROOT, copy_examples, environment, run
+
+EXAMPLES = ROOT / "examples"
+
+
+def without_a_test_of_their_own():
+    """Programs and parameter files whose name, or whose folder's, no test mentions."""
+    tests = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("tests/**/test_*.py"))
+    scripts = [p for p in EXAMPLES.glob("*.py") if "__main__" in p.read_text(encoding="utf-8")]
+    paths = [path.relative_to(ROOT) for path in [*scripts, *EXAMPLES.glob("**/params*.txt")]]
+    return sorted(path for path in paths if not re.search(rf'["/]{path.parts[1]}["/]', tests))
+
+
+def test_the_examples_that_no_other_test_runs(tmp_path):
+    copy_examples(tmp_path)
+    for path in without_a_test_of_their_own():
+        assert run(sys.executable if path.suffix == ".py" else "aiohops", path, cwd=tmp_path)
+
+
+def test_the_driver_recovers_the_oscillator(tmp_path):
+    output = run(sys.executable, EXAMPLES / "driver.py", cwd=tmp_path)
+    assert "damping 0.40, frequency 2.50" in output
+
+
+def test_the_fins_are_as_light_as_a_gradient_method_makes_any_number_of_them(capsys):
+    spec = importlib.util.spec_from_file_location("fins", EXAMPLES / "cooling_fins.py")
+    fins = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(fins)
+
+    def lightest(count):
+        def values(sizes):
+            return fins.design(np.array([count, *sizes]))
+
+        return minimize(
+            lambda sizes: values(sizes).f[0],
+            [50, 0.6, 0.4],
+            bounds=[(10, 100), (0.5, 4), (0.3, 4)],
+            constraints={"type": "ineq", "fun": lambda sizes: values(sizes).ineq},
+        ).fun
+
+    fins.main()
+    grams, watts = map(float, re.search(r"(\S+) g, (\S+) W", capsys.readouterr().out).groups())
+    assert watts >= 30
+    assert grams == pytest.approx(min(map(lightest, range(9, 16))), rel=0.01)
+
+
+@pytest.fixture
+def call():
+    """Sends a request to the web service, which must then shut down cleanly."""
+    command = [sys.executable, EXAMPLES / "web_service.py", "0"]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command, env=environment(), **pipes) as service:
+
+        def send(method, path, body=None):
+            connection.request(method, path, body and json.dumps(body))
+            answer = connection.getresponse()
+            text = answer.read()
+            return json.loads(text) if answer.status < 400 else answer.status
+
+        try:
+            connection = HTTPConnection("127.0.0.1", int(service.stdout.readline().split(":")[-1]))
+            yield send
+            connection.close()
+        finally:
+            service.terminate()
+        assert (service.communicate()[1], service.returncode) == ("", 0)
+
+
+def test_the_web_service_starts_watches_and_cancels_runs_side_by_side(call):
+    def watch(url):
+        while (report := call("GET", url))["state"] == "running":
+            time.sleep(0.02)
+        return report
+
+    stuck, left_running, quick, broken = (
+        call("POST", "/runs", {"x0": [start, 1], "seconds": seconds})["url"]
+        for start, seconds in [(0, 3600), (0, 3600), (0.5, 0), ("nan", 0)]
+    )
+    assert watch(quick)["fun"] < 0.1
+    assert "x0 must be finite" in watch(broken)["message"]
+    assert call("DELETE", stuck) == {"state": "cancelled", "evaluations": 0}
+    assert call("DELETE", quick)["state"] == "finished"
+    assert call("GET", left_running)["state"] == "running"
+    assert (call("GET", "/runs/9"), call("POST", "/runs", {"x0": "here"})) == (404, 400)

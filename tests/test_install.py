@@ -1,0 +1,63 @@
+"""A newcomer's first minutes, each in a new environment. These tests use the package index."""
+
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.pages import blocks
+from tests.shell import ROOT, copy_checkout, run
+
+pytestmark = pytest.mark.timeout(600)
+
+
+def readme_command(role):
+    (code,) = (b.code for b in blocks(ROOT / "README.md") if b.attributes.get("role") == role)
+    return code.strip()
+
+
+def test_the_readmes_command_installs_and_solves_an_example(tmp_path):
+    checkout = copy_checkout(tmp_path / "aiohops")
+    plain_python = Path(sys.base_prefix, "bin", "python3")
+    output = run("bash", "-c", readme_command("install"), cwd=checkout, python=plain_python)
+    assert "Every citizen has finished" in output
+
+
+def test_the_readmes_test_command_is_what_ci_runs_and_it_selects_the_checks():
+    command = readme_command("test")
+    assert (ROOT / ".ci/run").read_text().splitlines()[-1] == command
+    assert command.endswith("/nox")
+    listing = run("nox", "--list", cwd=ROOT).splitlines()
+    assert [line.split()[1] for line in listing if line.startswith("* ")] == ["check"]
+
+
+def as_wheel(checkout):
+    run("uv", "build", "--python", sys.executable, cwd=checkout)  # by way of the source archive
+    return next(checkout.glob("dist/*.whl")).as_uri()
+
+
+def as_git_url(checkout):
+    if shutil.which("git") is None:
+        pytest.skip("git is not installed")
+    settings = ["-c", "user.name=test", "-c", "user.email=", "-c", "commit.gpgsign=false"]
+    for command in ["init"], ["add", "."], ["commit", "--no-verify", "-m", "Copy"]:
+        run("git", *settings, *command, cwd=checkout)
+    return f"git+{checkout.as_uri()}"
+
+
+@pytest.mark.parametrize("source", [as_wheel, as_git_url])
+def test_init_check_run_and_plot_work_without_the_checkout(source, tmp_path):
+    checkout, python = copy_checkout(tmp_path / "aiohops"), tmp_path / "env/bin/python"
+    wanted = f"aiohops[plot] @ {source(checkout)}"
+    run("uv", "venv", "--python", sys.executable, "env", cwd=tmp_path)
+    run("uv", "pip", "install", "--python", python, wanted, cwd=tmp_path)
+    shutil.rmtree(checkout)
+
+    (folder := tmp_path / "my étude").mkdir()
+    for step in "init", "check params.txt", "params.txt --history run.jsonl":
+        assert run(python.with_name("aiohops"), *step.split(), cwd=folder, python=python)
+    for record in "cache.txt", "run.jsonl":
+        run(python.with_name("aiohops"), "plot", record, cwd=folder, python=python)
+        assert (folder / record).with_suffix(".png").read_bytes().startswith(b"\x89PNG")
+    assert list(tmp_path.glob("env/lib/*/site-packages/aiohops/py.typed"))
