@@ -106,4 +106,6 @@ async def open_journal(path: Path, precision: int) -> AsyncIterator[Journal]:
     finally:
         journal.close()
         with anyio.CancelScope(shield=True):
-            await anyio.to_thread.run_sync(syncer.join, _LAST_WAIT, limiter=anyio.CapacityLimiter(1))
+            await anyio.to_thread.run_sync(
+                syncer.join, _LAST_WAIT, limiter=anyio.CapacityLimiter(1)
+            )

@@ -2,5 +2,8 @@
 
 from aiohops.evaluators.command import Command
 from aiohops.evaluators.functions import Threads
+from aiohops.evaluators.futures import Futures
+from aiohops.evaluators.mpi import MPI
+from aiohops.evaluators.processes import Processes
 
-__all__ = ["Command", "Threads"]
+__all__ = ["MPI", "Command", "Futures", "Processes", "Threads"]

@@ -16,7 +16,6 @@ from aiohops.problem.values import NO_VALUES, Values
 from aiohops.town.evaluator import Evaluate, Evaluator, Failure, Job, interpret
 
 
-
 @dataclass(frozen=True, eq=False)
 class Constraint:
     """`lower <= fun(x, *args) <= upper`."""

@@ -38,7 +38,7 @@ class Command(Evaluator):
     ) -> None:
         settings["executable_name"] = self._executable = executable_name
         if isinstance(executable_name, Sequence) and not isinstance(executable_name, str | bytes):
-            settings["executable_name"] = shlex.join(map(os.fspath, executable_name))
+            settings["executable_name"] = shlex.join(os.fspath(word) for word in executable_name)
         self.settings = CommandSettings(
             **{k: os.fspath(v) if isinstance(v, os.PathLike) else v for k, v in settings.items()}
         )

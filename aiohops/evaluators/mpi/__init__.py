@@ -1,0 +1,84 @@
+"""Functions and programs on the ranks of an MPI job."""
+
+from collections.abc import Awaitable, Callable
+from contextlib import AbstractAsyncContextManager, suppress
+from typing import TYPE_CHECKING, TypeVar, cast
+
+from aiohops.evaluators.functions import Function, as_evaluator
+from aiohops.evaluators.mpi.hand import Hand
+from aiohops.evaluators.mpi.head import Head
+from aiohops.evaluators.mpi.launcher import launcher_hidden
+from aiohops.evaluators.mpi.post import Post
+from aiohops.town.evaluator import Evaluate, Evaluator
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+__all__ = ["MPI"]
+
+T = TypeVar("T")
+
+
+class MPI(Evaluator):
+    """Every rank makes the same call: rank 0 mediates, the others evaluate, all get the result.
+
+    Args:
+        fun: A function, or an evaluator such as `Command`. Each rank uses its own.
+        comm: The mpi4py communicator whose ranks take part; by default all of the job's.
+    """
+
+    def __init__(self, fun: Function | Evaluator, comm: "Intracomm | None" = None) -> None:
+        if comm is not None and not hasattr(comm, "Idup"):
+            raise TypeError(f"comm must be an mpi4py communicator, not {comm!r}")
+        self._evaluator = as_evaluator(fun)
+        self._comm = comm
+
+    @property
+    def rank(self) -> int:
+        """This process's rank, so that only one prints. Asking for it starts MPI."""
+        return self._communicator().rank
+
+    def wrapped(self, wrap: Callable[[Evaluator], Evaluator]) -> "MPI":
+        return MPI(self._evaluator.wrapped(wrap), self._comm)
+
+    def open(self, workers: int) -> AbstractAsyncContextManager[Evaluate]:
+        raise TypeError("MPI cannot be used inside another evaluator")
+
+    async def conduct(self, run: Callable[[Evaluator], Awaitable[T]]) -> T:
+        comm = self._communicator()
+        if comm.size < 2:
+            raise ValueError(
+                "MPI needs at least 2 ranks, one to mediate and one to evaluate, but has 1; "
+                "start the program with: mpiexec -n 4 ..."
+            )
+        post = Post(comm)
+        with launcher_hidden():
+            if post.rank:
+                outcome = await Hand(post).follow(self._evaluator)
+            else:
+                outcome = await Head(post, self._evaluator.interruptible).lead(run)
+        if isinstance(outcome, Exception):
+            raise outcome
+        return cast(T, outcome)
+
+    async def withdraw(self, error: Exception) -> None:
+        async def fail(evaluator: Evaluator) -> None:
+            raise error
+
+        with suppress(Exception):  # the caller has its own error to raise
+            if self.rank:
+                await Hand(Post(self._communicator())).follow(error)
+            else:
+                await self.conduct(fail)
+
+    def _communicator(self) -> "Intracomm":
+        if self._comm is None:
+            try:
+                from mpi4py.MPI import COMM_WORLD
+            except (ImportError, RuntimeError) as error:
+                advice = "MPI needs mpi4py and an MPI library: pip install mpi4py mpich"
+                raise ImportError(advice) from error
+            return COMM_WORLD
+        if not self._comm:
+            raise ValueError("comm is MPI.COMM_NULL: this rank is not one of the communicator's")
+        return self._comm

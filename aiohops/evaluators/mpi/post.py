@@ -1,0 +1,109 @@
+"""Messages between ranks, through calls that never block."""
+
+import asyncio
+import enum
+import os
+import pickle
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import cloudpickle
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm, Request
+
+FAREWELL = 0.9
+"""Seconds that a cancelled rank waits for the others, so as to be gone within one."""
+
+# MPI cannot wake an event loop, and its own waiting spins. So we look, and nap for this share of
+# the time that it has been quiet: the delay stays small beside whatever took that long.
+_NAP_SHARE = 0.02
+_LONGEST_NAP = 0.02
+# Seconds for which a rank looks without a nap, when a message is due at once. The loop's timers
+# are too coarse for that.
+_PROMPT = 0.002
+
+
+class Kind(enum.Enum):
+    READY = enum.auto()  # to rank 0: I can evaluate
+    JOB = enum.auto()
+    DROP = enum.auto()  # from rank 0: that job is no longer wanted
+    ANSWER = enum.auto()
+    TROUBLE = enum.auto()  # to rank 0: I have this error
+    END = enum.auto()  # from rank 0: here is the result, or the error
+    BYE = enum.auto()  # to rank 0: my last message; before END, it means that I was stopped
+
+
+class Letter(NamedTuple):
+    sender: int
+    kind: Kind
+    body: Any
+
+
+class Post:
+    """Has a communicator of its own, so that its messages never mix with the user's."""
+
+    def __init__(self, comm: "Intracomm") -> None:
+        from mpi4py import MPI
+
+        self.rank, self.size = comm.rank, comm.size
+        self._comm, self._joining = comm.Idup()
+        self._status = MPI.Status()
+        self._loop = asyncio.get_running_loop()
+        self._sending: list[Request] = []
+        self._receiving: tuple[Request, int, bytearray] | None = None
+        self._stirred = self._prompt_until = self._loop.time()
+        self._awake = asyncio.Event()
+
+    async def join(self) -> None:
+        """Wait until every rank has come this far."""
+        await self._until(self._joining.Test)
+
+    def send(self, rank: int, kind: Kind, body: object = None) -> None:
+        self._sending.append(self._comm.Isend(cloudpickle.dumps((kind, body)), rank))
+        self._stirred = self._loop.time()
+        if kind is Kind.ANSWER:
+            self._prompt_until = self._stirred + _PROMPT
+        self._awake.set()
+
+    async def receive(self) -> Letter:
+        """The next message from any rank. Cancelling the wait loses nothing."""
+        await self._until(self._has_arrived)
+        assert self._receiving is not None
+        (_, sender, data), self._receiving = self._receiving, None
+        self._stirred = self._prompt_until = self._loop.time()
+        return Letter(sender, *pickle.loads(data))
+
+    async def close(self) -> None:
+        await self._until(lambda: not self._sending)
+        self._comm.Free()
+
+    def _has_arrived(self) -> bool:
+        if self._receiving is None:
+            # The probe tells the size, without which a long message would be cut short. A library
+            # may take in a message only as a probe fails, so a second one follows.
+            probe = self._comm.Improbe
+            if not (message := probe(status=self._status) or probe(status=self._status)):
+                return False
+            data = bytearray(self._status.Get_count())
+            self._receiving = message.Irecv(data), self._status.source, data
+        return self._receiving[0].Test()
+
+    async def _until(self, done: Callable[[], bool]) -> None:
+        while True:
+            self._sending = [request for request in self._sending if not request.Test()]
+            if done():
+                return
+            now = self._loop.time()
+            if now < self._prompt_until:
+                os.sched_yield()  # rank 0 may be waiting for this very core
+                await asyncio.sleep(0)
+                continue
+            # A long message moves only while both sides keep asking.
+            quiet = 0 if self._receiving else now - self._stirred
+            self._awake.clear()
+            alarm = self._loop.call_later(min(quiet * _NAP_SHARE, _LONGEST_NAP), self._awake.set)
+            try:
+                await self._awake.wait()
+            finally:
+                alarm.cancel()

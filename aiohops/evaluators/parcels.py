@@ -1,0 +1,39 @@
+"""Errors on their way from one process to another."""
+
+import pickle
+import traceback
+from contextlib import suppress
+
+import cloudpickle
+
+from aiohops.problem.values import Values
+from aiohops.town.evaluator import Failure, describe
+
+
+def portable(error: BaseException) -> BaseException:
+    """A copy that will unpickle, as many errors do not, with its traceback as a note."""
+    copy: BaseException = RuntimeError(describe(error))
+    with suppress(Exception):
+        copy = pickle.loads(cloudpickle.dumps(error))
+    if error.__traceback__ is not None:
+        story = "".join(traceback.format_exception(error)).rstrip()
+        copy.add_note(f"In another process:\n{story}")
+    return copy
+
+
+def pack(answer: Values | Failure) -> bytes:
+    """The cause of a failure is wrapped once more, since its class may exist only on this side."""
+    cause = None
+    if isinstance(answer, Failure) and answer.cause is not None:
+        cause = cloudpickle.dumps(portable(answer.cause))
+        answer = answer._replace(cause=None)
+    return pickle.dumps((answer, cause))
+
+
+def unpack(parcel: bytes) -> Values | Failure:
+    answer: Values | Failure
+    answer, cause = pickle.loads(parcel)
+    if isinstance(answer, Failure) and cause is not None:
+        with suppress(Exception):
+            return answer._replace(cause=pickle.loads(cause))
+    return answer
