@@ -92,14 +92,15 @@ def decode_blocks(stream: io.BufferedReader) -> Iterator[tuple[int, str]]:
 
 def append_line(stream: BinaryIO, line: str) -> None:
     """Add a line to a file opened with "a+b", in the file's encoding and on a line of its own."""
-    size = stream.seek(0, os.SEEK_END)
-    stream.seek(0)
-    encoding = encoding_of(stream.read(64))
-    newline = "\n".encode(encoding)
-    stream.seek(max(0, size - len(newline)))
-    ended = stream.read() in (b"", newline)
-    padding = bytes(-size % len(newline))  # a write may have been cut inside a character
-    data = padding + (b"" if ended else newline) + line.encode(encoding) + newline
+    encoding, opening = "utf-8", b""
+    if size := stream.seekable() and stream.seek(0, os.SEEK_END):  # devices and pipes have none
+        stream.seek(0)
+        encoding = encoding_of(stream.read(64))
+        newline = "\n".encode(encoding)
+        stream.seek(max(0, size - len(newline)))
+        if stream.read(len(newline)) != newline:
+            opening = bytes(-size % len(newline)) + newline  # even a character may be torn
+    data = opening + f"{line}\n".encode(encoding)
     while data:  # an unbuffered stream may take only a part
         data = data[stream.write(data) :]
     stream.flush()
