@@ -78,8 +78,10 @@ def scipy_method(
 
 
 def _report(state: Result | Progress) -> OptimizeResult:
-    best = {"x": state.x.copy(), "fun": state.fun, "maxcv": state.violation}
-    return OptimizeResult(best | {"nfev": state.nfev, "nit": state.nfev})
+    report = OptimizeResult()
+    report.update(x=state.x.copy(), fun=state.fun, maxcv=state.violation)
+    report.update(nfev=state.nfev, nit=state.nfev)
+    return report
 
 
 def _objective(fun: Any, args: tuple[Any, ...], jac: object) -> Any:

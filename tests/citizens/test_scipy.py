@@ -114,6 +114,15 @@ async def test_scattered_failures_cost_little(method):
     assert result.nfev <= 3 * sound.nfev
 
 
+@pytest.mark.parametrize("method", CONSTRAINED)
+@in_virtual_time
+async def test_a_huge_objective_and_an_infinite_slack(method):
+    async def extreme(x):
+        return Values(1e200 * await valley(x), ineq=np.inf)
+
+    assert (await search(method, extreme, [0, 0])).x == pytest.approx([1, 2], abs=1e-3)
+
+
 @in_virtual_time
 async def test_with_every_variable_fixed_the_start_is_the_answer():
     result = await search("COBYQA", distance, [1.0], bounds=[(1, 1)])

@@ -21,6 +21,8 @@ _REMEMBERED = 8
 # Many failures are accidents of one point. Its neighbour, this share of the way back to the last
 # success, then tells a model nearly the truth, where a penalty would wreck it.
 _SIDESTEP = 1e-4
+# A cost is scaled down to start no higher: some methods square it, or take 1e30 for infinity.
+_LARGE_COST = 1e3
 
 
 class Landscape:
@@ -47,8 +49,9 @@ class Landscape:
         real = np.linalg.norm(normals, axis=1) > _SLOPE_STEP
         self._faces = normals[real], limits[real]
         self.normals, self.limits = normals[:rows][real[:rows]], limits[:rows][real[:rows]]
-        self._first = _levels(centre)
-        self._lowest = self._highest = centre.cost
+        self._unit = max(1.0, abs(centre.cost) / _LARGE_COST)
+        self._lowest, self._highest = np.inf, -np.inf
+        self._first = self._read(centre)
         self._last_success: Vector = np.zeros(self.n)
         self._visit = lru_cache(_REMEMBERED)(lambda *u: self._at_or_near(np.array(u)))
         self._slopes = lru_cache(_REMEMBERED)(lambda *u: self._differences(*self._visit(*u)))
@@ -117,8 +120,10 @@ class Landscape:
     def _read(self, point: Evaluation) -> Vector:
         if not point.ok:
             return np.full_like(self._first, np.nan)
-        self._lowest, self._highest = min(self._lowest, point.cost), max(self._highest, point.cost)
-        return _levels(point)
+        cost = point.cost / self._unit
+        self._lowest, self._highest = min(self._lowest, cost), max(self._highest, cost)
+        slacks = [1.0 if slack == np.inf else slack for slack in point.values.ineq]
+        return np.array([cost, *slacks, *point.values.eq])
 
     def _point(self, u: Vector) -> Vector:
         return self._origin + u @ self._basis * self._region.scaling
@@ -155,7 +160,3 @@ class Landscape:
         rows = np.column_stack([normals, np.linalg.norm(normals, axis=1)])
         ball = linprog([0.0] * self.n + [-1.0], rows, limits, bounds=(-1, 1)).x
         return np.zeros(self.n) if ball is None else ball[:-1]
-
-
-def _levels(point: Evaluation) -> Vector:
-    return np.array([point.cost, *point.values.ineq, *point.values.eq])
