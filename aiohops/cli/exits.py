@@ -91,7 +91,7 @@ def _thread_at_work() -> bool:
 
 class _Teller(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        tell("aiohops", record.getMessage())
+        tell("warning", record.getMessage())
 
 
 @contextmanager

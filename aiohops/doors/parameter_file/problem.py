@@ -18,6 +18,8 @@ from aiohops.problem.options import OptionError
 from aiohops.problem.problem import Problem
 from aiohops.problem.values import Counts, Values
 
+# C and Fortran programs that write these files say "no limit" with the largest double.
+_NO_LIMIT = 1e300
 _COUNTS = ("number_objectives", "number_nonlinear_eqs", "number_nonlinear_ineqs")
 _KNOWN = ("initial_f", "initial_nonlinear_eqs", "initial_nonlinear_ineqs")
 _PARAMETERS = {  # for each argument of `solve`, the parameter that answers for it
@@ -87,8 +89,14 @@ class ProblemReader:
         arguments |= replaced
         if unscaled := arguments["scaling"] is None:
             arguments["scaling"] = np.ones(n)
+        tolerance = self.linear.active_tolerance
         try:
-            problem, more = read_problem(**arguments, active_tolerance=self.linear.active_tolerance)
+            with np.errstate(over="raise"):
+                problem, more = read_problem(**arguments, active_tolerance=tolerance)
+        except FloatingPointError:
+            complaint = "the start, scaling or linear constraints are too large to compute with"
+            self._form.findings.error(self._form.sublist.line, complaint)
+            return None
         except OptionError as error:
             if error.keyword in replaced:
                 raise
@@ -187,7 +195,7 @@ def _check_length(
 
 def _limits(numbers: Numbers | None, length: int, sign: int) -> Vector:
     limits = np.array(numbers or [math.nan] * length)
-    return np.where(np.isnan(limits), sign * math.inf, limits)
+    return np.where(np.isnan(limits) | (sign * limits >= _NO_LIMIT), sign * math.inf, limits)
 
 
 def _first_step(problem: Problem) -> float:

@@ -16,7 +16,7 @@ from aiohops.doors.plan import Plan, named
 from aiohops.doors.solve import team
 from aiohops.evaluators.ampl import Model
 from aiohops.evaluators.command import Command
-from aiohops.evaluators.constrained import Constrained
+from aiohops.evaluators.constrained import constrain
 from aiohops.evaluators.functions import as_evaluator
 from aiohops.formats.findings import Findings, folded, suggestion
 from aiohops.formats.forms import Form
@@ -82,7 +82,7 @@ def read_study(findings: Findings, overrides: Overrides) -> Study:
 
     if not (problem and evaluator and rules and goal):
         raise AssertionError("a part is missing, but no mistake was reported")
-    same_function = overrides.fun is None and not isinstance(evaluator, Constrained)
+    same_function = not overrides.given("fun", "constraints")
     plan = Plan(
         problem=problem,
         evaluator=evaluator,
@@ -129,7 +129,7 @@ def _pose(
     if constraints:
         if any(reader.counts[1:]):
             raise OptionError("constraints", "cannot add nonlinear ones to those of the file")
-        return problem, evaluator and Constrained(evaluator, constraints)
+        return problem, evaluator and constrain(evaluator, constraints)
     # A Python function may show its counts with its first answer, as it does in `solve`.
     if problem and (isinstance(evaluator, Command | Model) or reader.declares_counts):
         problem = problem.counted(reader.counts)

@@ -1,0 +1,70 @@
+import json
+from pathlib import Path
+
+import pytest
+
+from tests.studies import linked, params, script
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+
+
+def test_a_newcomers_first_minutes(cli, monkeypatch):
+    assert "cd 'mon étude'" in cli("init", "mon étude").out
+    monkeypatch.chdir("mon étude")
+    assert cli("check", "params.txt")[::2] == (0, "")
+    assert cli("params.txt", "--max-evals", 6, "--history", "run.jsonl")[::2] == (0, "")
+    assert cli("plot", "cache.txt")[::2] == cli("plot", "run.jsonl", "-o", "a.svg")[::2] == (0, "")
+    assert Path("cache.png").read_bytes().startswith(b"\x89PNG")
+    assert "<svg" in Path("a.svg").read_text()
+    assert Path("solution.txt").read_text().startswith("f=[")
+
+
+def test_init_overwrites_nothing(cli):
+    Path("evaluate.py").write_text("mine")
+    assert cli("init").status == 2
+    assert (Path("evaluate.py").read_text(), Path("params.txt").exists()) == ("mine", False)
+
+
+def test_check_shows_the_exchange_and_leaves_nothing(cli):
+    outputs = '"Solution File" string "s"\n"Cache Output File" string "c"'
+    done = cli(
+        "check", params('"Initial X" vector 2 1 4\n"Initial F" vector 1 0', mediator=outputs)
+    )
+    assert "Sent:\n    F\n    2\n    1.00000000000000e+00\n" in done.out
+    assert "Received:\n    1\n    7\nRead as: f=[ 7.000000e+00 ]" in done.out
+    assert sorted(path.name for path in Path().iterdir()) == ["bowl", "params.txt"]
+
+
+def test_check_tells_every_mistake_and_doubt(cli):
+    done = cli("check", params('"Scalling" int 1\n"Display" int x', mediator='"Precision" int -1'))
+    assert [line.split(":")[0] for line in done.err.splitlines()] == ["warning", "error", "error"]
+    assert done.status == 2
+
+
+@pytest.mark.parametrize(
+    ("program", "cause"),
+    [("printf '1\\n0,5' > $2", "decimal comma"), ("exit 3", "3"), ("sleep 1000", "took more")],
+)
+def test_check_fails_with_the_evaluation(cli, program, cause):
+    path = params(mediator='"Evaluation Timeout" double 0.1' * ("sleep" in program))
+    script("bowl", f"#!/bin/sh\n{program}\n")
+    done = cli("check", path)
+    assert (done.status, cause in done.err) == (1, True)
+
+
+def test_check_tries_a_linked_function_and_the_cache(cli):
+    assert "ZeroDivisionError" in cli("check", linked("def f(x): return 1 / 0")).err
+    Path("c").write_text("x=[ 1 ] f=[ 2 ] c_e=[ (empty) ] c_i=[ (empty) ]\n")
+    assert "c:1: the cache belongs to another" in cli("check", "params.txt", "--cache", "c").err
+
+
+@pytest.mark.parametrize(
+    ("name", "best", "error"),
+    [("quickstart", 0.03, 0.02), ("tank", 12, 0.05), ("linked", 500, 0.01)],
+)
+def test_the_examples_run_from_anywhere_and_leave_nothing(cli, name, best, error):
+    done = cli(EXAMPLES / name / "params.txt", "--json")
+    result = json.loads(done.out)
+    assert (result["success"], done.err) == (True, "")
+    assert result["fun"] == pytest.approx(best, abs=error)
+    assert not list(Path().iterdir())

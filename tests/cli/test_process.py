@@ -1,0 +1,140 @@
+"""What needs a process of its own: signals, pipes, terminals and MPI."""
+
+import json
+import os
+import pty
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import psutil
+import pytest
+
+from aiohops import __version__
+from aiohops.doors.history_file import load_history
+from tests.studies import BOWL, linked, params, script
+
+AIOHOPS = [sys.executable, "-m", "aiohops"]
+SCRIPTS = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+SOLUTION = '"Solution File" string "solution"'
+# Both answer at the start, and then hang once they have said so.
+PROGRAM = BOWL.replace(
+    "awk", "[ $3 = 1 ] || { echo $$ > pid; mv pid hangs; exec sleep 1000; }\nawk"
+)
+FUNCTION = """
+import time
+def f(x):
+    if x.any():
+        open("hangs", "w").close()
+        time.sleep(1000)
+    return 8
+"""
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@contextmanager
+def started(*words, **options):
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | options
+    with subprocess.Popen(words, **options) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def wait_for_hang(process):
+    while not Path("hangs").exists():
+        assert process.poll() is None, process.communicate()
+        time.sleep(0.01)
+
+
+def mpiexec(ranks):
+    return [shutil.which("mpiexec", path=SCRIPTS), "-n", str(ranks)]
+
+
+@pytest.mark.parametrize("flag", ["--version", "--help"])
+def test_version_and_help_import_nothing_heavy(flag):
+    words = [sys.executable, "-X", "importtime", *AIOHOPS[1:], flag]
+    done = subprocess.run(words, capture_output=True, text=True, check=True)
+    assert (f"aiohops {__version__}" if flag == "--version" else "--max-evals") in done.stdout
+    assert not [name for name in ("numpy", "asyncio", "rich") if name in done.stderr]
+
+
+@pytest.mark.parametrize(
+    ("number", "in_thread"),
+    [(signal.SIGINT, True), (signal.SIGTERM, False), (signal.SIGINT, False)],
+)
+def test_a_signal_prints_and_saves_the_best_point(number, in_thread):
+    path = linked(FUNCTION, mediator=SOLUTION) if in_thread else params(mediator=SOLUTION)
+    script("bowl", PROGRAM)
+    with started(*AIOHOPS, path) as process:
+        wait_for_hang(process)
+        process.send_signal(number)
+        out, err = process.communicate(timeout=60)
+    assert (process.returncode, err, "F= 8.000e+00" in out) == (128 + number, "", True)
+    assert Path("solution").read_text().startswith("f=[  8.0")
+    assert in_thread or not psutil.pid_exists(int(Path("hangs").read_text()))
+    assert not list(Path().glob("*put.*"))
+
+
+def test_a_reader_that_leaves_stops_the_run_in_good_order():
+    source = "import itertools\nn = itertools.count()\ndef f(x): return -next(n)"
+    path = linked(source, mediator=f'{SOLUTION}\n"Display" int 3')
+    with started(*AIOHOPS, path) as process:
+        next(line for line in process.stdout if "Evaluated" in line)
+        process.stdout.close()
+        assert (process.stderr.read(), process.wait()) == ("", 141)
+    assert Path("solution").exists()
+
+
+def test_a_terminal_gets_live_progress():
+    near, far = pty.openpty()
+    environment = {"PATH": SCRIPTS, "TERM": "xterm", "NO_COLOR": "1"}
+    seen = b""
+    with started(*AIOHOPS, linked(FUNCTION), stdout=far, env=environment) as process:
+        os.close(far)
+        while b"0:00:01" not in seen:  # the clock runs though no evaluation ends
+            seen += os.read(near, 4096)
+        wait_for_hang(process)
+        process.terminate()
+        with suppress(OSError):
+            while chunk := os.read(near, 4096):
+                seen += chunk
+    os.close(near)
+    assert seen.rindex(b"\x1b[?25l") < seen.rindex(b"\x1b[?25h") < seen.index(b"F= 8.000e+00")
+
+
+def test_mpi_honours_number_processors_and_speaks_once():
+    path = params(
+        mediator=f'{SOLUTION}\n"Number Processors" int 3\n"Number Threads" int 2\n"A" int 1'
+    )
+    program = shutil.which("HOPSPACK_main_mpi", path=SCRIPTS)
+    with started(*mpiexec(4), program, path, "--json", "--history", "h") as process:
+        out, err = process.communicate()
+    assert (process.returncode, json.loads(out)["fun"], err.count("warning")) == (0, 3, 1)
+    assert {point.worker for point in load_history("h")} == {0, 1}
+    assert len(Path("solution").read_text().splitlines()) == 1
+
+
+def test_mpi_tells_a_mistake_once():
+    with started(*mpiexec(2), *AIOHOPS, "--mpi", params('"Scaling" vector 1 1')) as process:
+        _, err = process.communicate()
+    assert (process.returncode, err.count("error"), "Traceback" in err) == (2, 1, False)
+
+
+def test_mpi_saves_the_best_point_on_a_signal():
+    path = params(mediator=SOLUTION)
+    script("bowl", PROGRAM)
+    with started(*mpiexec(2), *AIOHOPS, "--mpi", path) as process:
+        wait_for_hang(process)
+        process.terminate()
+        out, _ = process.communicate(timeout=60)
+    assert out.count("F= 8.000e+00") == len(Path("solution").read_text().splitlines()) == 1

@@ -1,0 +1,123 @@
+import math
+import re
+from pathlib import Path
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from aiohops.formats.findings import Findings, ParameterError
+from aiohops.formats.literals import write_literal
+from aiohops.formats.parameters import MAX_BYTES, parse, same_value
+from tests.studies import SAVED
+
+TEXT = """\
+@ "Some List"
+  "Count" int -3
+  "Size" double 1.5D+03
+  "Nothing" double DNE
+  "Flag" bool T
+  "Name" string "run #1's café"
+  "Limits" vector 3 -1 DNE .5
+  "Kinds" charvec 2 C i
+  "Rows" matrix 2 2
+    1 -2
+    3 4e0
+@@
+"""
+VALUES = (
+    -3,
+    1500.0,
+    None,
+    True,
+    "run #1's café",
+    (-1, math.nan, 0.5),
+    ("C", "i"),
+    ((1, -2), (3, 4)),
+)
+WAYS = SAVED | {
+    "curly quotes": lambda text: re.sub('"(.*?)"', r"“\1”", text).encode(),
+    "curly quotes from Word": lambda text: re.sub('"(.*?)"', r"“\1”", text).encode("cp1252"),
+    "tabs": lambda text: text.replace('" ', '"\t').replace(" -", "\t-").encode(),
+    "capitals": lambda text: text.replace("Some List", "SOME  LIST").replace("int", "INT").encode(),
+    "twice": lambda text: 2 * text.encode(),
+}
+
+
+def parsed(data):
+    findings = Findings(Path("p.txt"))
+    root = parse(data.encode() if isinstance(data, str) else data, findings)
+    findings.raise_errors()
+    return root
+
+
+@pytest.mark.parametrize("way", WAYS)
+def test_a_file_as_it_is_saved(way):
+    entries = parsed(WAYS[way](TEXT)).sublist("Some List").entries
+    assert same_value(tuple(entry.value for entry in entries.values()), VALUES)
+
+
+@pytest.mark.parametrize(
+    ("body", "complaint"),
+    [
+        ('"A" double 0,5', ':2: "A": .*decimal comma'),
+        ('"A" vector 2 0,5 1,5', ":2: .*decimal comma"),
+        ('"A" vector 2 1, 2', ":2: .*spaces alone"),
+        ('"A" int 1.000', ":2: .*thousands separator"),
+        ('"A" int 1 000', ":2: .*one value"),
+        ('"A" int 2.5', ":2: .*not a whole number"),
+        ('"A" int inf', ":2: .*not a whole number"),
+        ('"A" int', ":2: .*there is none"),
+        ('"A" bool maybe', ":2: .*true or false"),
+        ('"A" dobule 1', ':2: .*did you mean "double"'),
+        ('"A" = 1', ":2: .*type is missing"),
+        ("A int 1", ":2: .*with the quotes"),
+        ('"A" string b', ":2: .*double quotes"),
+        ('"A" string "b" "c"', ":2: .*double quotes"),
+        ('"A" vector 3 1 2', ":2: .*3 values are declared, but the line has 2"),
+        ('"A" vector 1 1 2', ":2: .*has more"),
+        ('"A" vector 0.5 1', ":2: .*number of values first"),
+        ('"A" charvec 2 CI', ":2: .*single letters"),
+        ('"A" matrix 2 2\n1 2', ":2: .*declares 2 rows, but has 1"),
+        ('"A" matrix 1 2\n1 2\n3 4\n5 6', ":4: .*more than the 1 rows"),
+        ('"A" matrix 2 2\n\n1 2 3\n4 5', ":4: .*has more"),
+        ('"A" matrix 1 2 3 4', ":2: .*line of its own"),
+        ('"A" int 1\n"a" int 2', ":3: .*given twice, with another value on line 2"),
+        ('"A" matrix 1000000000 1000000000', ":2: .*limit"),
+        ('"A" matrix 100000 100000', ":2: .*limit"),
+        ('"A" vector 1000000000 1', ":2: .*limit"),
+        ("@@", ":3: .*closes nothing"),
+        ("@ Next\n@@", ':2: expected @ "Sublist Name"'),
+        ('@ "Next"\n@@\n@ "Last"', ':1: the sublist "L" is never closed; add @@ before line 2'),
+        pytest.param('@ "N"\n' * 100_000, ":17: .*limit of 16 nested", id="nesting"),
+        pytest.param('"A" int 1\n' * 5000, ":2001: .*limit", id="names"),
+        pytest.param("#" * MAX_BYTES, ": .*limit of 32 MiB", id="size"),
+    ],
+)
+def test_one_mistake_is_one_complaint_with_its_line(body, complaint):
+    with pytest.raises(ParameterError, match=rf"^p\.txt{complaint}.*\Z"):
+        parsed(f'@ "L"\n{body}\n@@\n')
+
+
+def test_another_kind_of_file_gets_a_short_answer():
+    with pytest.raises(ParameterError, match="too many mistakes") as caught:
+        parsed("import this\n" * 10_000)
+    assert len(str(caught.value).splitlines()) < 40
+
+
+NUMBERS = st.floats()
+LITERALS = st.one_of(
+    st.booleans(),
+    st.integers(-(2**64), 2**64),
+    st.floats(allow_nan=False),
+    st.text(" #@'\\;$aé日"),
+    st.lists(NUMBERS).map(tuple),
+    st.lists(st.sampled_from("CIO"), min_size=1).map(tuple),
+    st.lists(st.tuples(NUMBERS, NUMBERS), min_size=1).map(tuple),
+)
+
+
+@given(st.lists(LITERALS, max_size=4))
+def test_what_is_written_reads_back(values):
+    root = parsed("\n".join(f'"P{k}" {write_literal(value)}' for k, value in enumerate(values)))
+    assert same_value(tuple(entry.value for entry in root.entries.values()), tuple(values))
