@@ -2,8 +2,25 @@
 
 from aiohops.citizens.auto import Auto
 from aiohops.citizens.gss import GSS
+from aiohops.citizens.mip import MIP
+from aiohops.citizens.multistart import MultiStart
+from aiohops.citizens.nlc import NLC
+from aiohops.citizens.pareto import Pareto
+from aiohops.citizens.scipy import SciPy
 from aiohops.problem.evaluation import Trial
 from aiohops.problem.options import option
 from aiohops.town.port import Citizen, Port
 
-__all__ = ["GSS", "Auto", "Citizen", "Port", "Trial", "option"]
+__all__ = [
+    "GSS",
+    "MIP",
+    "NLC",
+    "Auto",
+    "Citizen",
+    "MultiStart",
+    "Pareto",
+    "Port",
+    "SciPy",
+    "Trial",
+    "option",
+]

@@ -12,6 +12,10 @@ from aiohops.problem.region import Region
 
 # A start smaller than this tells of small units. A larger one may just lie near zero.
 _SMALL_UNITS = 1e-3
+# Beside the largest coordinate, one smaller than this is a zero that rounding has disturbed.
+_DUST = 1e-9
+# A start smaller than this share of its range says less about the units than the bounds do.
+_LEAST_SHARE = 1e-4
 
 
 def define(
@@ -98,7 +102,11 @@ def _middle(lower: Vector, upper: Vector) -> Vector:
 
 
 def _typical_sizes(x0: Vector, lower: Vector, upper: Vector) -> Vector:
+    """When in doubt, large: a step that is too long is soon halved, but a short one crawls."""
     size = np.abs(x0)
-    size = np.where((size > 0) & (size < _SMALL_UNITS), 10 * size, np.maximum(size, 1.0))
     with np.errstate(over="ignore"):
-        return np.where(lower < upper, np.minimum(size, upper - lower), size)
+        width = np.where(lower < upper, upper - lower, np.inf)
+    small = (size < _SMALL_UNITS) & (size > _DUST * size.max(initial=_SMALL_UNITS**2))
+    small &= (lower < x0) & (x0 < upper)  # a bound such as 1e-8 only keeps a variable from zero
+    small &= np.isinf(width) | (size > _LEAST_SHARE * width)
+    return np.minimum(np.where(small, 10 * size, np.maximum(size, 1.0)), width)

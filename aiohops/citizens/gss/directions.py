@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from functools import lru_cache, partial
-from typing import Protocol
+from typing import Protocol, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
-from aiohops.citizens.gss.settings import PatternSettings
 from aiohops.problem.arrays import Matrix, Vector
 from aiohops.problem.cone import Cone, tangent_cone
 from aiohops.problem.projection import RANK_TOLERANCE, distinct_units
@@ -17,12 +17,15 @@ _REMEMBERED_SETS = 32
 # The components of a unit vector below this are rounding, and would lift a point off its bounds.
 _DUST = 1e-14
 
+Keys: TypeAlias = NDArray[np.intp]
+_NONE: Keys = np.arange(0)
+
 
 class Directions(Protocol):
-    def open(self, radius: float) -> list[int]:
+    def open(self, radius: float) -> Keys:
         """The further directions called for by the constraints within `radius`, if not blocked."""
 
-    def learn(self, key: int, step: float, rise: float) -> list[int]:
+    def learn(self, key: int, step: float, rise: float) -> Keys:
         """Note how much worse a trial was than the centre. Return directions that it suggests."""
 
     def point(self, key: int, step: float) -> Vector:
@@ -32,11 +35,11 @@ class Directions(Protocol):
         """The direction itself, scaled and of unit length."""
 
 
-def directions_in(region: Region, settings: PatternSettings) -> Callable[[Vector], Directions]:
-    """What gives the directions at each point of a region."""
+def directions_in(region: Region, normals: bool, compass: bool) -> Callable[[Vector], Directions]:
+    """What gives the directions at each point of a region, projected normals and compass too."""
     if region.is_box:
-        return partial(_Compass, region, settings.add_projected_normals)
-    generators = lru_cache(_REMEMBERED_SETS)(partial(_generators, region, settings))
+        return partial(_Compass, region, normals)
+    generators = lru_cache(_REMEMBERED_SETS)(partial(_generators, region, normals, compass))
     return partial(_Conforming, region, generators)
 
 
@@ -47,21 +50,20 @@ class _Compass:
         self._region, self._towards_bounds, self._x = region, towards_bounds, x
         self._opened_to = np.inf
 
-    def open(self, radius: float) -> list[int]:
+    def open(self, radius: float) -> Keys:
         region, x = self._region, self._x
         before, self._opened_to = self._opened_to, 0.0 if self._towards_bounds else radius
         if before == self._opened_to:
-            return []
+            return _NONE
         if self._towards_bounds:
             opened = np.concatenate([x < region.upper, x > region.lower])
         else:
             room = np.concatenate([region.upper - x, x - region.lower]) / np.tile(region.scaling, 2)
             opened = (radius < room) & (room <= before)
-        keys: list[int] = opened.nonzero()[0].tolist()
-        return keys
+        return opened.nonzero()[0]
 
-    def learn(self, key: int, step: float, rise: float) -> list[int]:
-        return []
+    def learn(self, key: int, step: float, rise: float) -> Keys:
+        return _NONE
 
     def point(self, key: int, step: float) -> Vector:
         region, x = self._region, self._x.copy()
@@ -74,20 +76,22 @@ class _Compass:
 
     def vector(self, key: int) -> Vector:
         down, axis = divmod(key, self._region.n)
-        return np.eye(1, self._region.n, axis)[0] * (-1.0 if down else 1.0)
+        vector = np.zeros(self._region.n)
+        vector[axis] = -1.0 if down else 1.0
+        return vector
 
 
 def _generators(
-    region: Region, settings: PatternSettings, near: tuple[int, ...]
+    region: Region, normals: bool, compass: bool, near: tuple[int, ...]
 ) -> tuple[Cone, Matrix]:
-    """The tangent cone of some faces, and every direction that the settings call for there."""
+    """The tangent cone of some faces, and every direction to be polled there."""
     cone = tangent_cone(region.faces[0][list(near)], region.tangents)
     parts = [cone.lines, -cone.lines, cone.rays]
-    if settings.add_projected_normals:
+    if normals:
         parts.append(cone.normals)
-    if settings.add_projected_compass:
-        compass = cone.lines.T @ cone.lines
-        parts += [compass, -compass]
+    if compass:
+        axes = cone.lines.T @ cone.lines
+        parts += [axes, -axes]
     vectors = distinct_units(np.vstack(parts))
     return cone, np.where(np.abs(vectors) < _DUST, 0.0, vectors)
 
@@ -109,34 +113,34 @@ class _Conforming:
         self._slopes: dict[int, float] = {}
         self._this_round: set[int] = set()
 
-    def open(self, radius: float) -> list[int]:
+    def open(self, radius: float) -> Keys:
         near = tuple(np.flatnonzero(self._slacks <= max(radius, self._touching)).tolist())
         if near == self._near:
-            return []
+            return _NONE
         self._near = near
         self._cone, vectors = self._generators(near)
         return self._add(vectors)
 
-    def _add(self, vectors: Matrix) -> list[int]:
+    def _add(self, vectors: Matrix) -> Keys:
         vectors = vectors[(vectors @ self._vectors.T < 1 - RANK_TOLERANCE).all(axis=1)]
         reaches = self._region.reaches(self._x, vectors)
         free, first = reaches > self._touching, len(self._reaches)
         self._vectors = np.vstack([self._vectors, vectors[free]])
         self._reaches += reaches[free].tolist()
-        return list(range(first, len(self._reaches)))
+        return np.arange(first, len(self._reaches))
 
-    def learn(self, key: int, step: float, rise: float) -> list[int]:
+    def learn(self, key: int, step: float, rise: float) -> Keys:
         """Where the rays are only a sample, all may lead uphill though the cone does not.
 
         They span it, so their slopes give a gradient, and the projection of that leads down.
         """
         if self._cone.complete or not np.isfinite(rise):
-            return []
+            return _NONE
         again = key in self._this_round
         self._slopes[key] = rise / min(step, self._reaches[key])
         self._this_round.add(key)
         if not again:
-            return []
+            return _NONE
         self._this_round = {key}
         slopes = np.array(list(self._slopes.values()))
         gradient = np.linalg.lstsq(self._vectors[list(self._slopes)], slopes, rcond=1e-8)[0]

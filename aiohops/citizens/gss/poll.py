@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from aiohops.citizens.gss.directions import Directions
+from aiohops.citizens.gss.directions import Directions, Keys
 from aiohops.citizens.gss.settings import Lengths
 from aiohops.problem.arrays import Vector
 from aiohops.problem.evaluation import Trial
@@ -18,7 +18,7 @@ class Pattern(NamedTuple):
     lengths: Lengths
     contraction: float
     directions: Callable[[Vector], Directions]
-    order: Callable[[list[int]], Iterator[int]]
+    shuffle: Callable[[Keys], None] | None
 
 
 class Move(NamedTuple):
@@ -37,7 +37,9 @@ class Poll:
         self._pattern = pattern
         self._shortest = step
         keys = self.directions.open(min(step, pattern.lengths.epsilon_max))
-        self._untried, self._untried_count = pattern.order(keys), len(keys)
+        if pattern.shuffle:
+            pattern.shuffle(keys)
+        self._first_keys = keys
         self._again: deque[tuple[int, float]] = deque()
         self._out: dict[int, Move] = {}
         self._sent = self._latest_answered = 0
@@ -46,7 +48,7 @@ class Poll:
     @property
     def waiting(self) -> bool:
         """Whether `trials` has any to give."""
-        return bool(self._untried_count or self._again)
+        return self._sent < len(self._first_keys) or bool(self._again)
 
     @property
     def exhausted(self) -> bool:
@@ -62,9 +64,8 @@ class Poll:
         """Each is built when it is asked for: most polls end at a better point, half untried."""
         region, snap = self._pattern.region, self._pattern.lengths.snap
         while self.waiting:
-            if self._untried_count:
-                self._untried_count -= 1
-                key, step = next(self._untried), self.step
+            if self._sent < len(self._first_keys):
+                key, step = int(self._first_keys[self._sent]), self.step
             else:
                 key, step = self._again.popleft()
             self._sent += 1
@@ -76,8 +77,7 @@ class Poll:
         """Shorten the step of a direction whose trial was not good enough."""
         self._latest_answered = max(self._latest_answered, move.serial)
         if self._out.get(move.key) is move:
-            for key in self.directions.learn(move.key, move.step, merit - self.merit):
-                self._again.append((key, move.step))
+            self._queue(self.directions.learn(move.key, move.step, merit - self.merit), move.step)
             self._contract(move)
 
     def hurry(self) -> None:
@@ -98,8 +98,11 @@ class Poll:
         """A shorter step has fewer constraints within reach, and so more directions."""
         if step < self._shortest:
             self._shortest = step
-            keys = self.directions.open(min(step, self._pattern.lengths.epsilon_max))
-            self._again.extend((key, step) for key in keys)
+            self._queue(self.directions.open(min(step, self._pattern.lengths.epsilon_max)), step)
+
+    def _queue(self, keys: Keys, step: float) -> None:
+        if len(keys):
+            self._again.extend((key, step) for key in keys.tolist())
 
     def _look_closer(self) -> None:
         """In a narrow place the constraints nearby may leave no direction at all."""

@@ -18,6 +18,7 @@ _SUFFICIENT_IMPROVEMENT = 0.01  # the manual's default
 # Steps never grow, so an objective without a floor would be followed for ever. After this many
 # successes the search tries a leap: at most one evaluation in a hundred is spent in vain.
 _MARCH = 100
+_LONGEST_LEAP = 1e100  # far beyond any use, and far short of overflow
 
 
 class _Leap(NamedTuple):
@@ -37,13 +38,6 @@ class PatternSearch:
         merit: Callable[[Evaluation], float],
         rng: np.random.Generator,
     ) -> None:
-        def shuffled(keys: list[int]) -> Iterator[int]:
-            """Fisher and Yates, one draw at a time."""
-            while keys:
-                drawn = int(rng.random() * len(keys))
-                keys[drawn], keys[-1] = keys[-1], keys[drawn]
-                yield keys.pop()
-
         self.best: Evaluation | None = None
         self._problem, self._merit = problem, merit
         self._lengths = settings._lengths(problem)
@@ -51,8 +45,10 @@ class PatternSearch:
             problem.region,
             self._lengths,
             settings.contraction_factor,
-            directions_in(problem.region, settings),
-            shuffled if settings.use_random_order else iter,
+            directions_in(
+                problem.region, settings.add_projected_normals, settings.add_projected_compass
+            ),
+            rng.shuffle if settings.use_random_order else None,
         )
         self._factor = settings.sufficient_improvement_factor
         self._variation = 0.0
@@ -133,7 +129,7 @@ class PatternSearch:
 
     def _leap(self, direction: Vector, length: float) -> None:
         region, x = self._problem.region, self.poll.x
-        if region.is_endless(direction):
+        if length < _LONGEST_LEAP and region.is_endless(direction):
             far = region.project(x + length * direction * region.scaling)
             if far is not None:
                 self._leaping = True

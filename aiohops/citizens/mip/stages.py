@@ -1,0 +1,145 @@
+"""Puts the stages of a walk on the lattice to the workers."""
+
+from collections.abc import Awaitable, Callable, Iterable, Iterator
+from dataclasses import replace
+from itertools import islice
+
+from aiohops.citizens import refusals
+from aiohops.citizens.mip.settings import LatticeSettings
+from aiohops.citizens.mip.walk import Walk
+from aiohops.citizens.nlc.choice import continuous_search
+from aiohops.problem.arrays import Vector
+from aiohops.problem.evaluation import Trial
+from aiohops.problem.lattice import nearest_whole
+from aiohops.problem.problem import Problem
+from aiohops.town.port import Child, Port
+
+# Tolerances as shares of the first step. The integers settle long before the last digits matter.
+_COARSE, _FINE = 1 / 32, 1 / 1024
+
+
+class Stages:
+    """Each stage ends as soon as the assignment changes."""
+
+    def __init__(self, settings: LatticeSettings, port: Port) -> None:
+        self._settings, self._port, problem = settings, port, port.problem
+        self._step = settings.initial_step or problem.initial_step
+        self._walk = Walk(problem, self._step, port.rng)
+        self._continuous = bool((problem.region.free & ~problem.integer).any())
+        self._out = 0
+
+    async def run(self) -> None:
+        port, walk = self._port, self._walk
+        if not refusals.has_integers(port.problem):
+            await self._poll([Trial(walk.x)], 1, None)
+            return
+        if self._settings.use_relaxation:
+            await self._relax()
+        while not await self._survives():
+            port.say(2, "New assignment:", walk.best)
+        port.say(1, "Finished at:", walk.best)
+
+    async def _survives(self) -> bool:
+        """Whether the assignment withstands ever more costly attempts to better it."""
+        walk, moves = self._walk, self._walk.moves
+        stages: tuple[Callable[[], Awaitable[None]], ...] = (
+            lambda: self._poll(walk.near_trials(), 1, _COARSE),
+            lambda: self._poll(walk.near_trials(), _COARSE, _FINE),
+            self._race,
+            lambda: self._poll(walk.far_trials(), _FINE, None),
+            self._race,
+            self._wait_for_stragglers,
+        )
+        for stage in stages:
+            await stage()
+            if walk.moves != moves:
+                return False
+        return True
+
+    async def _relax(self) -> None:
+        port, problem = self._port, self._port.problem
+        if not (problem.integer & ~problem.ordinal & problem.region.free).any():
+            return
+        self._submit([Trial(problem.start)])  # so that there is an answer, however soon it ends
+        relaxed = replace(problem.fixing(problem.ordinal, problem.start), kinds="C" * problem.n)
+        child = self._spawn(relaxed, 1, _COARSE * _COARSE)
+        while not child.done:
+            await self._listen()
+        if child.answer is not None:
+            arguments = problem.region, problem.integer, child.answer.x
+            if (x := await port.offload(nearest_whole, *arguments, keep_turn=True)) is not None:
+                self._walk.hear([await port.evaluate(x)])
+
+    async def _poll(self, trials: Iterable[Trial], first: float, last: float | None) -> None:
+        """Try neighbours, while a child searches the continuous variables with workers to spare."""
+        port, walk, moves = self._port, self._walk, self._walk.moves
+        child = self._settle(walk.x, first, last) if self._continuous else None
+        supply: Iterator[Trial] | None = iter(trials)
+        while walk.moves == moves:
+            if supply is not None and (room := port.workers - self._out) > 0:
+                batch = await self._take(supply, room)
+                supply = supply if len(batch) == room else None
+                self._submit(batch)
+            only_waiting = supply is None and (child is None or child.done)
+            if only_waiting and (port.idle or not self._out):
+                break
+            await self._listen(or_idle=only_waiting)
+        self._out -= len(port.retract())
+        if child is not None:
+            child.stop()
+
+    async def _race(self) -> None:
+        """Search the continuous variables of the best neighbours, and of the best of those anew."""
+        port, walk, moves = self._port, self._walk, self._walk.moves
+        count = self._settings.neighbour_searches
+        if count is None:
+            count = 2 * int(port.problem.integer.sum())
+        rivals = starts = walk.rivals(count if self._continuous else 0)
+        for first, last in (1, _COARSE), (_COARSE, _FINE):
+            children: list[Child] = []
+            while (running := not all(child.done for child in children)) or starts:
+                if starts and (port.idle or not running):
+                    children.append(self._settle(starts[0], first, last))
+                    starts = starts[1:]
+                    if children[-1].done:
+                        continue
+                await self._listen(or_idle=bool(starts))
+                if walk.moves != moves:
+                    for child in children:
+                        child.stop()
+                    return
+            answers = sorted(filter(None, (c.answer for c in children)), key=port.problem.rank)
+            starts = [point.x for point in answers[: (len(answers) + 2) // 3]]
+        for x in rivals:
+            walk.settle(x)
+
+    async def _wait_for_stragglers(self) -> None:
+        moves = self._walk.moves
+        while self._out and self._walk.moves == moves:
+            await self._listen()
+
+    def _settle(self, x: Vector, first: float, last: float | None) -> Child:
+        problem = self._port.problem
+        return self._spawn(problem.fixing(problem.integer, x), first, last)
+
+    def _spawn(self, problem: Problem, first: float, last: float | None) -> Child:
+        """Start a continuous search. Its first and last steps are shares of the first of all."""
+        settings = self._settings
+        # A penalty starts out light, and lets the point drift far before it comes back.
+        step = self._step * (1 if problem.nonlinear else first)
+        tolerance = last and max(self._step * last, settings.step_tolerance or problem.tol)
+        return self._port.spawn(continuous_search(settings, problem, step, tolerance), problem)
+
+    async def _take(self, supply: Iterator[Trial], count: int) -> list[Trial]:
+        if self._port.problem.region.is_box:
+            return list(islice(supply, count))
+        return await self._port.offload(lambda: list(islice(supply, count)), keep_turn=True)
+
+    def _submit(self, batch: list[Trial]) -> None:
+        self._out += len(batch)
+        self._port.submit(batch)
+
+    async def _listen(self, or_idle: bool = False) -> None:
+        points = await self._port.receive(or_idle=or_idle)
+        self._out -= sum(point.mine for point in points)
+        self._walk.hear(points)

@@ -1,0 +1,29 @@
+"""Local searches from many starts (manual, figure 4)."""
+
+from aiohops.citizens import refusals
+from aiohops.citizens.multistart.campaign import Campaign
+from aiohops.citizens.multistart.sampling import Sampler
+from aiohops.citizens.multistart.settings import StartSettings
+from aiohops.problem.problem import Problem
+from aiohops.town.port import Port
+
+
+class MultiStart(StartSettings):
+    """Seeks the global optimum of a problem with one objective, and lists the local ones."""
+
+    file_type = "GSS-MS"
+
+    def check(self, problem: Problem) -> None:
+        refusals.refuse_several_objectives(self, problem)
+
+    async def run(self, port: Port) -> None:
+        port.listen("family")
+        sobol = self.point_generator == "Sobol"
+        sampler = await port.offload(Sampler, port.problem, sobol, port.rng, keep_turn=True)
+        campaign = Campaign(self, port, sampler)
+        while not campaign.over:
+            if count := campaign.samples_wanted():
+                campaign.sample(await port.offload(sampler.draw, count, keep_turn=True))
+            elif not campaign.start_descents():
+                campaign.hear(await port.receive(or_idle=campaign.can_grow))
+        port.say(1, "Distinct local optima:", len(campaign.basins.optima))

@@ -1,0 +1,81 @@
+"""The descents under way and the optima found, and when two are in the same basin."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from aiohops.problem.arrays import Vector
+from aiohops.problem.evaluation import Evaluation
+from aiohops.problem.problem import Problem
+from aiohops.town.port import Child
+
+# Descents are compared this often while each gets one evaluation: the cost of that grows with
+# their number, and its share of an evaluation should not.
+_LOOKS_PER_ROUND = 2
+
+
+@dataclass(eq=False)
+class Descent:
+    child: Child
+    awaited: bool
+    """Whether the search goes on until it ends. If not, it only keeps idle workers busy."""
+    point: Evaluation | None = None
+
+
+class Basins:
+    def __init__(self, problem: Problem, radii: Vector) -> None:
+        """Two points share a basin if they are within `radii` in every variable."""
+        self.running: list[Descent] = []
+        self.optima: list[Evaluation] = []
+        self._problem, self._radii = problem, radii
+        self._best_rank = problem.rank(None)
+        self._news = 0
+
+    @property
+    def awaited(self) -> bool:
+        return any(descent.awaited for descent in self.running)
+
+    def review(self, news: int) -> list[Evaluation]:
+        """Take stock after `news` more evaluations. Return the new optima."""
+        known = len(self.optima)
+        self._news += news
+        if self._news * _LOOKS_PER_ROUND >= len(self.running):
+            self._news = 0
+            self._merge()
+        for descent in [descent for descent in self.running if descent.child.done]:
+            self.running.remove(descent)
+            point = descent.child.answer
+            if descent.child.converged and point and self._is_new_optimum(point):
+                self.optima.append(point)
+        return self.optima[known:]
+
+    def _merge(self) -> None:
+        """Stop the descents that have come upon a better point."""
+        moved = [descent for descent in self.running if descent.child.answer is not descent.point]
+        if not moved:
+            return
+        for descent in moved:
+            descent.point = descent.child.answer
+        rank = self._problem.rank
+        holders: list[tuple[Descent | None, Evaluation]] = [(None, point) for point in self.optima]
+        holders += [(descent, descent.point) for descent in self.running if descent.point]
+        places = np.array([point.x for _, point in holders])
+        for descent in moved:
+            assert descent.point is not None
+            own = rank(descent.point)
+            if own < self._best_rank:
+                self._best_rank, descent.awaited = own, True
+            for index in np.flatnonzero((abs(places - descent.point.x) < self._radii).all(axis=1)):
+                other, point = holders[index]
+                if other is descent or (other and other.child.done) or rank(point) > own:
+                    continue
+                descent.child.stop()
+                if other is not None:
+                    other.awaited |= descent.awaited
+                break
+
+    def _is_new_optimum(self, point: Evaluation) -> bool:
+        if not self._problem.feasible(point):
+            return False
+        places = np.reshape([optimum.x for optimum in self.optima], (-1, len(point.x)))
+        return not (abs(places - point.x) <= self._radii).all(axis=1).any()

@@ -1,0 +1,108 @@
+"""When to sample, and when to start another descent."""
+
+import math
+from dataclasses import replace
+
+from aiohops.citizens import refusals
+from aiohops.citizens.mip import MIP
+from aiohops.citizens.multistart.basins import Basins, Descent
+from aiohops.citizens.multistart.candidates import Candidates
+from aiohops.citizens.multistart.sampling import Sampler
+from aiohops.citizens.multistart.settings import StartSettings
+from aiohops.citizens.nlc.choice import continuous_search
+from aiohops.problem.arrays import Vector, frozen
+from aiohops.problem.evaluation import Evaluation, Trial
+from aiohops.town.port import Citizen, Port
+
+# The first step of a descent as a share of the region: short enough to stay in its basin.
+_LOCAL_STEP = 0.1
+# The sample is at first as large as for this many starts, so that the first has some choice.
+_FIRST_WAVE = 10
+_GIVEN = "the initial point"
+
+
+class Campaign:
+    def __init__(self, settings: StartSettings, port: Port, sampler: Sampler) -> None:
+        self._settings, self._port, problem = settings, port, port.problem
+        self.basins = Basins(problem, settings.basin_radius * sampler.widths)
+        self._candidates = Candidates(problem, sampler.widths)
+        self._planned = settings.total_start_points or min(100, max(10, 5 * problem.n))
+        sides = (sampler.widths / problem.region.scaling)[problem.region.free]
+        self._step = settings.initial_step or _LOCAL_STEP * float(sides.max(initial=1.0))
+        self._poll_size = 2 * max(1, len(sides))
+        self._started = self._sampled = self._out = 0
+        self._offer_taken = False
+
+    @property
+    def over(self) -> bool:
+        return self._started >= self._planned and not self.basins.awaited
+
+    @property
+    def can_grow(self) -> bool:
+        """Whether workers that fall idle could be given something to do."""
+        settings = self._settings
+        room = len(self.basins.running) < (settings.concurrent_subproblems or math.inf)
+        return room and self._started < (settings.total_start_points or math.inf)
+
+    @property
+    def _idle(self) -> int:
+        return 0 if self._offer_taken else self._port.idle
+
+    def samples_wanted(self) -> int:
+        if not self._started or not self.can_grow:
+            return 0
+        starts = max(self._started, min(_FIRST_WAVE, self._planned - 1))
+        due = self._settings.samples_per_start * starts - self._sampled
+        return max(due, 0 if self._candidates.any else self._idle)
+
+    def sample(self, points: list[Vector]) -> None:
+        self._sampled += len(points)
+        self._out += len(points)
+        self._offer_taken = True
+        self._port.submit(points)
+
+    def start_descents(self) -> bool:
+        """Start as many as are called for. Return whether any was."""
+        if not self._started:
+            start = self._port.problem.start
+            self._out += 1
+            self._port.submit([Trial(start, _GIVEN)])  # ahead of the sample
+            self._descend(start)
+            return True
+        wanted = math.ceil(self._idle / self._poll_size)
+        if not self._out and self._started < self._planned:
+            least = self._settings.concurrent_subproblems or 1
+            wanted = max(wanted, least - len(self.basins.running))
+        before = self._started
+        while self._started < before + wanted and self.can_grow:
+            if (x := self._candidates.take()) is not None:
+                self._descend(frozen(x))
+            elif self._out:
+                break
+            else:  # its share of the sample failed, or was all known before
+                self._started += 1
+        self._offer_taken = True
+        return self._started > before
+
+    def hear(self, points: list[Evaluation]) -> None:
+        self._offer_taken = False
+        for point in points:
+            if point.mine:
+                self._out -= 1
+                self._candidates.add(point, is_start=point.note is not _GIVEN)
+        for optimum in self.basins.review(len(points)):
+            self._candidates.add(optimum, is_start=False)
+            self._port.report_optimum(optimum)
+            self._port.say(1, "Local optimum:", optimum)
+
+    def _descend(self, x: Vector) -> None:
+        settings, problem = self._settings, replace(self._port.problem, start=x)
+        if refusals.has_integers(problem):
+            changes = settings._for_children() | {"max_subproblem_evaluations": -1}
+            search: Citizen = settings._handed_to(MIP, **changes, initial_step=self._step)
+        else:
+            search = continuous_search(settings, problem, self._step)
+        self._started += 1
+        self._port.say(2, f"Start {self._started}:", x)
+        child = self._port.spawn(search, problem, isolated=True)
+        self.basins.running.append(Descent(child, awaited=self._started <= self._planned))
