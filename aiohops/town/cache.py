@@ -31,7 +31,7 @@ class Cache(Generic[Claim]):
         self.partial: set[int] = set()
         """The rows that have, or will have, constraint values only."""
         if stored is not None:
-            index.extend(stored.points)
+            index.fill(stored.points)
             self.answers.extend(stored.values)
         self.unheard = bytearray([True]) * len(self.answers)
         """For each stored row, whether the citizens of this run have yet to hear of it."""

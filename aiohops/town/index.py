@@ -1,6 +1,8 @@
 """Finds a point within a tolerance among millions."""
 
 from array import array
+from collections import defaultdict
+from itertools import compress
 
 import numpy as np
 from sortedcontainers import SortedList
@@ -27,26 +29,34 @@ class PointIndex:
         self._least_window = float(self._weights @ self._radius)
         self._relative_window = RESOLUTION + 2 * self._n * float(np.finfo(float).eps)
         self._coordinates = array("d")
-        self._heights: SortedList[tuple[float, int]] = SortedList()
+        self._heights: SortedList[float] = SortedList()
+        self._rows: dict[float, int] = {}
+        self._more_rows: defaultdict[float, list[int]] = defaultdict(list)
+        """For the rare heights that several points share, all but the one in `_rows`."""
 
     def __len__(self) -> int:
-        return len(self._heights)
+        return len(self._coordinates) // self._n
 
     def __getitem__(self, row: int) -> Vector:
         return frozen(self._coordinates[row * self._n : (row + 1) * self._n])
 
     def add(self, x: Vector) -> int:
-        row = len(self._heights)
-        self._heights.add((float(self._weights.dot(x)), row))
+        row, height = len(self), float(self._weights.dot(x))
+        if self._rows.setdefault(height, row) == row:
+            self._heights.add(height)
+        else:
+            self._more_rows[height].append(row)
         self._coordinates.frombytes(x.tobytes())
         return row
 
-    def extend(self, points: Matrix) -> None:
+    def fill(self, points: Matrix) -> None:
+        """Add many points at once, to an index that is empty."""
         heights = points @ self._weights
-        order = np.argsort(heights)
-        self._heights.update(
-            zip(heights[order].tolist(), (order + len(self)).tolist(), strict=True)
-        )
+        distinct, firsts = np.unique(heights, return_index=True)
+        self._rows = dict(zip(distinct.tolist(), firsts.tolist(), strict=True))
+        self._heights.update(self._rows)
+        for row in np.delete(np.arange(len(points)), firsts).tolist():
+            self._more_rows[float(heights[row])].append(row)
         self._coordinates.frombytes(points.tobytes())
 
     def find(self, x: Vector) -> list[int]:
@@ -54,9 +64,11 @@ class PointIndex:
         size = np.abs(x)
         height = float(self._weights.dot(x))
         window = self._least_window + self._relative_window * float(self._weights.dot(size))
-        near = self._heights.irange((height - window, -1), (height + window, len(self._heights)))
-        if not (rows := sorted(row for _, row in near)):
+        rows = []
+        for near in self._heights.irange(height - window, height + window):
+            rows += [self._rows[near], *self._more_rows.get(near, ())]
+        if not rows:
             return rows
         points = np.frombuffer(self._coordinates).reshape(-1, self._n)[rows]
         same = (np.abs(points - x) <= np.maximum(self._radius, RESOLUTION * size)).all(axis=1)
-        return [rows[index] for index in np.flatnonzero(same)]
+        return sorted(compress(rows, same.tolist()))

@@ -89,7 +89,10 @@ class Mediator:
         port = Port(roster, roster.root)
         team = [port.spawn(citizen, name=name) for name, citizen in self._citizens.items()]
         while True:
-            await self._let_citizens_react()
+            if roster.reacting:
+                await self._let_citizens_react()
+            while roster.answered:
+                roster.dismiss_if_spent(roster.answered.pop())
             while not self._inbox.empty():
                 await self._attend(self._inbox.get_nowait())
             if status := self._verdict():
@@ -116,28 +119,27 @@ class Mediator:
     async def _let_citizens_react(self) -> None:
         """So that no worker takes a trial which the latest points have made stale."""
         for _ in range(_PATIENCE):
-            if not self._roster.reacting:
-                break
             await asyncio.sleep(0)
-        else:
-            self._roster.reacting.clear()
-        while self._roster.answered:
-            self._roster.dismiss_if_spent(self._roster.answered.pop())
+            if not self._roster.reacting:
+                return
+        self._roster.reacting.clear()
 
     def _advance(self) -> bool:
-        """Do the most urgent thing. Return whether a citizen may now have something to do."""
+        """Do the most urgent thing. Return whether another task may now have something to do."""
         roster, conveyor, rules = self._roster, self._conveyor, self._rules
         enough = math.inf if rules.synchronous_evaluations else rules.minimum_exchange_return
         roster.workers = max(roster.workers, self._workers)
+        started = conveyor.started
         while len(conveyor.ready) < enough:
-            if conveyor.room(self._workers) and (taken := roster.root.take()):
+            room = conveyor.room(self._workers)
+            if room and (taken := roster.root.take()):
                 conveyor.carry(*taken)
-            elif roster.offer(conveyor.room(self._workers)):
+            elif roster.offer(room):
                 return True
             elif conveyor.proceed():
                 continue
             elif conveyor.busy or not conveyor.ready:
-                return False
+                return conveyor.started > started
             else:
                 break
         if rules.synchronous_evaluations:

@@ -3,7 +3,7 @@
 import os
 import shlex
 from collections.abc import AsyncIterator, Sequence
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, closing
 from pathlib import Path
 from typing import Any
 
@@ -51,7 +51,8 @@ class Command(Evaluator):
 
     @asynccontextmanager
     async def open(self, workers: int) -> AsyncIterator[Program]:
-        yield self._program()
+        with closing(self._program()) as program:
+            yield program
 
     def _program(self) -> Program:
         here = Path.cwd()

@@ -1,5 +1,6 @@
 """Gives each evaluation a pair of files that nothing else has a hand in."""
 
+import asyncio
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -7,6 +8,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from aiohops.formats.protocol import MAX_OUTPUT
+
+# Seconds before used files are removed. By then the next program runs, and does not wait for it.
+_SWEEP_DELAY = 0.001
 
 
 class Files(NamedTuple):
@@ -27,64 +31,75 @@ class Exchange:
     """
 
     def __init__(self, folder: Path, input_prefix: str, output_prefix: str, keep: bool) -> None:
-        self._folder = str(folder)
-        self._input_prefix, self._output_prefix = input_prefix, output_prefix
-        head, tail = os.path.split(output_prefix)
-        self._lock_prefix = os.path.join(head, f".{tail}")
+        self._prefixes = input_prefix, output_prefix
+        self._input, self._output = (os.path.join(folder, each) for each in self._prefixes)
+        head, tail = os.path.split(self._output)
+        self._lock = os.path.join(head, f".{tail}")
         self._keep = keep
         self._last_tag = 0
+        self._litter: list[str] = []
 
     @contextmanager
     def prepare(self, tag: int, request: str, text: str) -> Iterator[Files]:
-        """Write an input file, under this tag or a later one. Leaving the context tidies up."""
+        """Write an input file, under this tag or a later one."""
         tag, stride = max(tag, self._last_tag + 1), 1
-        while not (files := self._claim(tag, request, text)):
+        while not self._claim(tag, f".{tag}_{request}", text):
             tag, stride = tag + stride, 2 * stride  # a folder may hold a million saved files
-        self._last_tag = tag
+        self._last_tag, suffix = tag, f".{tag}_{request}"
         try:
-            yield files
+            yield Files(self._prefixes[0] + suffix, self._prefixes[1] + suffix, str(tag), request)
         finally:
-            self._remove(*(() if self._keep else files[:2]), self._lock(tag))
+            if not self._litter:
+                asyncio.get_running_loop().call_later(_SWEEP_DELAY, self.sweep)
+            if not self._keep:
+                self._litter += self._input + suffix, self._output + suffix
+            self._litter.append(f"{self._lock}.{tag}.lock")
 
     def read(self, files: Files) -> bytes | None:
         """The output, cut just beyond the limit. None if there is no such file."""
-        path = self._path(files.output)
-        if not os.path.isfile(path):
-            return None
-        with open(path, "rb") as stream:
-            return stream.read(min(os.fstat(stream.fileno()).st_size, MAX_OUTPUT + 1))
-
-    def _claim(self, tag: int, request: str, text: str) -> Files | None:
-        suffix = f".{tag}_{request}"
-        files = Files(self._input_prefix + suffix, self._output_prefix + suffix, str(tag), request)
-        if not self._create(self._lock(tag), ""):
-            return None
-        ours = False
         try:
-            ours = not os.path.lexists(self._path(files.output)) and self._create(files.input, text)
+            handle = os.open(f"{self._output}.{files.tag}_{files.request}", os.O_NONBLOCK)
+        except FileNotFoundError:
+            return None
+        try:
+            return os.read(handle, min(os.fstat(handle).st_size, MAX_OUTPUT + 1))
+        finally:
+            os.close(handle)
+
+    def sweep(self) -> None:
+        for path in self._litter:
+            _remove(path)
+        self._litter.clear()
+
+    def _claim(self, tag: int, suffix: str, text: str) -> bool:
+        lock, ours = f"{self._lock}.{tag}.lock", False
+        if not _create(lock, b""):
+            return False
+        try:
+            stale = os.access(self._output + suffix, os.F_OK)
+            ours = not stale and _create(self._input + suffix, text.encode())
         finally:
             if not ours:
-                self._remove(self._lock(tag))
-        return files if ours else None
+                _remove(lock)
+        return ours
 
-    def _create(self, name: str, text: str) -> bool:
-        try:
-            with open(self._path(name), "xb") as stream:
-                stream.write(text.encode())
-        except FileExistsError:
-            return False
-        except OSError:
-            self._remove(name)
-            raise
-        return True
 
-    def _remove(self, *names: str) -> None:
-        for name in names:
-            with suppress(OSError):
-                os.unlink(self._path(name))
+def _create(path: str, data: bytes) -> bool:
+    try:
+        handle = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666)
+    except FileExistsError:
+        return False
+    try:
+        while data:
+            data = data[os.write(handle, data) :]
+    except OSError:
+        _remove(path)
+        raise
+    finally:
+        os.close(handle)
+    return True
 
-    def _lock(self, tag: int) -> str:
-        return f"{self._lock_prefix}.{tag}.lock"
 
-    def _path(self, name: str) -> str:
-        return os.path.join(self._folder, name)
+def _remove(path: str) -> None:
+    with suppress(OSError):
+        os.unlink(path)

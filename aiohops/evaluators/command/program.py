@@ -6,8 +6,8 @@ import logging
 import os
 import shlex
 import subprocess
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections import defaultdict
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -46,11 +46,17 @@ class Program:
     def __init__(
         self, words: list[str], folder: Path, settings: CommandSettings, nonlinear: bool
     ) -> None:
-        self._words, self._folder, self._settings = words, folder, settings
+        self._words, self._folder, self._settings = words, str(folder), settings
         prefixes = settings.input_prefix, settings.output_prefix
         self._exchange = Exchange(folder, *prefixes, keep=settings.save_io_files)
         self._trees = Trees()
+        self._tails: defaultdict[int, _Tail] = defaultdict(_Tail)
         self._usual: Request | None = "FC" if nonlinear else None
+
+    def close(self) -> None:
+        self._exchange.sweep()
+        for tail in self._tails.values():
+            tail.close()
 
     async def __call__(self, job: Job) -> Values | Failure:
         return (await self.call(job)).answer
@@ -61,7 +67,7 @@ class Program:
         try:
             with self._exchange.prepare(job.tag, request, sent) as files:
                 words = [*self._words, *files]
-                status, stderr = await self._run(words)
+                status, stderr = await self._run(words, self._tails[job.worker])
                 received = None if status else self._exchange.read(files)
         except OSError as error:
             if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EFBIG):
@@ -82,16 +88,17 @@ class Program:
             self._usual = request_for(job.counts) if job.counts else "F"
         return "C" if job.constraints_only and self._usual == "FC" else self._usual
 
-    async def _run(self, words: list[str]) -> tuple[int, str]:
+    async def _run(self, words: list[str], tail: "_Tail") -> tuple[int, str]:
         """Wait for the program, not for the end of its pipe, which a grandchild may hold."""
-        with _tail() as (pipe, tail):
-            stdout = pipe if self._settings.debug_eval_worker else subprocess.DEVNULL
-            start = self._trees.start(words, cwd=self._folder, stdout=stdout, stderr=pipe)
+        stdout = tail.pipe if self._settings.debug_eval_worker else subprocess.DEVNULL
+        start = self._trees.start(words, cwd=self._folder, stdout=stdout, stderr=tail.pipe)
+        try:
             async with start as process:
                 await exited(process.pid)
                 status = process.wait()
-        text = decode(bytes(tail)).strip() if tail else ""
-        return status, "".join(c if c.isprintable() or c in "\n\t" else "?" for c in text)
+        finally:
+            stderr = tail.take()
+        return status, stderr
 
 
 def _answer(status: int, received: bytes | None, request: Request, job: Job) -> Values | Failure:
@@ -106,23 +113,26 @@ def _answer(status: int, received: bytes | None, request: Request, job: Job) -> 
     return Failure(values, Outcome.FAILED) if isinstance(values, str) else values
 
 
-@contextmanager
-def _tail() -> Iterator[tuple[int, bytearray]]:
+class _Tail:
     """A pipe that never fills, and the last bytes written to it."""
-    loop, tail = asyncio.get_running_loop(), bytearray()
-    ours, theirs = os.pipe()
 
-    def drain() -> None:
+    def __init__(self) -> None:
+        self._ours, self.pipe = os.pipe()
+        self._bytes = b""
+        os.set_blocking(self._ours, False)
+        asyncio.get_running_loop().add_reader(self._ours, self._drain)
+
+    def take(self) -> str:
+        """What came since the last time, without the codes that a terminal would obey."""
+        self._drain()
+        text, self._bytes = decode(self._bytes).strip() if self._bytes else "", b""
+        return "".join(c if c.isprintable() or c in "\n\t" else "?" for c in text)
+
+    def close(self) -> None:
+        asyncio.get_running_loop().remove_reader(self._ours)
+        os.close(self._ours)
+        os.close(self.pipe)
+
+    def _drain(self) -> None:
         with suppress(BlockingIOError):
-            tail.extend(os.read(ours, _PIPEFUL)[-_TAIL:])
-            del tail[:-_TAIL]
-
-    os.set_blocking(ours, False)
-    loop.add_reader(ours, drain)
-    try:
-        yield theirs, tail
-        drain()
-    finally:
-        loop.remove_reader(ours)
-        os.close(ours)
-        os.close(theirs)
+            self._bytes = (self._bytes + os.read(self._ours, _PIPEFUL))[-_TAIL:]

@@ -7,8 +7,8 @@ import anyio
 from aiohops.evaluators.mpi.post import FAREWELL, Kind, Letter, Post
 from aiohops.evaluators.parcels import pack, portable
 from aiohops.problem.values import Values
-from aiohops.town.crew import Worker
 from aiohops.town.evaluator import Evaluator, Failure, Job
+from aiohops.town.worker import Worker
 
 
 class Hand:
