@@ -62,7 +62,7 @@ def _add_study(parser: ArgumentParser) -> None:
     add("params", type=Path, metavar="PARAMS", help="the parameter file")
     add("--auto", action="store_true", help="use the default team, not the file's citizens")
     add("--cache", type=Path, metavar="FILE", help="keep evaluations here, and resume from it")
-    add("--eval-timeout", type=_seconds, metavar="SECONDS", help="stop an evaluation this long")
+    add("--eval-timeout", type=_seconds, metavar="SECONDS", help="time limit of one evaluation")
 
 
 def _init() -> ArgumentParser:

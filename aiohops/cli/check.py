@@ -45,7 +45,7 @@ async def _try_start(study: Study, screen: Screen, layout: Layout) -> int:
     )
     answer: Values | Failure = Failure(f"it took more than {timeout} s")
     began = anyio.current_time()
-    with interruption.watching(), anyio.move_on_after(timeout):
+    with interruption, interruption.cancelling(), anyio.move_on_after(timeout):
         answer = await _evaluate(plan, job, screen)
     if interruption.number:
         return killed_by(interruption.number)

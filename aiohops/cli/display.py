@@ -11,9 +11,6 @@ from aiohops.town.observer import Observer, Progress
 
 SOLUTION, PARAMETERS, POINTS, TRIALS, DETAILS = range(1, 6)
 
-# Enough to show what goes wrong, without burying everything else.
-_FAILURES_TOLD = 3
-
 
 class Display(Observer):
     """With `silent`, nothing goes to standard output, whatever the sublists ask for."""
@@ -49,12 +46,9 @@ class Display(Observer):
             self._screen.write(f"Worker {point.worker} had Tag={point.tag} {span}")
         if not point.ok and point.outcome is not Outcome.CANCELLED:
             tally.failures += 1
-            if SOLUTION <= self.level < POINTS and tally.failures <= _FAILURES_TOLD:
-                more = " (further failures are only counted)" * (tally.failures == _FAILURES_TOLD)
-                tell(
-                    "warning",
-                    f"evaluation {point.tag} {point.outcome.value}: {point.message}{more}",
-                )
+            if SOLUTION <= self.level < POINTS and tally.failures == 1:
+                what = f"evaluation {point.tag} {point.outcome.value}"
+                tell("warning", f"{what} (later failures are only counted): {point.message}")
 
     def recalled(self, point: Evaluation) -> None:
         if self.level >= (TRIALS if point.outcome is Outcome.REJECTED else DETAILS):

@@ -71,7 +71,7 @@ def conclude(perform: Callable[[], int], own_process: bool) -> int:
     try:
         with _plain_warnings():
             status = perform()
-    except (Exception, KeyboardInterrupt) as error:
+    except (Exception, KeyboardInterrupt, BaseExceptionGroup) as error:
         status = report(error)
     try:
         sys.stdout.flush()

@@ -47,7 +47,7 @@ def _load(arguments: Namespace, quiet: bool = False) -> Study:
 def _under_mpi(arguments: Namespace, screen: Screen) -> tuple[int, Result | None]:
     from aiohops.evaluators.mpi import MPI
 
-    world = MPI(print)
+    world = MPI(sum)  # never evaluates: it stands in until the file has been read
     speaks = world.rank == 0
     try:
         try:
@@ -72,45 +72,49 @@ class _Run:
     def __init__(self, study: Study, arguments: Namespace, screen: Screen) -> None:
         self._study, self._screen, self._history = study, screen, arguments.history
         self._display = Display(study, screen, silent=arguments.json)
+        self._interruption = Interruption()
         self._mediates = False
-        self._signal = 0
 
     def perform(self) -> tuple[int, Result | None]:
         """The exit status, and the result if this process is the one to tell it."""
-        try:
-            result = asyncio.run(self._execute())
-        except BaseException:
-            self._display.break_off()
-            self._study.save_solution(self._screen.tally.best)
-            raise
-        if result is None:
-            return killed_by(self._signal), None
-        sound = result.best is not None and result.status is not Status.BROKEN
-        if self._mediates:
-            saved = self._save(result)
-            self._display.end(result)
-            if not sound and not self._signal:
-                tell("error", result.message)
-            sound &= saved
-        status = killed_by(self._signal) if self._signal else 0 if sound else FAILED
+        with self._interruption:  # to the end, lest a second Ctrl-C cut the saving short
+            try:
+                result = asyncio.run(self._execute())
+            except BaseException:
+                self._display.break_off()
+                self._study.save_solution(self._screen.tally.best)
+                raise
+            sound = result is not None and self._finish(result)
+        number = self._interruption.number
+        status = killed_by(number) if number else 0 if sound else FAILED
         return status, result if self._mediates else None
 
     async def _execute(self) -> Result | None:
-        interruption, result = Interruption(), None
-        with interruption.watching(), ExitStack() as stack:
+        """None if a signal came before there was a mediator to stop."""
+        with self._interruption.cancelling(), ExitStack() as stack:
 
             def begin(mediator: Mediator) -> None:
                 self._mediates = True
-                interruption.stop = self._screen.on_fault = mediator.stop
+                self._interruption.stop = self._screen.on_fault = mediator.stop
+                stack.callback(setattr, self._screen, "on_fault", None)
                 self._display.begin()
                 if self._display.level:
                     stack.enter_context(self._screen.live())
 
             plan = replace(self._study.plan, callback=self._display.progressed)
-            result = await execute(plan, self._display, begin)
-        self._screen.on_fault = lambda: None
-        self._signal = interruption.number
-        return result
+            return await execute(plan, self._display, begin)
+        return None
+
+    def _finish(self, result: Result) -> bool:
+        """Save and show the result. Return whether all is well."""
+        sound = result.best is not None and result.status is not Status.BROKEN
+        if not self._mediates:
+            return sound
+        saved = self._save(result)
+        self._display.end(result)
+        if not sound and not self._interruption.number:
+            tell("error", result.message)
+        return sound and saved
 
     def _save(self, result: Result) -> bool:
         """Write both files, even if one of them fails."""

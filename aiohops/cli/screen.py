@@ -42,7 +42,7 @@ class Screen:
     def __init__(self) -> None:
         self.tally = Tally()
         self.fault: OSError | None = None
-        self.on_fault: Callable[[], None] = lambda: None
+        self.on_fault: Callable[[], None] | None = None
         self._is_live = False
         self._shown_at = -math.inf
         self._shown_best: Evaluation | None = None
@@ -53,7 +53,8 @@ class Screen:
                 print(printable("\n".join(lines)), flush=True)
         except OSError as error:
             self.fault = error
-            self.on_fault()
+            if self.on_fault:
+                self.on_fault()
 
     def write_progress(self) -> None:
         wait = _OTHERWISE if self.tally.best is self._shown_best else _AFTER_NEWS

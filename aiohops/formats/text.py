@@ -21,7 +21,7 @@ _MARKS = {  # UTF-32 comes first, as its mark begins like that of UTF-16
 # Not the whole of `str.splitlines`: a form feed does not start a line in any editor's count.
 _LINE_END = re.compile("\r{1,2}\n|[\r\x85\u2028\u2029]")
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060\x1a]")
-_STRAY_BYTE = re.compile("[\udc80-\udcff]")
+_LINE_NOT_UTF8 = re.compile("(?<![^\r\n])[^\r\n\udc80-\udcff]*+[\udc80-\udcff][^\r\n]*+")
 _DASHES = str.maketrans("\u2212\u2010\u2011\u2012\u2013", "-----")
 # Fortran writes D or Q for E, and no letter at all before an exponent of three digits.
 _DECIMAL = re.compile(
@@ -66,18 +66,14 @@ def encoding_of(head: bytes) -> str:
 def decode(data: bytes) -> str:
     """The text of a whole file, with plain line ends and no invisible marks."""
     encoding = encoding_of(data[:64])
-    try:
-        return _plain(data.decode(encoding, "strict" if encoding == "utf-8" else "replace"))
-    except UnicodeDecodeError:
-        return _plain(data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace"))
+    return _plain(data.decode(encoding, _errors(encoding)))
 
 
 def decode_blocks(stream: io.BufferedReader) -> Iterator[tuple[int, str]]:
     """The text of a file of any size, as blocks of whole lines with the number of the first."""
     encoding = encoding_of(stream.peek(64))
-    errors = "surrogateescape" if encoding == "utf-8" else "replace"
     line = 1
-    with io.TextIOWrapper(stream, encoding, errors) as text:
+    with io.TextIOWrapper(stream, encoding, _errors(encoding)) as text:
         while block := text.read(_BLOCK):
             rest = text.readline(MAX_LINE)
             if len(rest) == MAX_LINE:
@@ -85,7 +81,7 @@ def decode_blocks(stream: io.BufferedReader) -> Iterator[tuple[int, str]]:
                 raise FormatError(complaint, line=line + block.count("\n"))
             block += rest
             if not block.isascii():
-                block = _plain(_STRAY_BYTE.sub(_as_windows, block))
+                block = _plain(block)
             yield line, block
             line += block.count("\n")
 
@@ -154,9 +150,14 @@ def write_number(number: float, precision: int) -> str:
     return f"{number: .16e}" if text.endswith("+308") else text
 
 
+def _errors(encoding: str) -> str:
+    return "surrogateescape" if encoding == "utf-8" else "replace"
+
+
 def _plain(text: str) -> str:
-    return _LINE_END.sub("\n", _INVISIBLE.sub("", text))
+    """Windows-1252 is decided line by line, since two editors may have worked on one file."""
+    return _LINE_END.sub("\n", _LINE_NOT_UTF8.sub(_as_windows, _INVISIBLE.sub("", text)))
 
 
-def _as_windows(stray: re.Match[str]) -> str:
-    return stray[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace")
+def _as_windows(line: re.Match[str]) -> str:
+    return line[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace")

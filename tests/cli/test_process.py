@@ -85,6 +85,19 @@ def test_a_signal_prints_and_saves_the_best_point(number, in_thread):
     assert not list(Path().glob("*put.*"))
 
 
+def test_insisting_ends_even_a_coroutine_that_hogs_the_loop():
+    with started(
+        *AIOHOPS, linked(FUNCTION.replace("def", "async def"), mediator=SOLUTION)
+    ) as process:
+        wait_for_hang(process)
+        while not Path("solution").exists() and process.poll() is None:
+            process.send_signal(signal.SIGINT)
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(3)
+        out, err = process.communicate()
+    assert ("F= 8.000e+00" in out, "Traceback" in err) == (True, False)
+
+
 def test_a_reader_that_leaves_stops_the_run_in_good_order():
     source = "import itertools\nn = itertools.count()\ndef f(x): return -next(n)"
     path = linked(source, mediator=f'{SOLUTION}\n"Display" int 3')

@@ -66,6 +66,10 @@ def test_accents_survive_either_encoding():
     assert decode("Größe “é”".encode("cp1252")) == decode("Größe “é”".encode()) == "Größe “é”"
 
 
+def test_each_line_has_its_own_encoding():
+    assert decode("é\n".encode("utf-8-sig") + "ß”\xa0é\n".encode("cp1252")) == "é\nß”\xa0é\n"
+
+
 def test_quoted_text_is_short_and_has_no_escape_codes():
     assert quoted("\x1b[2J" + "a" * 99, 6) == '"\\x1b[2Jaa..."'
 

@@ -1,0 +1,89 @@
+"""Writes docs/parameters.md from the declarations: `python -m tests.reference`."""
+
+import inspect
+from pathlib import Path
+
+from aiohops.citizens import Citizen
+from aiohops.doors.parameter_file.imports import built_in_citizens
+from aiohops.doors.parameter_file.sublists import Definition, Kind, Linear, Running, Source
+from aiohops.evaluators.command import CommandSettings
+from aiohops.formats.forms import TYPE_NAMES
+from aiohops.formats.literals import write_literal
+from aiohops.problem.options import UNSET, declarations
+from aiohops.town.stopping import Goal, Rules
+
+PAGE = Path(__file__).parents[1] / "docs" / "parameters.md"
+SUBLISTS = {
+    "Problem Definition": (Definition, Goal),
+    "Linear Constraints": (Linear,),
+    "Evaluator": (Source, CommandSettings),
+    "Mediator": (Running, Rules),
+}
+INTRODUCTION = """\
+# Parameters
+
+<!-- Written by `python -m tests.reference`. Change the declarations, not this page. -->
+
+Every parameter of a parameter file, by sublist. [Coming from HOPSPACK](hopspack.md) has the syntax.
+A citizen takes the same parameters in Python, as keywords: `"Step Tolerance" double 1e-4` is
+`GSS(step_tolerance=1e-4)`. A dash is a default that is absent, or that the meaning explains.
+"""
+
+
+def shown(value):
+    return "-" if value is None or callable(value) else f"`{write_literal(value).split(' ', 1)[1]}`"
+
+
+def row(each):
+    default = "required" if each.default is UNSET else shown(each.default)
+    if each.file_default is not UNSET and shown(each.file_default) != default:
+        default = shown(each.file_default) + f" ({default} in Python)" * (each.default is not None)
+    notes = [each.meaning, each.allowed and f"Must be {each.allowed}."]
+    notes += [f'Also spelled "{alias}".' for alias in each.aliases]
+    if each.name != each.keyword.replace("_", " ").title():
+        notes.append(f"`{each.keyword}` in Python.")
+    meaning = " ".join(filter(None, notes)).replace("|", r"\|")
+    return f"| {each.name} | {TYPE_NAMES[each.kind]} | {default} | {meaning} |"
+
+
+def in_files(*classes):
+    return [
+        each for options in classes for each in declarations(options) if each.kind in TYPE_NAMES
+    ]
+
+
+def table(declared):
+    rows = ["| Name | Type | Default | Meaning |", "|---|---|---|---|", *map(row, declared)]
+    return "\n".join([*rows, ""])
+
+
+def order(file_type):
+    return file_type != "GSS", file_type != "GSS-NLC", file_type
+
+
+def citizen_sections():
+    """A parameter that several citizens share is described under the first."""
+    homes = dict.fromkeys(map(row, in_files(Citizen)), "")
+    kinds = sorted(built_in_citizens().items(), key=lambda kind: order(kind[0]))
+    for file_type, kind in kinds:
+        summary = inspect.getdoc(kind).split("\n\n")[0]
+        yield f'### "{file_type}"\n\n`{kind.__name__}` in Python. {summary}\n'
+        own = [each for each in in_files(kind) if row(each) not in homes]
+        if own:
+            yield table(own)
+        for home in dict.fromkeys(filter(None, homes.values())):
+            if names := [each.name for each in in_files(kind) if homes.get(row(each)) == home]:
+                yield f'As for "{home}": {", ".join(names)}.\n'
+        homes |= dict.fromkeys(map(row, own), file_type)
+
+
+def page():
+    parts = [INTRODUCTION]
+    for name, classes in SUBLISTS.items():
+        parts += [f"## {name}\n", table(in_files(*classes))]
+    parts += ["## Citizen 1, Citizen 2, ...\n", "Every citizen has these.\n"]
+    return "\n".join([*parts, table(in_files(Kind, Citizen)), *citizen_sections()])
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), encoding="utf-8")
