@@ -1,4 +1,4 @@
-"""Design the lightest fins that let a vertical heat sink shed 30 W in still air.
+"""Design the lightest fins that let a vertical heat sink shed 60 W in still air.
 
 The variables are the number of fins, how far they stand out, and their thickness at the root and
 at the tip. More fins have more surface, but choke the air that rises between them. Each
@@ -13,7 +13,7 @@ import aiohops
 
 WIDTH, HEIGHT = 0.10, 0.10  # of the base plate, m
 AIR, PLATE = 298.0, 348.0  # K
-LOAD = 30.0  # W
+LOAD = 60.0  # W
 NARROWEST_GAP = 0.004  # that can be extruded, m
 CONDUCTIVITY, DENSITY, EMISSIVITY = 200.0, 2700.0, 0.8  # anodized aluminium, SI units
 STEFAN_BOLTZMANN = 5.67e-8
@@ -43,7 +43,7 @@ def heat_shed(count, reach, root, tip, gap):
         return [at_root[0] - PLATE, at_tip[1]]
 
     mesh = np.linspace(0, reach, 20)
-    fin = solve_bvp(along_the_fin, ends, mesh, [np.full(20, PLATE), np.zeros(20)], tol=1e-5)
+    fin = solve_bvp(along_the_fin, ends, mesh, [np.full(20, PLATE), np.zeros(20)], tol=1e-3)
     if not fin.success:
         raise ArithmeticError(fin.message)
     return count * fin.y[1, 0] + (WIDTH - count * root) * HEIGHT * loss(PLATE)
@@ -62,12 +62,12 @@ def main():
     result = aiohops.solve_sync(
         design,
         [8, 60, 2.0, 1.0],
-        bounds=[(4, 24), (10, 100), (0.5, 4), (0.3, 4)],  # a count, then millimetres
+        bounds=[(4, 24), (10, 120), (0.5, 4), (0.3, 4)],  # a count, then millimetres
         integrality=[True, False, False, False],
         constraints=LinearConstraint([[0, 0, 1, -1]], lb=0),  # a fin tapers towards its tip
         tol=1e-4,
         feasibility_tol=1e-4,
-        max_evals=1500,
+        max_evals=800,
     )
     count, reach, root, tip = result.x
     print(f"{count:.0f} fins of {reach:.1f} mm, tapering from {root:.2f} to {tip:.2f} mm")

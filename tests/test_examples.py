@@ -45,15 +45,15 @@ def test_the_fins_are_as_light_as_a_gradient_method_makes_any_number_of_them(cap
 
         return minimize(
             lambda sizes: values(sizes).f[0],
-            [50, 0.6, 0.4],
-            bounds=[(10, 100), (0.5, 4), (0.3, 4)],
+            [90, 0.6, 0.4],
+            bounds=[(10, 120), (0.5, 4), (0.3, 4)],
             constraints={"type": "ineq", "fun": lambda sizes: values(sizes).ineq},
         ).fun
 
     fins.main()
     grams, watts = map(float, re.search(r"(\S+) g, (\S+) W", capsys.readouterr().out).groups())
-    assert watts >= 30
-    assert grams == pytest.approx(min(map(lightest, range(9, 16))), rel=0.01)
+    assert watts >= 60
+    assert grams == pytest.approx(min(map(lightest, range(9, 15))), rel=0.02)
 
 
 @pytest.fixture

@@ -7,8 +7,7 @@ import pytest
 from scipy.optimize import LinearConstraint, minimize
 
 from aiohops import Outcome, Values, solve
-from aiohops.citizens import Citizen
-from aiohops.citizens.scipy import SciPy
+from aiohops.citizens import Citizen, SciPy
 from aiohops.citizens.scipy.methods import METHODS
 from aiohops.doors.plan import execute
 from aiohops.doors.solve import plan_search
