@@ -46,6 +46,11 @@ class Mediator:
         self._resized = False
         self._work = anyio.CancelScope()
 
+    @property
+    def ending(self) -> bool:
+        """Whether it is settled that the run ends, although that may take a moment."""
+        return self._status is not None or self._work.cancel_called
+
     def stop(self) -> None:
         """End the run now, cancelling the evaluations under way."""
         self._status = self._status or Status.STOPPED
@@ -98,7 +103,7 @@ class Mediator:
             if status := self._verdict():
                 return status
             if not roster.root.children:
-                return self._ending(team)
+                return self._natural_end(team)
             if roster.reacting:
                 continue
             if not roster.holding and self._advance():
@@ -109,7 +114,7 @@ class Mediator:
                 await self._attend(await self._inbox.get())
                 self._asleep = False
             else:  # out of budget, or everyone waits for points that nobody has asked for
-                return self._ending(team)
+                return self._natural_end(team)
 
     def _nudge(self) -> None:
         if self._asleep:
@@ -179,7 +184,7 @@ class Mediator:
         self._conveyor.probation.judge()
         return Status.MAX_TIME if self._work.cancel_called else None
 
-    def _ending(self, team: list[Child]) -> Status:
+    def _natural_end(self, team: list[Child]) -> Status:
         if all(child.converged for child in team):
             return Status.CONVERGED
         limited = self._conveyor.spent or any(child.done and not child.converged for child in team)
