@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, field
+from itertools import islice
 
 from aiohops.problem.arrays import Vector
 from aiohops.problem.evaluation import Evaluation
@@ -39,7 +40,8 @@ class Desk(Evaluator, Observer):
         self.opened = self.closed = False
         self.started_jobs = 0
         self._limit = math.inf
-        self._asking = 0
+        self._asks: dict[asyncio.Event, Callable[[], bool]] = {}
+        """In order of arrival: how to wake each, and whether it can wait for a tell."""
         self._unclaimed: deque[Ticket] = deque()
         self._coming: set[int] = set()
         """The tags of jobs that have started, but are in no driver's hands."""
@@ -95,10 +97,12 @@ class Desk(Evaluator, Observer):
         """The next trial. None if the run is over, or if it needs a tell and we cannot wait."""
         told = set(self._unrecorded)
         await self.until(lambda: told.isdisjoint(self._unrecorded))
-        self._asking += 1
+        self._asks[bell := asyncio.Event()] = patient
         self._make_room()
         try:
-            await self.until(lambda: bool(self._unclaimed) or (self._dry and not patient()))
+            while not (self.closed or self._unclaimed or (self._dry and not patient())):
+                await bell.wait()
+                bell.clear()
             if self.closed or not self._unclaimed:
                 return None
             ticket = self._unclaimed.popleft()
@@ -106,8 +110,9 @@ class Desk(Evaluator, Observer):
             self._out.add(ticket.tag)
             return ticket
         finally:
-            self._asking -= 1
+            del self._asks[bell]
             self._make_room()
+            self._announce()
 
     def put_back(self, tickets: list[Ticket]) -> None:
         """Keep for the next ask what was taken but never reached the driver."""
@@ -130,7 +135,7 @@ class Desk(Evaluator, Observer):
         if ticket._told:
             raise ValueError(f"trial {ticket.tag} has already been told; each is told once")
         ticket._told = True
-        if ticket._answer.cancelled():
+        if ticket._answer.cancelled() or self.mediator is None or self.mediator.ending:
             return False
         ticket._answer.set_result(answer)
         self._unrecorded.add(ticket.tag)
@@ -148,8 +153,14 @@ class Desk(Evaluator, Observer):
     def _announce(self) -> None:
         self._change.set()
         self._change.clear()
+        # A thousand tasks may be asking, so only those that will get an answer are woken.
+        for bell in islice(self._asks, None if self.closed else len(self._unclaimed)):
+            bell.set()
+        for bell, patient in self._asks.items() if self._dry else ():
+            if not patient():
+                bell.set()
 
     def _make_room(self) -> None:
         if self.mediator is not None:
             self._resting = self._settled = False
-            self.mediator.resize(int(min(self._limit, len(self._out) + self._asking)))
+            self.mediator.resize(int(min(self._limit, len(self._out) + len(self._asks))))

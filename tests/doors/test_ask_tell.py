@@ -311,3 +311,18 @@ async def test_the_error_of_a_citizen_reaches_the_driver_unwrapped():
     with pytest.raises(ZeroDivisionError):
         async with open_search([0], citizens=[Broken()]) as search:
             await search.ask()
+
+
+@pytest.mark.parametrize("passes", range(8))
+@pytest.mark.parametrize("ending", [{"target": 0}, {"max_time": 1}, {"eval_timeout": 1}])
+@in_virtual_time
+async def test_a_tell_that_races_with_the_end_counts_exactly_if_it_says_so(ending, passes):
+    async with endless_search(**ending) as search:
+        first, second = await search.ask_many(2)
+        search.tell(first, -1.0)
+        if "target" not in ending:
+            await asyncio.sleep(1 - 1e-12)
+        for _ in range(passes):
+            await asyncio.sleep(0)
+        counted = search.tell(second, -2.0)
+    assert search.result.fun == (-2 if counted else -1)
