@@ -41,7 +41,7 @@ class Model(Evaluator):
         self.maximize = any(senses)
         try:
             self._adopt(casadi, [_built(casadi, text) for text in texts], len(senses), nonlinear)
-        except RuntimeError as error:
+        except (RuntimeError, IndexError) as error:
             cause = re.sub(r".*\.[ch]pp:\d+: ", "", str(error).strip().split("\n")[-1])
             raise FormatError(f"casadi cannot read the model: {cause}") from None
 

@@ -31,9 +31,12 @@ def outline(data: bytes) -> Outline:
     try:
         if not re.match(r"g\d", text):
             raise ValueError
-        n, rows, objectives = map(int, lines[1].split()[:3])
-        nonlinear = int(lines[2].split()[0])
-        in_rows, in_objectives = map(int, lines[7].split()[:2])
+        sizes = [[int(word) for word in line.split()] for line in lines[1:_HEADER_LINES]]
+        (n, rows, objectives, *_), (nonlinear, *_) = sizes[:2]
+        (in_rows, in_objectives), by_kind = sizes[6], sizes[3] + sizes[5]
+        # casadi counts up to these, and never ends if they are absurd.
+        if len(by_kind) != 8 or not all(0 <= count <= n for count in by_kind):
+            raise ValueError
         segments = _SEGMENT.split("\n".join([*lines[_HEADER_LINES:], ""]))[1:]
         maximize = [int(each.split()[1]) == 1 for each in segments if each[0] == "O"]
     except (ValueError, IndexError):
@@ -42,8 +45,10 @@ def outline(data: bytes) -> Outline:
     def length(letter: str) -> int:
         return sum(each.count("\n") - 1 for each in segments if each[0] == letter)
 
+    bodies = {each.split()[0] for each in segments if each[0] == "C"}
+    whole = bodies == {f"C{row}" for row in range(len(bodies))} and len(bodies) == rows
     found = (len(maximize), length("b"), length("r"), length("J"), length("G"))
-    if found != (objectives, n, rows, in_rows, in_objectives):
+    if not whole or found != (objectives, n, rows, in_rows, in_objectives):
         raise FormatError("the .nl file holds less or more than its header announces")
     if any(each[0] in "FL" for each in segments):
         raise FormatError("models with imported functions or logical constraints cannot be read")

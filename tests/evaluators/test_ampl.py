@@ -77,7 +77,9 @@ def test_a_model_that_is_cut_short_or_is_none(model):
     model.line = pyo.Constraint(expr=model.x + model.y <= 4)
     path = written(model)
     lines = Path("study/m.nl").read_text().splitlines(keepends=True)
-    for text in *("".join(lines[:cut]) for cut in range(len(lines))), "b3 1 1 0", "var x;":
+    cut_short = ["".join(lines[:cut]) for cut in range(len(lines))]
+    absurd = "".join([*lines[:6], "0 999999999 0 0 0\n", *lines[7:]])
+    for text in *cut_short, absurd, "b3 1 1 0", "var x;":
         Path("study/m.nl").write_text(text)
         with pytest.raises(ValueError, match=r'p\.txt:\d+: "Model File" "m.nl" cannot be used.*\Z'):
             study_of(path)

@@ -61,7 +61,7 @@ def read_study(findings: Findings, overrides: Overrides) -> Study:
     running = mediator.fill(Running) or Running()
     limits = overrides.given("max_evals", "max_time", "eval_timeout", "seed")
     rules = mediator.fill(Rules, **limits, **{"cache_enabled": True} if overrides.cache else {})
-    cache = cache_fields(mediator, running, overrides) if rules and rules.cache_enabled else {}
+    cache = cache_fields(mediator, running, overrides)
     check_output(mediator, "solution_file", running.solution_file, cache)
 
     evaluator = read_evaluator(source, replaced=overrides.fun is not None)

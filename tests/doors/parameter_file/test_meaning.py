@@ -187,6 +187,13 @@ async def test_a_missing_cache_input_file_only_warns(caplog):
     assert (result.success, "absent" in caplog.text) == (True, True)
 
 
+async def test_a_disabled_cache_writes_no_file_and_says_so(caplog):
+    path = params(mediator='"Cache Output File" string "c"\n"Cache Enabled" bool false')
+    result = await solve_file(path, fun=bowl)
+    assert (result.cache_hits, Path("c").exists()) == (0, False)
+    assert "not enabled" in caplog.text
+
+
 async def test_the_solution_file_is_appended_to():
     path = params(mediator='"Solution File" string "s"\n"Solution File Precision" int 1')
     Path("s").write_text("an earlier line")
