@@ -32,6 +32,8 @@ def load(problem: Problem, source: Path | None, target: Path | None) -> Stored:
     nothing = Stored(np.empty((0, problem.n)), [])
     if target is not None and target != source and target.is_file():
         read_cache(target, problem.n, problem.counts)
+    if source is not None and source.is_dir():
+        raise ValueError(f"the cache file {source} is a folder")
     if source is None or source.is_char_device():
         return nothing
     if not source.exists():

@@ -170,7 +170,7 @@ class Conveyor:
             row = heapq.heappop(self._replaying)
             self._cache.unheard[row] = False
             self.probation.excuse(self.started)
-            self._release(row, news=True)
+            self._release(row, tag=-1 - row)
         elif self._ended:
             answer, ended = self._ended.popleft()
             self.ready.append(answer)
@@ -183,19 +183,20 @@ class Conveyor:
             return False
         return True
 
-    def _release(self, row: int, news: bool = False) -> None:
+    def _release(self, row: int, tag: int = 0) -> None:
         answer = self._cache.answers[row]
         assert answer is not None
         for claim in self._cache.pending.pop(row):
-            self._answer(claim, answer, news)
-            news = False
+            self._answer(claim, answer, tag)
+            tag = 0
 
-    def _answer(self, claim: Claim, answer: Values | Failure, news: bool = False) -> None:
+    def _answer(self, claim: Claim, answer: Values | Failure, tag: int = 0) -> None:
+        """A replayed point has a tag, below zero, so that citizens take it for a new one."""
         now = self.elapsed
-        details = claim.seat.name, 0, None, now, now, claim.trial
+        details = claim.seat.name, tag, None, now, now, claim.trial
         point = self._ledger.evaluation(claim.x, answer, *details)
         self._observer.recalled(point)
-        self.ready.append(Answer(claim.seat, point, news, claim.turn))
+        self.ready.append(Answer(claim.seat, point, bool(tag), claim.turn))
 
     def _remind(self, latest: Answer) -> None:
         """Tell all of the best and the last stored points, if the replay did not come to them."""

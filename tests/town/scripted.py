@@ -43,11 +43,11 @@ async def own_time(x):
     return x[0]
 
 
-async def run(fun, *citizens, x0=(0,), rules=None, **keywords):
-    """Like `solve`, with scripts for citizens, and with the rules that only files can set."""
+async def run(fun, *citizens, x0=(0,), rules=None, plan=None, **keywords):
+    """Like `solve`, with scripts for citizens, and with the parts of a plan that only files set."""
     team = [each if isinstance(each, Citizen) else Scripted(script=each) for each in citizens]
-    plan = plan_search(fun, x0, citizens=team, **keywords)
-    return await execute(replace(plan, rules=Rules(**rules)) if rules else plan)
+    changes = (plan or {}) | ({"rules": Rules(**rules)} if rules else {})
+    return await execute(replace(plan_search(fun, x0, citizens=team, **keywords), **changes))
 
 
 def firsts(points):
