@@ -1,0 +1,147 @@
+"""Shares the workers between the model search, direct search and scouts."""
+
+import numpy as np
+
+from aiohops.citizens.auto.evolution import Evolution, Mutation
+from aiohops.citizens.auto.scouts import Scouts
+from aiohops.citizens.trust_region import ModelSearch
+from aiohops.citizens.trust_region.descent import Move
+from aiohops.citizens.trust_region.frame import length
+from aiohops.citizens.trust_region.local import LocalSearch, overtakes
+from aiohops.citizens.trust_region.pool import Sample
+from aiohops.problem.evaluation import Trial
+from aiohops.problem.problem import Problem
+
+# More trials per variable than this at once teach a model nothing more.
+_USEFUL_WORKERS = 8
+# A member that is not making progress still gets one trial in this many.
+_MINOR_SHARE = 4
+# The models have stalled after this many evaluations per variable without a gain that matters.
+_STALLED = 8
+# A gain matters if it is this share of all progress so far.
+_MATTERS = 1e-7
+# Direct search begins this much wider than the last move that mattered.
+_WIDER = 3.0
+# The models are in trouble if they saw a kink, a plateau or a failure in this share of late turns.
+_TROUBLE = 0.2
+
+
+class Team(ModelSearch):
+    def __init__(
+        self, problem: Problem, rng: np.random.Generator, tol: float, restarts: int
+    ) -> None:
+        super().__init__(problem, rng, tol)
+        self._restarts = restarts
+        self._scouts = Scouts(problem, rng)
+        self._evolution: Evolution | None = None
+        self._evolution_leads = False
+        self._turn = self._since_gain = 0
+        self._trouble = 0.0
+        self._last_gain: Sample | None = None
+        self._last_move = np.zeros(problem.n)
+
+    @property
+    def done(self) -> bool:
+        evolving = self._evolution is not None and not self._evolution.done
+        return self.local.done and not (evolving or self._should_evolve or self._should_explore)
+
+    @property
+    def _should_evolve(self) -> bool:
+        leader = self.local.leader
+        stalled = leader.done or self._since_gain > _STALLED * (leader.frame.d + 1)
+        able = leader.centre is not None and leader.frame.d > 0 and not leader.whole.any()
+        return self._evolution is None and able and stalled and self._trouble > _TROUBLE
+
+    @property
+    def _should_explore(self) -> bool:
+        return self._scouts.misses < self._restarts and not self._is_convex_quadratic()
+
+    def _is_convex_quadratic(self) -> bool:
+        """Whether one bowl explains every point seen, which leaves no hint of another optimum."""
+        leader = self.local.leader
+        if (patch := leader.patch) is None or len(patch.centre.y) > 1 or leader.problem.n == 0:
+            return False
+        model, costs = patch.model, self.pool.values[:, 0]
+        if np.linalg.eigvalsh(model.hessians[0])[0] < -1e-6 * np.abs(model.hessians[0]).max():
+            return False
+        expected = model.objective(patch.offsets(self.pool.points)) - model.centre[0]
+        errors = np.abs(expected * model.units[0] + patch.centre.y[0] - costs)
+        return bool(errors.max() < 1e-3 * np.ptp(costs))
+
+    def ask(self, workers: int) -> Trial | None:
+        self._turn += 1
+        local = self.local
+        if self._should_evolve:
+            self._start_evolution()
+        evolving = self._evolution is not None and not self._evolution.done
+        behind = local.settled or (evolving and self._evolution_leads)
+        share = 1 / _MINOR_SHARE if behind else 1 / 2 if evolving else 1
+        useful = _USEFUL_WORKERS * (local.leader.frame.d + 1)
+        if workers > 1:
+            its_turn = local.under_way < min(share * workers, useful)
+        else:
+            its_turn = not self._turn % round(1 / share)
+        move = local.ask(workers) if its_turn else None
+        choice = move or self._ask_others(workers, useful) or local.ask(workers)
+        return choice and Trial(choice.x, choice)
+
+    def _ask_others(self, workers: int, useful: int) -> Move | Mutation | None:
+        if self._should_evolve:
+            self._start_evolution()
+        if (evolution := self._evolution) and evolution.under_way < min(useful, workers / 2):
+            if mutation := evolution.ask():
+                return mutation
+        # With one worker, scouts take turns from the leader. With more, they cost no time.
+        if workers == 1 and not (self.local.settled and self._should_explore):
+            return None
+        return self._scouts.ask(self.local.leader, send_more=not self.done)
+
+    def _start_evolution(self) -> None:
+        leader = self.local.leader
+        reach = _WIDER * length(leader.frame.inverse @ self._last_move)
+        self._evolution = Evolution(leader, max(reach or 1.0, leader.radius.size))
+        self._evolution_leads = False
+
+    def _pass_on(self, note: object, sample: Sample | None) -> None:
+        leader = self.local.leader
+        success = sample is not None and overtakes(sample, leader)
+        if isinstance(note, Mutation):
+            note.owner.tell(note, sample, success)
+        super()._pass_on(note, sample)
+        if isinstance(note, Move) and note.owner is leader:
+            self._watch(leader.patch is not None and bool(leader.patch.model.regime.kink), sample)
+        elif isinstance(note, Move) and note.owner in self._scouts.out:
+            if success and note.owner.centre is sample and self._matters(sample):
+                del self._scouts.out[note.owner]
+                self._scouts.remember(leader.x)
+                self.local = self.local.succeeded_by(note.owner)
+                self._scouts.misses, self._trouble = 0, 0.0
+            else:
+                self._scouts.review(note.owner, leader)
+        if success and sample is not None:
+            self._credit(sample, isinstance(note, Mutation))
+
+    def _watch(self, kinked: bool, sample: Sample | None) -> None:
+        leader = self.local.leader
+        centre = leader.centre
+        level = sample and centre and sample is not centre and np.array_equal(sample.y, centre.y)
+        far = leader.radius.size > 1e-3  # close to a smooth optimum, values tie by rounding
+        trouble = kinked or sample is None or bool(level and far)
+        self._trouble += (trouble - self._trouble) / (4 * (leader.frame.d + 1))
+        self._since_gain += 1
+
+    def _matters(self, sample: Sample | None) -> bool:
+        last = self._last_gain
+        if sample is None or last is None or not self.local.leader.feasible:
+            return True
+        return bool(last.y[0] - sample.y[0] > _MATTERS * self.local.progress)
+
+    def _credit(self, sample: Sample, to_evolution: bool) -> None:
+        if not self._matters(sample):
+            return
+        if self._last_gain is not None:
+            self._last_move = sample.x - self._last_gain.x
+        self._last_gain, self._since_gain, self._evolution_leads = sample, 0, to_evolution
+        evolution = self._evolution
+        if evolution and (evolution.done or evolution.descent is not self.local.leader):
+            self._evolution = None

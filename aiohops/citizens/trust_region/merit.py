@@ -1,0 +1,80 @@
+"""One number that weighs the objective against the nonlinear constraints."""
+
+import math
+
+import numpy as np
+
+from aiohops.citizens.trust_region.frame import length, lengths
+from aiohops.citizens.trust_region.model import Model
+from aiohops.citizens.trust_region.pool import Pool
+from aiohops.citizens.trust_region.subproblem import Step
+from aiohops.problem.arrays import Matrix, Vector
+
+# The penalty is kept between these multiples of the least that makes it exact.
+_LEAST, _USUAL, _MOST = 1.5, 2.0, 5.0
+# A weight follows the slope of its constraint only once they differ this much.
+_WEIGHT_SLACK = 10.0
+# No gain in the objective is worth more violation than this multiple of the first.
+_FUNNEL = 3.0
+
+
+class Merit:
+    """`cost + penalty * |weights * violations|`, which is exact for a large enough penalty."""
+
+    def __init__(self, pool: Pool) -> None:
+        self._pool = pool
+        self.weights: Vector | None = None
+        self.penalty = 0.0
+        self._funnel = math.inf
+
+    def violation(self, values: Matrix) -> Vector:
+        return lengths(self._pool.breaches(values) * (1 if self.weights is None else self.weights))
+
+    def __call__(self, y: Vector) -> float:
+        return float(y[0] + self.penalty * self.violation(y) if len(y) > 1 else y[0])
+
+    def admits(self, y: Vector, centre: Vector) -> bool:
+        """Whether y may take the centre's place. Until the constraints are weighed, none may."""
+        if len(y) == 1:
+            return True
+        allowed = max(self._funnel, float(self.violation(centre)))
+        return self.weights is not None and bool(self.violation(y) <= allowed)
+
+    def lowest(self, values: Matrix) -> int:
+        """The best of some rows, of which the centre's is the first."""
+        violations = self.violation(values)
+        merits = values[:, 0] + self.penalty * violations
+        return int(
+            np.where(violations <= max(self._funnel, violations[0]), merits, np.inf).argmin()
+        )
+
+    def weigh(self, model: Model, values: Matrix, radius: float) -> None:
+        """Make the constraints about equally steep, whatever their units."""
+        slopes = lengths(model.gradients[1:]) * model.units[1:]
+        steepness = slopes + np.abs(self._pool.breaches(values[0])) / (1e3 * radius)
+        steepness = np.where(steepness > 0, steepness, steepness.max() or 1.0)
+        weights = np.exp(np.log(steepness).mean()) / steepness
+        if self.weights is not None:
+            self.weights = np.clip(self.weights, weights / _WEIGHT_SLACK, weights * _WEIGHT_SLACK)
+            return
+        self.weights = weights
+        change = np.median(np.abs(values[:, 1:] - values[0, 1:]) @ weights)
+        self._funnel = max(_FUNNEL * float(self.violation(values[0])), float(change))
+
+    def adjust(self, model: Model, step: Step) -> bool:
+        """Set the penalty so that the step lowers the merit. Return whether it rose."""
+        assert self.weights is not None
+        here, there = model.restore(model.centre), model.predict(step.u)
+        slopes = lengths(model.gradients) * model.units
+        needed = 1e-3 * slopes[0] / max(length(slopes[1:] * self.weights), 1e-100) or 1e-8
+        if restores := not step.shortfall.any():
+            prices = step.multipliers * model.units[0] / model.units[1:]
+            needed = max(needed, length(prices / self.weights))
+        if (relief := self.violation(here) - self.violation(there)) > 0:
+            needed = max(needed, float((there[0] - here[0]) / relief))
+        if self.penalty < _LEAST * needed:
+            self.penalty = _USUAL * needed
+            return True
+        if restores and self.penalty > _MOST * needed:
+            self.penalty = max(self.penalty / 2, _USUAL * needed)
+        return False
