@@ -1,9 +1,11 @@
 """Starts a process so that it can be stopped together with all that it starts."""
 
 import asyncio
+import math
 import os
 import signal
 import subprocess
+import time
 from collections import defaultdict
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager, suppress
@@ -15,6 +17,7 @@ import psutil
 # Seconds to tidy up after SIGTERM, and to vanish after SIGKILL. A cancelled run has one in all.
 _GRACE = 0.4
 _LAST_WAIT = 0.2
+_REAPING = 0.01
 _LONGEST_NAP = 0.05
 
 
@@ -22,7 +25,8 @@ class Trees:
     """Each process leads a session of its own, which keeps a terminal's Ctrl-C from it too."""
 
     def __init__(self) -> None:
-        self._census: dict[int, list[psutil.Process]] | None = None
+        self._census: dict[int, list[psutil.Process]] = {}
+        self._counted = -math.inf
 
     @asynccontextmanager
     async def start(
@@ -43,21 +47,25 @@ class Trees:
 
     async def _fell(self, leader: subprocess.Popen[bytes]) -> None:
         """Terminate, then kill. The group is signalled whole, which no fork can outrun."""
-        members = self._family([leader.pid])
+        members, asked = [], time.monotonic()
         try:
-            await _send_and_wait(leader.pid, members, signal.SIGTERM, _GRACE)
+            await asyncio.sleep(0)  # so that all trees which are stopped at once share a census
+            members = self._family([leader.pid], since=asked)
+            _signal_all(leader.pid, members, signal.SIGTERM)
+            with anyio.move_on_after(_GRACE):
+                while members:
+                    await _gone(members[-1])
+                    members.pop()
         finally:
-            if survivors := [member.pid for member in members if _is_alive(member)]:
-                members = list({*members, *self._family([leader.pid, *survivors])})
-            await _send_and_wait(leader.pid, members, signal.SIGKILL, _LAST_WAIT)
-            leader.poll()
+            if members:  # these may have had children meanwhile
+                elders = [leader.pid, *(member.pid for member in members)]
+                members = list({*members, *self._family(elders, since=asked + _GRACE / 2)})
+            await _kill(leader, members)
 
-    def _family(self, elders: list[int]) -> list[psutil.Process]:
+    def _family(self, elders: list[int], since: float) -> list[psutil.Process]:
         """Descendants, also those that left the group, as under `mpirun`, or lost their parent."""
-        if self._census is None:
-            # One count of the machine's processes serves all trees that are stopped at once.
-            self._census = _take_census()
-            asyncio.get_running_loop().call_soon(setattr, self, "_census", None)
+        if self._counted < since:
+            self._counted, self._census = time.monotonic(), _take_census()
         family: dict[int, psutil.Process] = {}
         while elders:
             for member in self._census.get(elders.pop(), ()):
@@ -74,7 +82,8 @@ async def exited(pid: int) -> None:
     except (AttributeError, OSError):  # only Linux can wake us, and only since 5.3
         nap = 0.001
         with suppress(psutil.Error):
-            while _is_alive(psutil.Process(pid)):  # noqa: ASYNC110
+            process = psutil.Process(pid)
+            while process.status() != psutil.STATUS_ZOMBIE:  # noqa: ASYNC110
                 await asyncio.sleep(nap := min(1.2 * nap, _LONGEST_NAP))
         return
     loop, ended = asyncio.get_running_loop(), asyncio.Event()
@@ -106,17 +115,28 @@ def _take_census() -> dict[int, list[psutil.Process]]:
     return census
 
 
-async def _send_and_wait(
-    group: int, members: list[psutil.Process], sign: signal.Signals, patience: float
-) -> None:
+async def _kill(leader: subprocess.Popen[bytes], members: list[psutil.Process]) -> None:
+    _signal_all(leader.pid, members, signal.SIGKILL)
+    try:
+        with anyio.move_on_after(_LAST_WAIT):
+            for member in members:
+                await _gone(member)
+    finally:  # even if we are hurried on, no zombie is left
+        with suppress(subprocess.TimeoutExpired):
+            leader.wait(_REAPING)
+
+
+async def _gone(process: psutil.Process) -> None:
+    if process.is_running():  # and not some later process with its number
+        await exited(process.pid)
+
+
+def _signal_all(group: int, members: list[psutil.Process], sign: signal.Signals) -> None:
     _signal_group(group, sign)
     for member in members:
         with suppress(psutil.Error, OSError):
             if os.getpgid(member.pid) != group:
                 member.send_signal(sign)
-    with anyio.move_on_after(patience):
-        for member in filter(_is_alive, members):
-            await exited(member.pid)
 
 
 def _signal_group(group: int, sign: int) -> bool:
@@ -125,10 +145,3 @@ def _signal_group(group: int, sign: int) -> bool:
     except (ProcessLookupError, PermissionError):
         return False
     return True
-
-
-def _is_alive(process: psutil.Process) -> bool:
-    try:
-        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
-    except psutil.Error:
-        return False

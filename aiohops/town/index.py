@@ -2,7 +2,6 @@
 
 from array import array
 from collections import defaultdict
-from itertools import compress
 
 import numpy as np
 from sortedcontainers import SortedList
@@ -71,4 +70,4 @@ class PointIndex:
             return rows
         points = np.frombuffer(self._coordinates).reshape(-1, self._n)[rows]
         same = (np.abs(points - x) <= np.maximum(self._radius, RESOLUTION * size)).all(axis=1)
-        return sorted(compress(rows, same.tolist()))
+        return sorted(rows[index] for index in np.flatnonzero(same))

@@ -4,6 +4,7 @@ import asyncio
 import os
 import pickle
 import shlex
+import signal
 import sys
 import traceback
 from pathlib import Path
@@ -14,7 +15,7 @@ from mpi4py.MPI import ANY_SOURCE, COMM_WORLD
 
 from aiohops import Outcome, Status, Values, solve
 from aiohops.citizens import GSS
-from aiohops.evaluators import MPI, Command
+from aiohops.evaluators import MPI, Command, Processes
 from tests.evaluators.conformance import CHECKS, evaluate
 from tests.evaluators.simulation import FINE, HANG, Simulation, script, until
 
@@ -89,6 +90,12 @@ async def an_exit_on_a_rank_costs_one_point(folder):
     assert [point.outcome for point in result.history] == [Outcome.CRASHED, Outcome.OK]
 
 
+async def with_processes_so_does_a_segfault(folder):
+    evaluator = MPI(Processes(lambda x: x[0] or signal.raise_signal(signal.SIGSEGV)))
+    result = await evaluate(evaluator, [0, 0], [1, 0])
+    assert [point.outcome for point in result.history] == [Outcome.CRASHED, Outcome.OK]
+
+
 async def a_stop_on_one_rank_ends_all(folder):
     for culprit in 0, 1, 2:
         evaluator = MPI(Simulation(folder).coroutine)
@@ -137,6 +144,7 @@ OWN_CHECKS = [
     a_program_missing_on_one_rank_is_raised_on_all,
     an_error_in_the_callback_is_raised_on_all,
     an_exit_on_a_rank_costs_one_point,
+    with_processes_so_does_a_segfault,
     a_stop_on_one_rank_ends_all,
     a_program_can_use_mpi_itself,
 ]

@@ -225,6 +225,16 @@ async def test_a_stopped_program_loses_its_whole_tree(portably, sim, monkeypatch
     await until(lambda: not any(map(is_running, pids.read_text().split())))
 
 
+async def test_many_programs_that_resist_are_all_killed_and_reaped(sim):
+    command = Command(sim("trap '' TERM; touch ../began$3; sleep 100"))
+    before = psutil.Process().children()
+    task = asyncio.create_task(run(command, asking(*range(40)), workers=40))
+    await until(lambda: len(list(Path("..").glob("began*"))) == 40)
+    task.cancel()
+    await asyncio.wait([task])
+    assert psutil.Process().children() == before
+
+
 async def test_a_grandchild_that_holds_the_pipe_delays_nothing_and_is_stopped(sim):
     point = await once(Command(sim(f"sleep 1000 & echo $! > ../pid; {ECHO}")))
     assert point.outcome is Outcome.OK

@@ -3,14 +3,15 @@ import os
 import signal
 import threading
 import time
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 
 import pytest
 
-from aiohops import Status, solve_sync
+from aiohops import Outcome, Status, solve_sync
 from aiohops.citizens import GSS
 from aiohops.evaluators import Futures
 from tests.town.scripted import asking, run, unit_time
+from tests.virtual_time import in_virtual_time
 
 
 async def test_by_default_there_are_as_many_workers_as_the_executor_has():
@@ -43,6 +44,26 @@ async def test_so_does_one_that_breaks():
         result = await run(Futures(sum, pool), asking(2, 1), callback=kill_the_worker)
     assert (result.status, result.fun) == (Status.BROKEN, 2)
     assert "BrokenProcessPool" in result.message
+
+
+async def test_time_behind_an_abandoned_call_does_not_count():
+    with ThreadPoolExecutor(1) as pool:
+        evaluator = Futures(lambda x: time.sleep(x[0]) or 0, pool)
+        result = await run(evaluator, asking(1.2, 0), eval_timeout=0.5)
+    assert [point.outcome for point in result.history] == [Outcome.TIMED_OUT, Outcome.OK]
+
+
+@in_virtual_time
+async def test_a_pool_full_of_hanging_calls_ends_the_run():
+    class Stuck(Executor):
+        _max_workers = 2
+
+        def submit(self, *call):
+            (future := Future()).set_running_or_notify_cancel()
+            return future
+
+    result = await run(Futures(sum, Stuck()), asking(1, 2, 3), eval_timeout=100)
+    assert (result.status, result.elapsed < 2000) == (Status.BROKEN, True)
 
 
 def test_what_is_no_executor_is_refused():
