@@ -7,6 +7,7 @@ from aiohops.citizens.multistart import MultiStart
 from aiohops.citizens.nlc import NLC
 from aiohops.citizens.pareto import Pareto
 from aiohops.citizens.scipy import SciPy
+from aiohops.citizens.trust_region import TrustRegion
 from aiohops.problem.evaluation import Trial
 from aiohops.problem.options import option
 from aiohops.town.port import Citizen, Port
@@ -22,5 +23,6 @@ __all__ = [
     "Port",
     "SciPy",
     "Trial",
+    "TrustRegion",
     "option",
 ]

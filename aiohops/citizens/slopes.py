@@ -13,10 +13,12 @@ from aiohops.problem.projection import distinct_units, least_distance, split_spa
 _HEADWAY = 0.7
 # An equality is met to this share of its value: with no room at all, rounding would leave no step.
 _ROOM = 1e-6
+# Simulations say "far inside" or "hopeless" with infinity or the largest float.
+_HUGE = 1e100
 
 
 def _levels(point: Evaluation) -> Vector:
-    return np.array([*point.costs, *point.values.eq, *point.values.ineq])
+    return np.clip([*point.costs, *point.values.eq, *point.values.ineq], -_HUGE, _HUGE)
 
 
 class Slopes:
@@ -58,11 +60,10 @@ class Slopes:
             miss = _levels(point) - _levels(before) - self._gradients @ move
             self._gradients = self._gradients + np.outer(miss, move / (move @ move))
         _, of_eq, of_ineq = np.split(self._gradients, self._splits)
+        _, eq, ineq = np.split(_levels(point), self._splits)
         room = _ROOM * point.violation
         rows = np.vstack([of_eq, -of_eq, -of_ineq, self._region.faces[0] @ self._basis.T])
-        limits = np.concatenate(
-            [room - point.eq, room + point.eq, point.ineq, self._region.slacks(point.x).clip(0)]
-        )
+        limits = np.concatenate([room - eq, room + eq, ineq, self._region.slacks(point.x).clip(0)])
         norms = np.linalg.norm(rows, axis=1)
         norms[norms == 0] = 1.0
         nearest = least_distance(rows / norms[:, None], limits / norms)

@@ -1,7 +1,5 @@
 """From what a user says about the variables to a checked problem with a feasible start."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from aiohops.problem.arrays import Mask, Matrix, Vector, frozen
@@ -46,6 +44,7 @@ def define(
         x0 = _middle(lower, upper)
     _require("x0", np.isfinite(x0), "must be finite, and variable {} is not")
     x0 = np.clip(x0, lower, upper)
+    scaling_given = scaling is not None
     if scaling is None:
         scaling = _typical_sizes(x0, lower, upper)
     sound = np.isfinite(scaling) & (scaling > 0)
@@ -56,13 +55,7 @@ def define(
         raise OptionError("constraints", "cannot be met: no point within the bounds satisfies all")
     if (start := nearest_whole(region, integer, inside)) is None:
         raise OptionError("constraints", "cannot be met with whole values of the integer variables")
-    return Problem(region, frozen(start), kinds)
-
-
-def starting_at(problem: Problem, x: Vector) -> Problem:
-    """The same problem from the allowed point nearest to x, or from its own start if none is."""
-    start = nearest_whole(problem.region, problem.ordinal, x)
-    return problem if start is None else replace(problem, start=frozen(start))
+    return Problem(region, frozen(start), kinds, scaling_given=scaling_given)
 
 
 def _require(keyword: str, sound: Mask | np.bool_, complaint: str) -> None:

@@ -16,6 +16,8 @@ class Trial(NamedTuple):
     x: Vector
     note: Any = None
     constraints_only: bool = False
+    role: str = ""
+    """Which part of the citizen chose it. The history shows that as citizen/role."""
 
 
 class Outcome(enum.Enum):
@@ -41,7 +43,8 @@ class Evaluation(NamedTuple):
     violation: float
     citizen: str = ""
     tag: int = 0
-    """Numbers the evaluations of a run from 1. It is 0 for a point known from before."""
+    """Numbers the evaluations of a run from 1. It is negative the first time that a point from
+    the cache file is handed over, and 0 for any other point known from before, or rejected."""
     worker: int | None = None
     started: float = 0.0
     """Seconds since the run began, like `finished`."""

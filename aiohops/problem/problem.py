@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from aiohops.problem.arrays import Mask, Vector
+from aiohops.problem.arrays import Mask, Vector, frozen
 from aiohops.problem.evaluation import Evaluation, Outcome
-from aiohops.problem.lattice import fix
+from aiohops.problem.lattice import fix, nearest_whole
 from aiohops.problem.region import Region
 from aiohops.problem.values import Counts, Values
 
@@ -33,6 +33,8 @@ class Problem:
     """The scaled step at which a citizen is done, unless it sets its own."""
     initial_step: float = 1.0
     """The scaled step with which a citizen begins, unless it sets its own."""
+    scaling_given: bool = False
+    """Whether the scaling is the user's own, rather than a guess."""
 
     @property
     def n(self) -> int:
@@ -50,6 +52,11 @@ class Problem:
 
     def counted(self, counts: Counts) -> "Problem":
         return replace(self, counts=counts, nonlinear=bool(counts.eq or counts.ineq))
+
+    def starting_at(self, x: Vector) -> "Problem":
+        """The same problem from the allowed point nearest to x, or as it is if none is found."""
+        start = nearest_whole(self.region, self.ordinal, x)
+        return self if start is None else replace(self, start=frozen(start))
 
     def fixing(self, which: Mask, x: Vector) -> "Problem":
         """The subproblem that starts at x, and keeps some variables as they are there."""

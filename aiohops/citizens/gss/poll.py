@@ -1,5 +1,6 @@
 """The trials round one point: a step for each direction, and at most one trial out in each."""
 
+import math
 from collections import deque
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -9,6 +10,11 @@ from aiohops.citizens.gss.settings import Lengths
 from aiohops.problem.arrays import Vector
 from aiohops.problem.evaluation import Trial
 from aiohops.problem.region import Region
+
+# A failed evaluation does not show that a step was too long, and where failures strike at random
+# the steps would wither. So a success undoes the contractions that they caused: but only this
+# many, or the search could never close in on the edge of a region where all fail.
+_FORGIVEN = 4
 
 
 class Pattern(NamedTuple):
@@ -42,6 +48,8 @@ class Poll:
         self._first_keys = keys
         self._again: deque[tuple[int, float]] = deque()
         self._out: dict[int, Move] = {}
+        self._failed_from: dict[int, float] = {}
+        """For each direction whose latest trials all failed, the step of the first of them."""
         self._sent = self._latest_answered = 0
         self._look_closer()
 
@@ -77,8 +85,19 @@ class Poll:
         """Shorten the step of a direction whose trial was not good enough."""
         self._latest_answered = max(self._latest_answered, move.serial)
         if self._out.get(move.key) is move:
+            if merit == math.inf:
+                self._failed_from.setdefault(move.key, move.step)
+            elif self._failed_from:
+                self._failed_from.pop(move.key, None)
             self._queue(self.directions.learn(move.key, move.step, merit - self.merit), move.step)
             self._contract(move)
+
+    def step_after(self, success: Move) -> float:
+        """The step of the next poll: the one that succeeded, unless failures have shortened it."""
+        if not self._failed_from:
+            return success.step
+        longest = success.step / self._pattern.contraction**_FORGIVEN
+        return max(success.step, min(longest, max(self._failed_from.values())))
 
     def hurry(self) -> None:
         """Go on to shorter steps without waiting for slow trials, which may yet succeed."""

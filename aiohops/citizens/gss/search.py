@@ -95,7 +95,7 @@ class PatternSearch:
             self._variation = min(1.0, max(self._variation, abs(gain)))
         factor = _SUFFICIENT_IMPROVEMENT * self._variation if self._factor is None else self._factor
         if merit < self.poll.merit and gain >= factor * move.step * move.step:
-            self._move(point, merit, move.step)
+            self._move(point, merit, move.poll.step_after(move))
             self._successes += 1
             if self._successes % _MARCH == 0 and not self._leaping:
                 self._leap(move.poll.directions.vector(move.key), _MARCH * move.step)

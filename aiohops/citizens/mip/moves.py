@@ -2,19 +2,25 @@
 
 import math
 from collections.abc import Iterator
-from itertools import combinations_with_replacement, islice, product
+from functools import lru_cache
+from itertools import product
 
 import numpy as np
 
-from aiohops.problem.arrays import Vector
+from aiohops.problem.arrays import Matrix, Vector
 from aiohops.problem.lattice import fix, nearest_whole
 from aiohops.problem.problem import Problem
 
-# Moves of three or four units are tried where there are at most this many of that length.
-_FEW = 200
-_LONGEST = 4
-# Moves of two units grow with the square of the number of variables. This many for each are tried.
-_PAIRS_PER_VARIABLE = 40
+# Pairs grow with the square of the number of variables. Each is paired with at most this many.
+_PARTNERS = 24
+# Moves of three units or more are tried while they are few. Beyond four they are tried only until
+# there are as many as the axes would give, which matters where an equality forbids most moves.
+_FEW, _SHORT, _LONGEST = 200, 4, 24
+# The moves of one length are sifted, at no cost in evaluations, if there are at most this many.
+_MOST_SIFTED = 20_000
+# A poll is made again each time the continuous variables have moved, and a detour may take a
+# branch and bound to find.
+_REMEMBERED_DETOURS = 1024
 
 
 class Lattice:
@@ -23,7 +29,11 @@ class Lattice:
     def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
         self._region, self._whole, self._rng = problem.region, problem.integer, rng
         self._axes = np.flatnonzero(problem.integer & problem.region.free)
-        self._can_slide = bool((problem.region.free & ~problem.integer).any())
+        continuous = problem.region.free & ~problem.integer
+        self._can_slide = bool(continuous.any())
+        self._rigid = ~problem.region.matrix[:, continuous].any(axis=1)
+        """The linear constraints that no move of a continuous variable can mend."""
+        self._detour = lru_cache(_REMEMBERED_DETOURS)(self._find_detour)
 
     def assignment(self, x: Vector) -> bytes:
         """The same for points that agree in their integer variables."""
@@ -35,48 +45,83 @@ class Lattice:
 
     def along_axes(self, x: Vector, step: float) -> Iterator[Vector]:
         """Up and down in each integer variable. Others follow where linear constraints insist."""
-        region, strides = self._region, self.strides(step)
+        strides = self.strides(step)
         for key in self._rng.permutation(2 * len(strides)).tolist():
             down, index = divmod(key, len(strides))
-            axis, y = self._axes[index], x.copy()
+            axis, y = int(self._axes[index]), x.copy()
             y[axis] += -strides[index] if down else strides[index]
-            if (y := region.clip(y))[axis] == x[axis]:
+            if (y := self._region.clip(y))[axis] == x[axis]:
                 continue
             if (near := self._completed(y)) is None:
-                lower, upper = region.lower.copy(), region.upper.copy()
-                (upper if down else lower)[axis] = x[axis] + (-1 if down else 1)
-                near = nearest_whole(region.with_bounds(lower, upper), self._whole, y)
+                near = self._detour(y.tobytes(), axis, float(x[axis]))
             if near is not None:
                 yield near
 
     def diagonals(self, x: Vector) -> Iterator[Vector]:
         """Moves of two units in all, and then longer ones while those are few."""
-        count = len(self._axes)
-        yield from islice(self._at_distance(x, 2), _PAIRS_PER_VARIABLE * count)
+        count, found = len(self._axes), 0
+        order = self._rng.permutation(count).tolist()
+        for place, first in enumerate(order):
+            pairs = list(product(order[place : place + _PARTNERS], (1, -1), (1, -1)))
+            moves = np.zeros((len(pairs), count))
+            for move, (second, one, other) in zip(moves, pairs, strict=True):
+                move[first] += one
+                move[second] += other
+            points = self._sifted(x, moves[moves.any(axis=1)])
+            found += len(points)
+            yield from self._all_completed(points)
         for length in range(3, _LONGEST + 1):
-            moves = sum(
-                2**k * math.comb(count, k) * math.comb(length - 1, k - 1)
-                for k in range(1, length + 1)
-            )
-            if moves <= _FEW:
-                yield from self._at_distance(x, length)
+            if (length > _SHORT and found >= 4 * count) or _size(count, length) > _MOST_SIFTED:
+                return
+            if len(points := self._sifted(x, _shell(count, length))) > _FEW:
+                return
+            found += len(points)
+            yield from self._all_completed(points)
 
     def beyond(self, x: Vector, origin: Vector) -> Iterator[Vector]:
         """The move from `origin` to x, once more: a valley seldom runs along an axis."""
-        if (y := self._completed(self._region.clip(2 * x - origin))) is not None:
-            yield y
+        return self._all_completed(self._region.clip(2 * x - origin)[None])
 
-    def _at_distance(self, x: Vector, length: int) -> Iterator[Vector]:
-        for units in combinations_with_replacement(self._rng.permutation(self._axes), length):
-            axes, counts = np.unique(units, return_counts=True)
-            for signs in product((1, -1), repeat=len(axes)):
-                y = x.copy()
-                y[axes] += counts * signs
-                if self._region.in_bounds(y) and (near := self._completed(y)) is not None:
-                    yield near
+    def _find_detour(self, aim: bytes, axis: int, origin: float) -> Vector | None:
+        """The allowed point nearest to an aim, among those that have left `origin` its way."""
+        y, lower, upper = np.frombuffer(aim), self._region.lower.copy(), self._region.upper.copy()
+        (lower if y[axis] > origin else upper)[axis] = origin + np.sign(y[axis] - origin)
+        ahead = self._region.with_bounds(lower, upper)
+        return None if ahead.project(y) is None else nearest_whole(ahead, self._whole, y)
+
+    def _sifted(self, x: Vector, moves: Matrix) -> Matrix:
+        """The points that the moves lead to, less those that are plainly not allowed."""
+        region, rigid = self._region, self._rigid
+        points = np.tile(x, (len(moves), 1))
+        points[:, self._axes] += moves
+        levels = points @ region.matrix[rigid].T
+        rounding = 1e-9 * np.abs(points) @ np.abs(region.matrix[rigid]).T
+        outside = np.maximum(region.row_lower[rigid] - levels, levels - region.row_upper[rigid])
+        inside = ((region.lower <= points) & (points <= region.upper)).all(axis=1)
+        return points[inside & (outside <= rounding).all(axis=1)]
+
+    def _all_completed(self, points: Matrix) -> Iterator[Vector]:
+        return (y for y in map(self._completed, points) if y is not None)
 
     def _completed(self, y: Vector) -> Vector | None:
         """With the continuous variables moved as far as the linear constraints require."""
         if self._region.contains(y):
             return y
         return fix(self._region, self._whole, y).project(y) if self._can_slide else None
+
+
+def _size(count: int, length: int) -> int:
+    """How many rows `_shell` has."""
+    spreads = range(1, length + 1)
+    return sum(2**k * math.comb(count, k) * math.comb(length - 1, k - 1) for k in spreads)
+
+
+def _shell(count: int, length: int) -> Matrix:
+    """All moves in `count` variables whose units add up to `length`."""
+    moves = np.zeros((1, 0))
+    for column in range(count):
+        left = length - np.abs(moves).sum(axis=1, keepdims=True)
+        units = np.arange(-length, length + 1)
+        rows, picks = np.nonzero(abs(units) == left if column == count - 1 else abs(units) <= left)
+        moves = np.column_stack([moves[rows], units[picks]])
+    return moves

@@ -31,7 +31,7 @@ class Stages:
     async def run(self) -> None:
         port, walk = self._port, self._walk
         if not refusals.has_integers(port.problem):
-            await self._poll([Trial(walk.x)], 1, None)
+            await port.run(continuous_search(self._settings, port.problem, self._step))
             return
         if self._settings.use_relaxation:
             await self._relax()
@@ -76,12 +76,14 @@ class Stages:
         child = self._settle(walk.x, first, last) if self._continuous else None
         supply: Iterator[Trial] | None = iter(trials)
         while walk.moves == moves:
+            batch: list[Trial] = []
             if supply is not None and (room := port.workers - self._out) > 0:
-                batch = await self._take(supply, room)
+                # Among linear constraints, a neighbour may take a branch and bound to find.
+                batch = await port.offload(list, islice(supply, room), keep_turn=True)
                 supply = supply if len(batch) == room else None
                 self._submit(batch)
             only_waiting = supply is None and (child is None or child.done)
-            if only_waiting and (port.idle or not self._out):
+            if only_waiting and not batch and (port.idle or not self._out):  # stall for no one
                 break
             await self._listen(or_idle=only_waiting)
         self._out -= len(port.retract())
@@ -129,11 +131,6 @@ class Stages:
         step = self._step * (1 if problem.nonlinear else first)
         tolerance = last and max(self._step * last, settings.step_tolerance or problem.tol)
         return self._port.spawn(continuous_search(settings, problem, step, tolerance), problem)
-
-    async def _take(self, supply: Iterator[Trial], count: int) -> list[Trial]:
-        if self._port.problem.region.is_box:
-            return list(islice(supply, count))
-        return await self._port.offload(lambda: list(islice(supply, count)), keep_turn=True)
 
     def _submit(self, batch: list[Trial]) -> None:
         self._out += len(batch)

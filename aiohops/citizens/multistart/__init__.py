@@ -18,8 +18,8 @@ class MultiStart(StartSettings):
 
     async def run(self, port: Port) -> None:
         port.listen("family")
-        sobol = self.point_generator == "Sobol"
-        sampler = await port.offload(Sampler, port.problem, sobol, port.rng, keep_turn=True)
+        generator = self.point_generator
+        sampler = await port.offload(Sampler, port.problem, generator, port.rng, keep_turn=True)
         campaign = Campaign(self, port, sampler)
         while not campaign.over:
             if count := campaign.samples_wanted():

@@ -23,11 +23,13 @@ class Descent:
 
 
 class Basins:
-    def __init__(self, problem: Problem, radii: Vector) -> None:
+    def __init__(self, problem: Problem, radii: Vector, tolerance: float) -> None:
         """Two points share a basin if they are within `radii` in every variable."""
         self.running: list[Descent] = []
         self.optima: list[Evaluation] = []
         self._problem, self._radii = problem, radii
+        # Two searches that end at one optimum differ by this: it is flat there, to second order.
+        self._blur = np.sqrt(tolerance) * problem.region.scaling
         self._best_rank = problem.rank(None)
         self._news = 0
 
@@ -77,5 +79,7 @@ class Basins:
     def _is_new_optimum(self, point: Evaluation) -> bool:
         if not self._problem.feasible(point):
             return False
-        places = np.reshape([optimum.x for optimum in self.optima], (-1, len(point.x)))
-        return not (abs(places - point.x) <= self._radii).all(axis=1).any()
+        offsets = abs(np.reshape([each.x for each in self.optima], (-1, len(point.x))) - point.x)
+        near = np.flatnonzero((offsets <= self._radii).all(axis=1))
+        distinct = (offsets > self._blur).any(axis=1).all()
+        return bool(distinct) and all(self._problem.better(point, self.optima[k]) for k in near)

@@ -1,7 +1,6 @@
 """When to sample, and when to start another descent."""
 
 import math
-from dataclasses import replace
 
 from aiohops.citizens import refusals
 from aiohops.citizens.mip import MIP
@@ -10,7 +9,7 @@ from aiohops.citizens.multistart.candidates import Candidates
 from aiohops.citizens.multistart.sampling import Sampler
 from aiohops.citizens.multistart.settings import StartSettings
 from aiohops.citizens.nlc.choice import continuous_search
-from aiohops.problem.arrays import Vector, frozen
+from aiohops.problem.arrays import Vector
 from aiohops.problem.evaluation import Evaluation, Trial
 from aiohops.town.port import Citizen, Port
 
@@ -24,7 +23,8 @@ _GIVEN = "the initial point"
 class Campaign:
     def __init__(self, settings: StartSettings, port: Port, sampler: Sampler) -> None:
         self._settings, self._port, problem = settings, port, port.problem
-        self.basins = Basins(problem, settings.basin_radius * sampler.widths)
+        tolerance = settings.step_tolerance or problem.tol
+        self.basins = Basins(problem, settings.basin_radius * sampler.widths, tolerance)
         self._candidates = Candidates(problem, sampler.widths)
         self._planned = settings.total_start_points or min(100, max(10, 5 * problem.n))
         sides = (sampler.widths / problem.region.scaling)[problem.region.free]
@@ -32,6 +32,9 @@ class Campaign:
         self._poll_size = 2 * max(1, len(sides))
         self._started = self._sampled = self._out = 0
         self._offer_taken = False
+        # Samples that the cache answers occupy no worker, so on a small lattice idle workers would
+        # call for them without end. Each uses up a credit, which a real evaluation gives back.
+        self._credit = port.workers
 
     @property
     def over(self) -> bool:
@@ -46,14 +49,16 @@ class Campaign:
 
     @property
     def _idle(self) -> int:
-        return 0 if self._offer_taken else self._port.idle
+        return 0 if self._offer_taken else min(self._port.idle, self._credit)
 
     def samples_wanted(self) -> int:
         if not self._started or not self.can_grow:
             return 0
         starts = max(self._started, min(_FIRST_WAVE, self._planned - 1))
         due = self._settings.samples_per_start * starts - self._sampled
-        return max(due, 0 if self._candidates.any else self._idle)
+        return max(
+            due, 0 if self._candidates.any else min(self._idle, self._port.workers - self._out)
+        )
 
     def sample(self, points: list[Vector]) -> None:
         self._sampled += len(points)
@@ -76,7 +81,7 @@ class Campaign:
         before = self._started
         while self._started < before + wanted and self.can_grow:
             if (x := self._candidates.take()) is not None:
-                self._descend(frozen(x))
+                self._descend(x)
             elif self._out:
                 break
             else:  # its share of the sample failed, or was all known before
@@ -87,6 +92,10 @@ class Campaign:
     def hear(self, points: list[Evaluation]) -> None:
         self._offer_taken = False
         for point in points:
+            if point.tag:
+                self._credit = min(self._credit + 1, self._port.workers)
+            elif point.mine:
+                self._credit = max(self._credit - 1, 0)
             if point.mine:
                 self._out -= 1
                 self._candidates.add(point, is_start=point.note is not _GIVEN)
@@ -96,7 +105,7 @@ class Campaign:
             self._port.say(1, "Local optimum:", optimum)
 
     def _descend(self, x: Vector) -> None:
-        settings, problem = self._settings, replace(self._port.problem, start=x)
+        settings, problem = self._settings, self._port.problem.starting_at(x)
         if refusals.has_integers(problem):
             changes = settings._for_children() | {"max_subproblem_evaluations": -1}
             search: Citizen = settings._handed_to(MIP, **changes, initial_step=self._step)

@@ -25,7 +25,7 @@ _CENTRING_SWEEPS = 10
 class Sampler:
     """Fills a box round the start, and carries that into the linear constraints along rays."""
 
-    def __init__(self, problem: Problem, sobol: bool, rng: np.random.Generator) -> None:
+    def __init__(self, problem: Problem, generator: str, rng: np.random.Generator) -> None:
         self._problem, region = problem, problem.region
         start, scaling = problem.start, region.scaling
         below, above = (
@@ -39,7 +39,7 @@ class Sampler:
         if not region.is_box:
             self._hull = region.hull(start)
             self._centre = _centre(region, start, self._hull)
-        self._units = _unit_points(problem.n, sobol, rng)
+        self._units = _unit_points(problem.n, generator, rng)
 
     def draw(self, count: int) -> list[Vector]:
         problem = self._problem
@@ -61,13 +61,18 @@ class Sampler:
         return self._centre + offset * (travel / length) * region.scaling
 
 
-def _unit_points(n: int, sobol: bool, rng: np.random.Generator) -> Iterator[Vector]:
-    if sobol:
-        from scipy.stats import qmc
+def _unit_points(n: int, generator: str, rng: np.random.Generator) -> Iterator[Vector]:
+    if generator == "Sobol":
+        from scipy.stats import qmc  # takes a second or more, so it is not the default
 
         engine = qmc.Sobol(n, rng=rng)
+        while True:
+            yield from engine.random(_BLOCK)
     while True:
-        yield from engine.random(_BLOCK) if sobol else rng.random((_BLOCK, n))
+        points = rng.random((_BLOCK, n))
+        if generator == "Latin Hypercube":
+            points = rng.permuted((points + np.arange(_BLOCK)[:, None]) / _BLOCK, axis=0)
+        yield from points
 
 
 def _centre(region: Region, x: Vector, hull: Matrix) -> Vector:

@@ -17,9 +17,9 @@ class StartSettings(LatticeSettings):
         None, "How many searches run at once. By default enough to fill the workers.", at_least=1
     )
     point_generator: str = option(
-        "Sobol",
+        "Latin Hypercube",
         'How the region is sampled. "TBD" is the same as "Uniform".',
-        choices=("Sobol", "Uniform", "TBD"),
+        choices=("Latin Hypercube", "Sobol", "Uniform", "TBD"),
     )
     samples_per_start: int = option(
         5, "How many points are evaluated for each that is chosen as a start.", at_least=1

@@ -1,7 +1,6 @@
 """Nonlinear constraints, by a sequence of penalized searches (manual, sections 3.3 and 4.8)."""
 
 from collections import deque
-from dataclasses import replace
 
 from aiohops.citizens import refusals
 from aiohops.citizens.gss import GSS
@@ -75,7 +74,7 @@ class NLC(PenaltySettings):
             initial_step=schedule.step,
             penalty=penalty,
         )
-        return port.spawn(search, replace(port.problem, start=schedule.x), name="GSS")
+        return port.spawn(search, port.problem.starting_at(schedule.x), name="GSS")
 
 
 async def _corrected(port: Port, point: Evaluation, slopes: Slopes) -> Evaluation:

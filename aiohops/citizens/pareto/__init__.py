@@ -3,6 +3,7 @@
 import math
 
 from aiohops.citizens.pareto.search import Multisearch
+from aiohops.problem.evaluation import Evaluation
 from aiohops.problem.options import option
 from aiohops.town.port import Citizen, Port
 
@@ -30,13 +31,13 @@ class Pareto(Citizen):
         step = self.initial_step or problem.initial_step
         tolerance = min(step, self.step_tolerance or math.sqrt(problem.tol))
         search = Multisearch(problem, step, tolerance, self.front_size, port.rng)
+        points: list[Evaluation] = []
+        size = 0
         while True:
-            room = port.workers - search.out
-            if problem.region.is_box:
-                port.submit(search.trials(room))
-            else:  # a cone, or a step on a constrained lattice, may take long to find
-                port.submit(await port.offload(search.trials, room, keep_turn=True))
+            port.submit(await port.offload(search.advance, points, port.workers, keep_turn=True))
             if not search.out:
                 break
-            search.update(await port.receive())
+            if size != (size := len(search.centres.all)):
+                port.say(2, "Points being refined on the front:", size)
+            points = await port.receive()
         port.say(1, "Points refined on the front:", len(search.centres.all))

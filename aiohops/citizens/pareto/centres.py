@@ -51,7 +51,7 @@ class Centres:
             return
         costs = np.array(point.costs)
         leads = self._in_spacings(self._costs - costs)
-        beaten, near = (leads >= 0).all(axis=1), np.abs(leads).max(axis=1) < 1
+        beaten, near = leads.min(axis=1) >= 0, np.abs(leads).max(axis=1) < 1
         if (extension := leads.min(axis=0).max()) > 0:
             step = 2 * step if extension > _SLIGHT else step / 2
             gone = beaten | (near & ~self._ends(costs))
@@ -61,6 +61,15 @@ class Centres:
             self._replace(beaten, point, step / 2 if slight else step)
         elif not near.any():
             self._replace(beaten, point, step)
+
+    def is_resolved(self, centre: Centre, polled: list[Evaluation]) -> bool:
+        """Whether a poll changed the objectives too little to matter. At an end, all matters."""
+        changes = [point.costs for point in polled if point.ok]
+        if not (changes and self._front.points):
+            return False
+        costs = self._costs[self.all.index(centre)]
+        is_end = (costs == self._costs.min(axis=0)).any()
+        return not is_end and np.abs(self._in_spacings(changes - costs)).max() < _SLIGHT
 
     def across_gaps(self, centre: Centre) -> list[Centre]:
         """The nearest centres with room for another half way to them, and none there yet."""

@@ -53,10 +53,11 @@ class Multisearch:
         self._directions = directions_in(problem.region, normals=True, compass=False)
         self._waiting: deque[tuple[_Round, Iterator[Vector], Evaluation | None]] = deque()
 
-    def trials(self, count: int) -> list[Trial]:
-        """Up to `count` more. If there are none, and none is `out`, the search is over."""
+    def advance(self, points: Iterable[Evaluation], workers: int) -> list[Trial]:
+        """Hear points, and give trials for the free workers. It is over when none is `out`."""
+        self._update(points)
         batch: list[Trial] = []
-        while len(batch) < count and (self._waiting or self._begin_round()):
+        while self.out + len(batch) < workers and (self._waiting or self._begin_round()):
             poll, supply, corrects = self._waiting[0]
             stale = poll.centre.dropped and poll.slopes is None
             if stale or (x := next(supply, None)) is None:
@@ -68,7 +69,7 @@ class Multisearch:
         self.out += len(batch)
         return batch
 
-    def update(self, points: Iterable[Evaluation]) -> None:
+    def _update(self, points: Iterable[Evaluation]) -> None:
         for point in points:
             if not point.mine:
                 if not self._problem.objection(point.x):
@@ -146,6 +147,7 @@ class Multisearch:
             poll.slopes = Slopes(poll.problem, centre.point, poll.polled)
             self._queue(poll, self._suggestions(poll, centre.point, poll.slopes))
         else:
-            centre.step *= _CONTRACTION
+            resolved = self._lattice is None and self.centres.is_resolved(centre, poll.polled)
+            centre.step *= 0.0 if resolved else _CONTRACTION
             centre.polls += 1
             centre.busy = False

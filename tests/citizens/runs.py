@@ -1,0 +1,29 @@
+"""Whole runs in virtual time, for tests of citizens."""
+
+import asyncio
+
+import numpy as np
+
+import aiohops
+from tests.virtual_time import run_virtually
+
+
+def run(citizen, fun, x0=None, *, duration=None, **options):
+    """Solve with one citizen or a list. `duration(x)` is how long an evaluation takes."""
+    jitter = np.random.default_rng(1)
+
+    async def simulate(x):
+        await asyncio.sleep(duration(x) if duration else jitter.uniform(0.5, 1.5))
+        return fun(x)
+
+    team = citizen if isinstance(citizen, list) else [citizen]
+    return run_virtually(aiohops.solve(simulate, x0, citizens=team, **options))
+
+
+def path(result):
+    """The points that were evaluated, as rows."""
+    return np.array([point.x for point in result.history])
+
+
+def bowl(*centre):
+    return lambda x: float(((x - centre) ** 2).sum())
