@@ -4,6 +4,7 @@ import asyncio
 import heapq
 import itertools
 import math
+import sys
 from collections import deque
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -35,6 +36,11 @@ class Claim(NamedTuple):
     trial: Trial
     x: Vector
     turn: int
+
+    @property
+    def citizen(self) -> str:
+        role = self.trial.role
+        return sys.intern(f"{self.seat.name}/{role}") if role else self.seat.name
 
 
 class Conveyor:
@@ -98,6 +104,10 @@ class Conveyor:
     def spent(self) -> bool:
         return self.started >= self._budget
 
+    @property
+    def replaying(self) -> bool:
+        return bool(self._replaying)
+
     def room(self, workers: int) -> int:
         """How many more evaluations could start now."""
         free = workers - len(self._running) - len(self._replaying) - len(self._ended)
@@ -139,7 +149,7 @@ class Conveyor:
         counts = self._ledger.problem.counts
         job = Job(claim.x, self.started, self._crew.hire(), constraints_only, counts)
         self._running[job.tag] = claim, row
-        self._observer.started(job, claim.seat.name)
+        self._observer.started(job, claim.citizen)
         self._crew.workers[job.worker].start(job)
 
     def _finish(self, job: Job, answer: Values | Failure, started: float) -> None:
@@ -148,7 +158,7 @@ class Conveyor:
         answer, cause = self._ledger.vet(job, answer), None
         if isinstance(answer, Failure):  # a traceback holds the simulation's memory
             answer, cause = answer._replace(cause=None), answer.cause
-        details = claim.seat.name, job.tag, job.worker, started - self._began, self.elapsed
+        details = claim.citizen, job.tag, job.worker, started - self._began, self.elapsed
         point = self._ledger.evaluation(claim.x, answer, *details)
         self._ledger.record(point)
         self.probation.note(point, cause)
@@ -193,7 +203,7 @@ class Conveyor:
     def _answer(self, claim: Claim, answer: Values | Failure, tag: int = 0) -> None:
         """A replayed point has a tag, below zero, so that citizens take it for a new one."""
         now = self.elapsed
-        details = claim.seat.name, tag, None, now, now, claim.trial
+        details = claim.citizen, tag, None, now, now, claim.trial
         point = self._ledger.evaluation(claim.x, answer, *details)
         self._observer.recalled(point)
         self.ready.append(Answer(claim.seat, point, bool(tag), claim.turn))

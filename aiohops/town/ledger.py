@@ -24,7 +24,9 @@ Journal: TypeAlias = Callable[[Vector, Values], None]
 
 class Ledger:
     def __init__(self, problem: Problem, goal: Goal) -> None:
+        self.stated = problem
         self.problem = problem
+        """As stated, and with the counts once a cache or an evaluation has shown them."""
         self.history = History(problem)
         self.best: Evaluation | None = None
         self.front = Front()

@@ -41,7 +41,7 @@ class Mediator:
         self._inbox: asyncio.Queue[Evaluation | BaseException | None] = asyncio.Queue()
         self._asleep = False
         self._status: Status | None = None
-        self._checked = ledger.problem
+        self._checked = ledger.stated
         self._workers = 0
         self._resized = False
         self._work = anyio.CancelScope()
@@ -106,7 +106,7 @@ class Mediator:
                 return self._natural_end(team)
             if roster.reacting:
                 continue
-            if not roster.holding and self._advance():
+            if not (roster.holding and roster.workers == 1) and self._advance():
                 await asyncio.sleep(0)
             elif conveyor.busy or (not conveyor.spent and (roster.awake or not self._workers)):
                 self._asleep = True
@@ -141,9 +141,9 @@ class Mediator:
                 conveyor.carry(*taken)
             elif roster.offer(room):
                 return True
-            elif conveyor.proceed():
+            elif not (held := roster.holding and conveyor.replaying) and conveyor.proceed():
                 continue
-            elif conveyor.busy or not conveyor.ready:
+            elif held or conveyor.busy or not conveyor.ready:
                 return conveyor.started > started
             else:
                 break

@@ -89,7 +89,7 @@ class Port:
     @property
     def problem(self) -> Problem:
         """The problem to solve; for a child, the subproblem that its parent chose."""
-        counts = self._roster.ledger.problem.counts
+        counts = self._roster.counts
         if counts is not None and self._seat.problem.counts is None:
             self._seat.problem = self._seat.problem.counted(counts)
         return self._seat.problem
@@ -194,10 +194,11 @@ class Port:
         """Call `work` in a thread, while the loop and the other citizens go on.
 
         With `keep_turn`, a run that has a single worker waits instead, and so repeats exactly.
+        So does the replay of a cache file, whose answers would otherwise outrun the work.
         """
         roster, seat = self._roster, self._seat
         roster.reacting.discard(seat)
-        if keep_turn and roster.workers == 1:
+        if keep_turn:
             roster.holding.add(seat)
         try:
             # A limiter of its own, so that it never queues behind evaluations.

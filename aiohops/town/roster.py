@@ -92,7 +92,12 @@ class Roster:
         self.observer = observer
         self.nudge = nudge
         """Tells the mediator that something has changed."""
-        self.root = Seat(None, ledger.problem, np.random.SeedSequence(seed))
+        self.root = Seat(None, ledger.stated, np.random.SeedSequence(seed))
+        self.counts = ledger.stated.counts
+        """Citizens learn these with the first point, even if a cache shows them sooner.
+
+        Or else a resumed run would begin otherwise than the one that it is to replay.
+        """
         self.workers = 1
         self.idle = 0
         self.error: Exception | None = None
@@ -101,7 +106,7 @@ class Roster:
         self.reacting: set[Seat] = set()
         """Those of `awake` that have just been woken, and for which dispatch waits a moment."""
         self.holding: set[Seat] = set()
-        """Those whose offloaded work dispatch waits for, however long it takes."""
+        """Those whose offloaded work a single worker, or a replay, waits for."""
         self.answered: list[Seat] = []
         """Those whose evaluations were just handed over, and which may be at their limit."""
         self._tasks = tasks
@@ -198,6 +203,8 @@ class Roster:
             mail.setdefault(owner, []).append(point)
             if point.outcome is Outcome.REJECTED:
                 continue
+            if self.counts is None and point.values.counts == self.ledger.problem.counts:
+                self.counts = point.values.counts
             if news and owner.lineage:
                 self.answered.append(owner)
             others = [seat for seat in owner.lineage[1:] if seat.hears != "own"]

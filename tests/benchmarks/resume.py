@@ -4,6 +4,7 @@ import asyncio
 import random
 import tempfile
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,8 @@ from aiohops import Values, citizens
 from tests.benchmarks.figures import at_most, conclude
 from tests.virtual_time import run_virtually
 
+# Runs differ by chance, so short ones are repeated until they make this many evaluations.
+ENOUGH = 600
 CENTRE = np.array([0.31, -1.27, 1.83, -0.59, 0.77, 1.41])
 
 
@@ -31,9 +34,9 @@ CASES = {
 }
 
 
-async def evaluations(name, workers, cache, kill_after=None):
+async def evaluations(name, workers, seed, cache, kill_after=None):
     """How many were begun. Their durations differ from run to run, as real ones do."""
-    (fun, keywords), draw, begun = CASES[name], random.Random(kill_after), 0
+    (fun, keywords), draw, begun = CASES[name], random.Random(f"{seed} {kill_after}"), 0
     task = asyncio.current_task()
 
     async def simulate(x):
@@ -51,18 +54,20 @@ async def evaluations(name, workers, cache, kill_after=None):
             workers=workers,
             tol=1e-5,
             cache=cache,
+            seed=seed,
             **keywords,
         )
     return begun
 
 
 def compare(name, workers):
-    with tempfile.TemporaryDirectory() as folder:
-        whole = run_virtually(evaluations(name, workers, Path(folder, "whole")))
-        broken = sum(
-            run_virtually(evaluations(name, workers, Path(folder, "broken"), kill_after))
-            for kill_after in (whole // 2, None)
-        )
+    whole = broken = seed = 0
+    while whole < ENOUGH:
+        with tempfile.TemporaryDirectory() as folder:
+            count = partial(evaluations, name, workers, seed := seed + 1)
+            whole += (unbroken := run_virtually(count(Path(folder, "whole"))))
+            for kill_after in unbroken // 2, None:
+                broken += run_virtually(count(Path(folder, "broken"), kill_after))
     return at_most(f"{name}, {workers} at once", broken / whole, 1.25, f"{broken} and {whole}")
 
 

@@ -36,6 +36,12 @@ async def test_an_answer_comes_up_through_generations():
 
 
 @in_virtual_time
+async def test_a_role_is_added_to_the_citizens_name():
+    result = await run(unit_time, lambda port: port.evaluate(Trial(np.ones(1), role="scout")))
+    assert result.history[0].citizen == "Scripted/scout"
+
+
+@in_virtual_time
 async def test_a_child_may_choose_its_answer():
     async def child(port):
         port.report(await port.evaluate([5]))

@@ -74,6 +74,32 @@ async def test_a_synchronous_run_is_replayed_in_the_order_it_was_heard(cache):
 
 
 @in_virtual_time
+async def test_a_resumed_citizen_begins_as_ignorant_as_the_first(cache):
+    async def script(port):
+        assert port.problem.counts is None
+        await port.evaluate([1])
+        assert port.problem.nonlinear
+
+    for _ in range(2):
+        await run(lambda x: Values(1, ineq=1), script, cache=cache)
+    with pytest.raises(ValueError, match="NLC"):
+        await run(pytest.fail, GSS(), cache=cache)
+
+
+async def test_a_replay_waits_for_a_citizen_that_thinks_between_points(cache):
+    async def script(port):
+        port.submit([[1], [2], [3]])
+        while sum(map(len, heard)) < 3:
+            heard.append(firsts(await port.receive()))
+            await port.offload(threading.Event().wait, 0.01, keep_turn=True)
+
+    heard = []
+    cache.write_text("\n".join(record(x, 0) for x in (2, 3, 1)))
+    await run(pytest.fail, script, workers=3, cache=cache)
+    assert heard == [[2], [3], [1]]
+
+
+@in_virtual_time
 async def test_a_run_that_takes_another_path_is_told_of_the_best_point(cache):
     first = await search(valley, cache, max_evals=80)
     other = await search(valley, cache, max_evals=12, seed=1, scaling=[0.77] * 3)
