@@ -1,4 +1,4 @@
-"""How often a multi-start finds the global minimum, beside one pattern search from the same start."""
+"""How often a multi-start finds the global minimum, beside GSS from the same start."""
 
 import numpy as np
 

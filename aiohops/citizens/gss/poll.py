@@ -24,7 +24,8 @@ class Pattern(NamedTuple):
     lengths: Lengths
     contraction: float
     directions: Callable[[Vector], Directions]
-    shuffle: Callable[[Keys], None] | None
+    draw: Callable[[], float] | None
+    """Gives random numbers from 0 to 1, if the directions are to be tried in random order."""
 
 
 class Move(NamedTuple):
@@ -42,10 +43,7 @@ class Poll:
         self.directions = pattern.directions(x)
         self._pattern = pattern
         self._shortest = step
-        keys = self.directions.open(min(step, pattern.lengths.epsilon_max))
-        if pattern.shuffle:
-            pattern.shuffle(keys)
-        self._first_keys = keys
+        self._untried = self.directions.open(min(step, pattern.lengths.epsilon_max))
         self._again: deque[tuple[int, float]] = deque()
         self._out: dict[int, Move] = {}
         self._failed_from: dict[int, float] = {}
@@ -56,7 +54,7 @@ class Poll:
     @property
     def waiting(self) -> bool:
         """Whether `trials` has any to give."""
-        return self._sent < len(self._first_keys) or bool(self._again)
+        return bool(len(self._untried) or self._again)
 
     @property
     def exhausted(self) -> bool:
@@ -72,14 +70,22 @@ class Poll:
         """Each is built when it is asked for: most polls end at a better point, half untried."""
         region, snap = self._pattern.region, self._pattern.lengths.snap
         while self.waiting:
-            if self._sent < len(self._first_keys):
-                key, step = int(self._first_keys[self._sent]), self.step
-            else:
-                key, step = self._again.popleft()
+            key, step = (self._draw(), self.step) if len(self._untried) else self._again.popleft()
             self._sent += 1
             move = self._out[key] = Move(self, key, step, self._sent)
             x = self.directions.point(key, step)
             yield Trial(region.snap(x, snap) if snap else x, move)
+
+    def _draw(self) -> int:
+        """Fisher and Yates's shuffle, one draw at a time."""
+        keys, draw = self._untried, self._pattern.draw
+        if draw is None:
+            self._untried = keys[1:]
+            return int(keys[0])
+        drawn = int(draw() * len(keys))
+        key, keys[drawn] = int(keys[drawn]), keys[-1]
+        self._untried = keys[:-1]
+        return key
 
     def reject(self, move: Move, merit: float) -> None:
         """Shorten the step of a direction whose trial was not good enough."""

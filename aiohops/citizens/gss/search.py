@@ -48,7 +48,7 @@ class PatternSearch:
             directions_in(
                 problem.region, settings.add_projected_normals, settings.add_projected_compass
             ),
-            rng.shuffle if settings.use_random_order else None,
+            rng.random if settings.use_random_order else None,
         )
         self._factor = settings.sufficient_improvement_factor
         self._variation = 0.0
