@@ -23,17 +23,18 @@ def portable(error: BaseException) -> BaseException:
 
 def pack(answer: Values | Failure) -> bytes:
     """The cause of a failure is wrapped once more, since its class may exist only on this side."""
+    if isinstance(answer, Values):
+        return pickle.dumps((answer.f, answer.ineq, answer.eq))
     cause = None
-    if isinstance(answer, Failure) and answer.cause is not None:
+    if answer.cause is not None:
         cause = cloudpickle.dumps(portable(answer.cause))
-        answer = answer._replace(cause=None)
-    return pickle.dumps((answer, cause))
+    return pickle.dumps((answer._replace(cause=None), cause))
 
 
 def unpack(parcel: bytes) -> Values | Failure:
-    answer: Values | Failure
-    answer, cause = pickle.loads(parcel)
-    if isinstance(answer, Failure) and cause is not None:
-        with suppress(Exception):
-            return answer._replace(cause=pickle.loads(cause))
-    return answer
+    parts = pickle.loads(parcel)
+    if not isinstance(failure := parts[0], Failure):
+        return Values(*parts)
+    with suppress(Exception):
+        return failure._replace(cause=parts[1] and pickle.loads(parts[1]))
+    return failure

@@ -22,7 +22,8 @@ from aiohops.town.index import PointIndex
 from aiohops.town.ledger import Ledger
 from aiohops.town.observer import Observer
 from aiohops.town.probation import Probation
-from aiohops.town.roster import Answer, Seat
+from aiohops.town.roster import Answer
+from aiohops.town.seat import Seat
 from aiohops.town.stopping import Rules
 
 # Enough of a stored run's last points for any model, and few enough to hand over in a moment.

@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike
 from aiohops.problem.evaluation import Evaluation, Trial
 from aiohops.problem.options import Options, option
 from aiohops.problem.problem import Problem
-from aiohops.town.roster import Hearing, Roster, Seat
+from aiohops.town.roster import Roster
+from aiohops.town.seat import Hearing, Seat
 
 T = TypeVar("T")
 Arguments = TypeVarTuple("Arguments")

@@ -3,6 +3,7 @@
 from typing import Any
 
 import anyio
+import numpy as np
 
 from aiohops.evaluators.mpi.post import FAREWELL, Kind, Letter, Post
 from aiohops.evaluators.parcels import pack, portable
@@ -63,8 +64,8 @@ class Hand:
 
     def _obey(self, letter: Letter, worker: Worker) -> None:
         if letter.kind is Kind.JOB:
-            x, self._wanted, constraints_only, counts = letter.body
-            worker.start(Job(x, self._wanted, self._post.rank - 1, constraints_only, counts))
+            x, self._wanted, *request = letter.body
+            worker.start(Job(np.frombuffer(x), self._wanted, self._post.rank - 1, *request))
         else:
             self._wanted = 0
             worker.interrupt()

@@ -98,7 +98,9 @@ class Head(Evaluator):
             raise self._trouble
         rank = job.worker + 1
         self._awaited[job.tag] = asyncio.get_running_loop().create_future()
-        self._post.send(rank, Kind.JOB, (job.x, job.tag, job.constraints_only, job.counts))
+        self._post.send(
+            rank, Kind.JOB, (job.x.tobytes(), job.tag, job.constraints_only, job.counts)
+        )
         try:
             reply = await self._awaited[job.tag]
         except asyncio.CancelledError:

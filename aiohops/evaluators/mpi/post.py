@@ -17,14 +17,16 @@ FAREWELL = 0.9
 
 # MPI cannot wake an event loop, and its own waiting spins. So we look, and nap for this share of
 # the time that it has been quiet: the delay stays small beside whatever took that long.
-_NAP_SHARE = 0.02
+_NAP_SHARE = 0.015
 _LONGEST_NAP = 0.02
 # Seconds for which a rank looks without a nap, when a message is due at once. The loop's timers
 # are too coarse for that.
 _PROMPT = 0.002
 
 
-class Kind(enum.Enum):
+class Kind(enum.IntEnum):
+    """A message's MPI tag."""
+
     READY = enum.auto()  # to rank 0: I can evaluate
     JOB = enum.auto()
     DROP = enum.auto()  # from rank 0: that job is no longer wanted
@@ -51,7 +53,7 @@ class Post:
         self._status = MPI.Status()
         self._loop = asyncio.get_running_loop()
         self._sending: list[Request] = []
-        self._receiving: tuple[Request, int, bytearray] | None = None
+        self._receiving: tuple[Request, int, int, bytearray] | None = None
         self._stirred = self._prompt_until = self._loop.time()
         self._awake = asyncio.Event()
 
@@ -60,7 +62,8 @@ class Post:
         await self._until(self._joining.Test)
 
     def send(self, rank: int, kind: Kind, body: object = None) -> None:
-        self._sending.append(self._comm.Isend(cloudpickle.dumps((kind, body)), rank))
+        dumps = cloudpickle.dumps if kind in (Kind.TROUBLE, Kind.END) else pickle.dumps
+        self._sending.append(self._comm.Isend(dumps(body), rank, kind))
         self._stirred = self._loop.time()
         if kind is Kind.ANSWER:
             self._prompt_until = self._stirred + _PROMPT
@@ -70,9 +73,9 @@ class Post:
         """The next message from any rank. Cancelling the wait loses nothing."""
         await self._until(self._has_arrived)
         assert self._receiving is not None
-        (_, sender, data), self._receiving = self._receiving, None
+        (_, sender, kind, data), self._receiving = self._receiving, None
         self._stirred = self._prompt_until = self._loop.time()
-        return Letter(sender, *pickle.loads(data))
+        return Letter(sender, Kind(kind), pickle.loads(data))
 
     async def close(self) -> None:
         await self._until(lambda: not self._sending)
@@ -86,7 +89,7 @@ class Post:
             if not (message := probe(status=self._status) or probe(status=self._status)):
                 return False
             data = bytearray(self._status.Get_count())
-            self._receiving = message.Irecv(data), self._status.source, data
+            self._receiving = message.Irecv(data), self._status.source, self._status.tag, data
         return self._receiving[0].Test()
 
     async def _until(self, done: Callable[[], bool]) -> None:
