@@ -101,9 +101,14 @@ async def test_a_replay_waits_for_a_citizen_that_thinks_between_points(cache):
 
 @in_virtual_time
 async def test_a_run_that_takes_another_path_is_told_of_the_best_point(cache):
-    first = await search(valley, cache, max_evals=80)
-    other = await search(valley, cache, max_evals=12, seed=1, scaling=[0.77] * 3)
-    assert np.abs(other.history[-1].x - first.x).min() == 0
+    async def script(port):
+        await port.evaluate([-1])
+        heard.extend(await port.receive())
+
+    heard = []
+    cache.write_text("\n".join(record(x, x - 5) for x in range(1000)))
+    await run(unit_time, script, cache=cache)
+    assert firsts(heard) == [*range(500, 1000), 0]
 
 
 @in_virtual_time
