@@ -90,6 +90,13 @@ def test_projected_normals_point_at_the_constraint():
     assert first_poll([0.95], (), [(0, 1)]) == {(-1,), (1,)}
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_face_is_searched_before_it_is_left(seed):
+    x0, face = [0.25, 0.25, 0.5], LinearConstraint([1, 1, 1], ub=1)
+    levels = path(run(GSS(), bowl(*x0), x0, constraints=face, seed=seed, max_evals=6)).sum(axis=1)
+    assert (levels < 0.99).tolist() == [False] * 5 + [True]
+
+
 def test_the_projected_compass_adds_each_axis_along_the_face():
     face = {"x0": [0.25, 0.25, 0.5], "constraints": LinearConstraint([1, 1, 1], ub=1)}
     axes = {tuple(np.roll([0.8, -0.4, -0.4], k) * sign) for k in range(3) for sign in (1, -1)}

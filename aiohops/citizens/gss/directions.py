@@ -25,6 +25,9 @@ class Directions(Protocol):
     def open(self, radius: float) -> Keys:
         """The further directions called for by the constraints within `radius`, if not blocked."""
 
+    def in_turn(self, keys: Keys) -> tuple[Keys, Keys]:
+        """Those to try first, and those to try after them."""
+
     def learn(self, key: int, step: float, rise: float) -> Keys:
         """Note how much worse a trial was than the centre. Return directions that it suggests."""
 
@@ -61,6 +64,9 @@ class _Compass:
             room = np.concatenate([region.upper - x, x - region.lower]) / np.tile(region.scaling, 2)
             opened = (radius < room) & (room <= before)
         return opened.nonzero()[0]
+
+    def in_turn(self, keys: Keys) -> tuple[Keys, Keys]:
+        return keys, _NONE
 
     def learn(self, key: int, step: float, rise: float) -> Keys:
         return _NONE
@@ -128,6 +134,12 @@ class _Conforming:
         self._vectors = np.vstack([self._vectors, vectors[free]])
         self._reaches += reaches[free].tolist()
         return np.arange(first, len(self._reaches))
+
+    def in_turn(self, keys: Keys) -> tuple[Keys, Keys]:
+        """As in an active-set method, search a face before leaving it: a descent led there."""
+        rates = self._vectors[keys] @ self._cone.normals.T
+        leaving = rates.min(axis=1, initial=0.0) < -RANK_TOLERANCE
+        return keys[~leaving], keys[leaving]
 
     def learn(self, key: int, step: float, rise: float) -> Keys:
         """Where the rays are only a sample, all may lead uphill though the cone does not.

@@ -43,7 +43,8 @@ class Poll:
         self.directions = pattern.directions(x)
         self._pattern = pattern
         self._shortest = step
-        self._untried = self.directions.open(min(step, pattern.lengths.epsilon_max))
+        keys = self.directions.open(min(step, pattern.lengths.epsilon_max))
+        self._untried = [turn for turn in self.directions.in_turn(keys) if len(turn)]
         self._again: deque[tuple[int, float]] = deque()
         self._out: dict[int, Move] = {}
         self._failed_from: dict[int, float] = {}
@@ -54,7 +55,7 @@ class Poll:
     @property
     def waiting(self) -> bool:
         """Whether `trials` has any to give."""
-        return bool(len(self._untried) or self._again)
+        return bool(self._untried or self._again)
 
     @property
     def exhausted(self) -> bool:
@@ -70,7 +71,7 @@ class Poll:
         """Each is built when it is asked for: most polls end at a better point, half untried."""
         region, snap = self._pattern.region, self._pattern.lengths.snap
         while self.waiting:
-            key, step = (self._draw(), self.step) if len(self._untried) else self._again.popleft()
+            key, step = (self._draw(), self.step) if self._untried else self._again.popleft()
             self._sent += 1
             move = self._out[key] = Move(self, key, step, self._sent)
             x = self.directions.point(key, step)
@@ -78,13 +79,14 @@ class Poll:
 
     def _draw(self) -> int:
         """Fisher and Yates's shuffle, one draw at a time."""
-        keys, draw = self._untried, self._pattern.draw
+        keys, draw = self._untried.pop(0), self._pattern.draw
         if draw is None:
-            self._untried = keys[1:]
-            return int(keys[0])
-        drawn = int(draw() * len(keys))
-        key, keys[drawn] = int(keys[drawn]), keys[-1]
-        self._untried = keys[:-1]
+            key, rest = int(keys[0]), keys[1:]
+        else:
+            drawn = int(draw() * len(keys))
+            key, keys[drawn], rest = int(keys[drawn]), keys[-1], keys[:-1]
+        if len(rest):
+            self._untried.insert(0, rest)
         return key
 
     def reject(self, move: Move, merit: float) -> None:
