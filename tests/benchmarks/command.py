@@ -12,7 +12,7 @@ from aiohops.citizens import GSS
 from aiohops.evaluators import Command
 from tests.benchmarks.figures import at_least, conclude
 
-CALLS = 1000
+CALLS, ROUNDS = 300, 12
 START = [-1.2, 1.0, -0.7, 0.4]
 SOURCE = r"""
 #include <stdio.h>
@@ -56,7 +56,7 @@ def main():
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         Path("sim.c").write_text(SOURCE)
         subprocess.run(["cc", "-O2", "-o", "sim", "sim.c"], check=True)
-        mine, base = map(max, zip(*((rate(ours), rate(bare)) for _ in range(4)), strict=True))
+        mine, base = map(max, zip(*((rate(ours), rate(bare)) for _ in range(ROUNDS)), strict=True))
     beside = f"{mine:.0f} and {base:.0f} calls a second"
     conclude(at_least("rate beside a bare loop's", mine / base, 0.65, beside))
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from aiohops.formats.protocol import MAX_OUTPUT
 
-# Seconds before used files are removed. By then the next program runs, and does not wait for it.
-_SWEEP_DELAY = 0.001
+# Used files are removed while the next program runs, or after these seconds if none starts.
+_SWEEP_DELAY = 0.05
 
 
 class Files(NamedTuple):
@@ -38,6 +38,7 @@ class Exchange:
         self._keep = keep
         self._last_tag = 0
         self._litter: list[str] = []
+        self._timer: asyncio.TimerHandle | None = None
 
     @contextmanager
     def prepare(self, tag: int, request: str, text: str) -> Iterator[Files]:
@@ -49,8 +50,8 @@ class Exchange:
         try:
             yield Files(self._prefixes[0] + suffix, self._prefixes[1] + suffix, str(tag), request)
         finally:
-            if not self._litter:
-                asyncio.get_running_loop().call_later(_SWEEP_DELAY, self.sweep)
+            if self._timer is None:
+                self._timer = asyncio.get_running_loop().call_later(_SWEEP_DELAY, self.settle)
             if not self._keep:
                 self._litter += self._input + suffix, self._output + suffix
             self._litter.append(f"{self._lock}.{tag}.lock")
@@ -70,6 +71,13 @@ class Exchange:
         for path in self._litter:
             _remove(path)
         self._litter.clear()
+
+    def settle(self) -> None:
+        """Sweep, with no timer left behind."""
+        if self._timer is not None:
+            self._timer.cancel()
+            self._timer = None
+        self.sweep()
 
     def _claim(self, tag: int, suffix: str, text: str) -> bool:
         lock, ours = f"{self._lock}.{tag}.lock", False

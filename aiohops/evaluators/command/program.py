@@ -54,7 +54,7 @@ class Program:
         self._usual: Request | None = "FC" if nonlinear else None
 
     def close(self) -> None:
-        self._exchange.sweep()
+        self._exchange.settle()
         for tail in self._tails.values():
             tail.close()
 
@@ -94,6 +94,7 @@ class Program:
         start = self._trees.start(words, cwd=self._folder, stdout=stdout, stderr=tail.pipe)
         try:
             async with start as process:
+                self._exchange.sweep()
                 await exited(process.pid)
                 status = process.wait()
         finally:
