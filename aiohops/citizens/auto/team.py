@@ -7,7 +7,7 @@ from aiohops.citizens.auto.scouts import Scouts
 from aiohops.citizens.trust_region import ModelSearch
 from aiohops.citizens.trust_region.descent import Move
 from aiohops.citizens.trust_region.frame import length
-from aiohops.citizens.trust_region.local import LocalSearch, overtakes
+from aiohops.citizens.trust_region.local import overtakes
 from aiohops.citizens.trust_region.pool import Sample
 from aiohops.problem.evaluation import Trial
 from aiohops.problem.problem import Problem
@@ -36,7 +36,7 @@ class Team(ModelSearch):
         self._evolution: Evolution | None = None
         self._evolution_leads = False
         self._turn = self._since_gain = 0
-        self._trouble = 0.0
+        self._watched, self._trouble = self.local.leader, 0.0
         self._last_gain: Sample | None = None
         self._last_move = np.zeros(problem.n)
 
@@ -109,13 +109,13 @@ class Team(ModelSearch):
             note.owner.tell(note, sample, success)
         super()._pass_on(note, sample)
         if isinstance(note, Move) and note.owner is leader:
-            self._watch(leader.patch is not None and bool(leader.patch.model.regime.kink), sample)
+            self._watch(leader.patch is not None and leader.patch.model.regime.rough, sample)
         elif isinstance(note, Move) and note.owner in self._scouts.out:
             if success and note.owner.centre is sample and self._matters(sample):
                 del self._scouts.out[note.owner]
                 self._scouts.remember(leader.x)
                 self.local = self.local.succeeded_by(note.owner)
-                self._scouts.misses, self._trouble = 0, 0.0
+                self._scouts.misses = 0
             else:
                 self._scouts.review(note.owner, leader)
         if success and sample is not None:
@@ -124,6 +124,8 @@ class Team(ModelSearch):
     def _watch(self, kinked: bool, sample: Sample | None) -> None:
         leader = self.local.leader
         centre = leader.centre
+        if leader is not self._watched:
+            self._watched, self._trouble = leader, 0.0
         level = sample and centre and sample is not centre and np.array_equal(sample.y, centre.y)
         far = leader.radius.size > 1e-3  # close to a smooth optimum, values tie by rounding
         trouble = kinked or sample is None or bool(level and far)

@@ -57,6 +57,12 @@ class Frame:
         return lengths(self.basis)
 
     @cached_property
+    def axes(self) -> Matrix:
+        """For each variable that can move, the unit direction in which it changes fastest."""
+        moving = self.extents > 1e-11 * self.region.scaling * (self.extents / self.region.scaling).max()
+        return self.basis[moving] / self.extents[moving, None]
+
+    @cached_property
     def _faces(self) -> tuple[Matrix, Vector]:
         normals, scaled = self.region.faces[0], self.basis / self.region.scaling[:, None]
         rows = normals @ scaled

@@ -14,11 +14,12 @@ from aiohops.citizens.trust_region.pool import Pool, Sample
 from aiohops.problem.arrays import Vector
 from aiohops.problem.problem import Problem
 
-FIRST_RADIUS = 0.3
+_EXPO, _SPAN, _SPANMAX = 0.0, 0.0, 100.0
+FIRST_RADIUS = 0.5
 """As a share of the size of each variable."""
 
 # An integer's size is at least this share of its range, unless that is more than the most.
-_INTEGER_SHARE, _INTEGER_MOST = 0.15, 60.0
+_INTEGER_SHARE, _INTEGER_MOST = 0.1, 40.0
 # Progress has ended for all practical purposes below this share of the progress so far ...
 _SETTLED = 1e-7
 # ... and is slow enough to look at other slices below this.
@@ -34,9 +35,10 @@ def sizes(problem: Problem) -> Vector:
     region, start = problem.region, np.abs(problem.start)
     span = region.upper - region.lower
     size = region.scaling * problem.initial_step
-    if not getattr(problem, "scaling_given", False):
+    if not problem.scaling_given:
         unknown = np.where(np.isfinite(span), span / 2, region.scaling)
         size = np.where(start > 1e-9 * region.scaling, start, unknown)
+        size = np.maximum(size ** _EXPO * np.minimum(region.scaling,span) ** (1-_EXPO), np.where(np.isfinite(span), np.minimum(span*_SPAN, _SPANMAX*size), 0))
         wide = np.where(np.isfinite(span), np.minimum(_INTEGER_SHARE * span, _INTEGER_MOST), 0)
         size = np.where(problem.integer, np.maximum(start, wide), size)
     size = np.where(region.free, np.minimum(size, span), 1.0)

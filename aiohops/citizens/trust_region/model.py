@@ -5,37 +5,48 @@ from contextlib import suppress
 import numpy as np
 
 from aiohops.citizens.trust_region.frame import lengths
-from aiohops.citizens.trust_region.regression import REGIMES, Regime, Regression
+from aiohops.citizens.trust_region.regression import (
+    DEGREES,
+    REGIMES,
+    Expansion,
+    Kernel,
+    Regime,
+    Regression,
+)
 from aiohops.citizens.trust_region.warps import Plain, Warp, constraint_warps, objective_warps
 from aiohops.problem.arrays import Matrix, Vector
 
 # The evidence, as a log-likelihood, that a warp must bring.
 _WARP_SURPRISE = 2.0
+# No regime is the truth, so the evidence overstates its case by about this factor.
+_TEMPERATURE = 2.0
 # Each regime costs a factorization, so models of more points than this try fewer.
-_REGIMES_BY_SIZE = {140: len(REGIMES), 400: 4}
+_REGIMES_BY_SIZE = {70: len(REGIMES), 140: 8, 400: 4}
+_SURPLUS = 1.25
 
 
 def points_wanted(d: int) -> int:
-    """Half as many again as determine a quadratic, as far as the cost allows."""
-    return min(3 * (d + 1) * (d + 2) // 4 + 8, max(130, min(4 * d, 2 * d + 100)))
+    """Somewhat more than determine a quadratic, as far as the cost allows."""
+    return min(int(_SURPLUS * (d + 1) * (d + 2) / 2) + 8, max(120, min(4 * d, 2 * d + 100)))
 
 
 class Model:
-    """Each function gets the regime and the warp that explain its values best.
+    """Each function gets the warp, and the blend of regimes, that explain its values best.
 
     Models work on warped values in units of their own, with constraints still zero at their
     limits. `restore` turns those back.
     """
 
-    def __init__(self, offsets: Matrix, values: Matrix, noisy: bool) -> None:
+    def __init__(self, offsets: Matrix, values: Matrix, axes: Matrix, noisy: bool) -> None:
         """The rows are in order of distance, from the centre itself on."""
         count, d = offsets.shape
         near = min(count, 2 * d + 2)
         self.reach = float(lengths(offsets[near - 1]))
         """The distance that counts as one to the regimes."""
-        self.offsets = offsets
+        self.offsets, self._axes = offsets, axes
         self._points = offsets / self.reach
-        self._level = np.r_[values[0, 0], np.zeros(values.shape[1] - 1)]
+        self._distances = lengths(self._points)
+        self._level = np.append(values[0, 0], np.zeros(values.shape[1] - 1))
         change = np.abs(values - values[0])
         spread = np.where(change[:near].any(axis=0), change[:near].mean(axis=0), change.max(axis=0))
         self.units: Vector = np.where(spread > 0, spread, np.maximum(np.abs(values[0]), 1.0))
@@ -47,64 +58,85 @@ class Model:
             warps += (constraint_warps if index else objective_warps)(scaled[:, index], near)
         tried = next((k for size, k in _REGIMES_BY_SIZE.items() if count <= size), 2)
         regimes = [each for each in REGIMES[: tried if spare > 1 else 1] if noisy or not each.noise]
-        self._fit(scaled, options, regimes)
+        self._warps: list[Warp] = []
+        self._fitted = Expansion(*map(np.array, zip(*self._fit(scaled, options, regimes), strict=True)))
+        self._has_spline = bool(self._fitted.spline.any())
+        self.centre: Vector = self._fitted.value
+        self.gradients: Matrix = self._fitted.gradient / self.reach
+        self.hessians: Matrix = (self._fitted.hessian + self._spline_hessians()) / self.reach**2
 
-    def _fit(self, scaled: Matrix, options: list[list[Warp]], regimes: list[Regime]) -> None:
-        warped = [
-            warp.apply(y) for y, warps in zip(scaled.T, options, strict=True) for warp in warps
-        ]
+    def _fit(
+        self, scaled: Matrix, options: list[list[Warp]], regimes: list[Regime]
+    ) -> list[Expansion]:
+        warped = [warp.apply(y) for y, warps in zip(scaled.T, options, strict=True) for warp in warps]
         columns, log_slopes = map(np.array, zip(*warped, strict=True))
+        kernel, changes = Kernel(self._points, self._points, self._axes), columns.T - columns[:, 0]
         fits = []
         for regime in regimes:
             with suppress(np.linalg.LinAlgError):
-                fits.append(Regression(self._points, columns.T - columns[:, 0], regime))
-        if not fits:
+                fits.append(Regression(kernel, changes, regime))
+        evidence = np.array([fit.evidence() for fit in fits])
+        if not (fits and np.isfinite(evidence).all()):
             raise np.linalg.LinAlgError("the points determine no model")
         # A warp changes the density of the data, and the likelihood must allow for that.
-        evidence = np.array([fit.evidence() for fit in fits])
         evidence += log_slopes * fits[0].freedom / len(scaled) - _WARP_SURPRISE
-        self._warps: list[Warp] = []
-        parts, first = [], 0
+        expansions, first = [], 0
         for warps in options:
-            own = evidence[:, first : first + len(warps)]
-            own[:, 0] += _WARP_SURPRISE
-            best, warp = divmod(int(own.argmax()), len(warps))
+            evidence[:, first] += _WARP_SURPRISE
+            best, warp = divmod(int(evidence[:, first : first + len(warps)].argmax()), len(warps))
             fit, column = fits[best], first + warp
             if not first:
                 self.regime = fit.regime
-                self.amplitude = float(self.units[0] * np.sqrt(fit.misfits[column] / fit.freedom))
-            value, *derivatives = fit.coefficients(column)
-            parts.append((value + columns[column, 0], *derivatives, [fit.regime.bend**2]))
+                self._amplitude = float(self.units[0] * np.sqrt(fit.misfits[column] / fit.freedom))
+            blend = _blend(fits, evidence[:, column], column)
+            expansions.append(blend._replace(value=blend.value + columns[column, 0]))
             self._warps.append(warps[warp])
             first += len(warps)
-        self.centre, gradients, hessians, self._weights, self._bends = map(
-            np.array, zip(*parts, strict=True)
-        )
-        self.gradients: Matrix = gradients / self.reach
-        self.hessians: Matrix = hessians / self.reach**2
+        return expansions
+
+    def _spline_hessians(self) -> Matrix | float:
+        if not self._has_spline:
+            return 0.0
+        points, distances, weights = self._points[1:], self._distances[1:], self._fitted.spline[:, 1:]
+        radial = (points.T * (weights / distances)[:, None]) @ points
+        hessians: Matrix = radial + (weights @ distances)[:, None, None] * np.eye(points.shape[1])
+        return 3 * hessians
 
     @property
     def noise(self) -> float:
         """The standard deviation of the objective's noise, in its own units."""
-        return self.regime.noise * self.amplitude
+        return self.regime.noise * self._amplitude
 
     def is_quadratic_within(self, radius: float) -> bool:
-        return self.regime.bend * radius < 3e-4 * self.reach
+        return not self._has_spline and self.regime.bend * radius < 3e-4 * self.reach
 
     def at(self, u: Vector) -> tuple[Vector, Matrix]:
         """The value and gradient of each model."""
-        products, bent = self._points @ u / self.reach, self.hessians @ u
-        higher, weights = self._bends * products, self._weights * self._bends * products**2
-        values = self.centre + (self.gradients + bent / 2) @ u + (weights * (1 + higher)) @ products
-        slopes = (weights * (3 + 4 * higher)) @ self._points / self.reach
-        return values, self.gradients + bent + slopes
+        fitted, points, u = self._fitted, self._points, u / self.reach
+        t, bent = points @ u, fitted.hessian @ u
+        square = t * t
+        terms = fitted.series * np.array([square, square * t, square * square, square * square * t])
+        values = fitted.value + (fitted.gradient + bent / 2) @ u + terms.sum(axis=1) @ t
+        slopes = fitted.gradient + bent + DEGREES @ terms @ points
+        if self._has_spline:
+            apart, far = lengths(u - points), self._distances
+            values += fitted.spline @ (apart**3 - far**3 + 3 * far * t)
+            slopes += 3 * fitted.spline @ (apart[:, None] * u + (far - apart)[:, None] * points)
+        return values, slopes / self.reach
 
     def objective(self, places: Matrix) -> Vector:
-        products = places @ self._points.T / self.reach
-        higher = self._bends[0] * products
-        quadratic = ((self.gradients[0] + places @ self.hessians[0] / 2) * places).sum(axis=1)
-        rest = (products**2 * higher * (1 + higher)) @ self._weights[0]
-        values: Vector = self.centre[0] + quadratic + rest
+        """The first value of `at`, for many places."""
+        value, gradient, hessian, series, spline = (part[0] for part in self._fitted)
+        places = places / self.reach
+        t, far = places @ self._points.T, self._distances
+        values: Vector = value + ((gradient + places @ hessian / 2) * places).sum(axis=1)
+        power = t * t
+        for weights in series:
+            power *= t
+            values += power @ weights
+        if self._has_spline:
+            apart = np.maximum(lengths(places)[:, None] ** 2 + far**2 - 2 * t, 0.0)
+            values += (apart * np.sqrt(apart) - far**3 + 3 * far * t) @ spline
         return values
 
     def restore(self, values: Vector) -> Vector:
@@ -117,6 +149,17 @@ class Model:
 
     def doubt(self, places: Matrix, pending: Matrix) -> Vector:
         """The variance at each place once `pending` is known too, for a curvature of one."""
-        points = np.vstack([self._points, pending / self.reach])
-        fit = Regression(points, np.empty((len(points), 0)), self.regime)
+        points = np.concatenate([self._points, pending / self.reach])
+        kernel = Kernel(points, points, self._axes)
+        fit = Regression(kernel, np.empty((len(points), 0)), self.regime)
         return fit.variance(places / self.reach) * self.reach**4
+
+
+def _blend(fits: list[Regression], evidence: Vector, column: int) -> Expansion:
+    shares = np.exp((evidence - evidence.max()) / _TEMPERATURE)
+    likely = np.flatnonzero(shares > 0.1)
+    if len(likely) == 1:
+        return fits[likely[0]].expansion(column)
+    shares = shares[likely] / shares[likely].sum()
+    parts = zip(*(fits[index].expansion(column) for index in likely), strict=True)
+    return Expansion(*(np.array(part).T.dot(shares).T for part in parts))

@@ -67,7 +67,7 @@ def _wide_model(pool: Pool, frame: Frame, x: Vector, whole: Mask) -> Model | Non
             kept.append(row)
             if len(kept) == points_wanted(frame.d):
                 break
-    return Model(offsets[kept], pool.values[kept], False) if len(kept) > frame.d + 1 else None
+    return Model(offsets[kept], pool.values[kept], frame.axes, False) if len(kept) > frame.d + 1 else None
 
 
 def _with_response(lift: Matrix, model: Model, frame: Frame, whole: Mask) -> Matrix:

@@ -48,7 +48,7 @@ class Patch:
         nearest = others[np.argsort(lengths(self.offsets(pool.points[others])))[: count - 1]]
         self.points = np.vstack([centre.x, pool.points[nearest]])
         self.values = np.vstack([centre.y, pool.values[nearest]])
-        self.model = Model(self.offsets(self.points), self.values, noisy)
+        self.model = Model(self.offsets(self.points), self.values, frame.axes, noisy)
         self._steps: dict[float, Step] = {}
 
     def offsets(self, points: Matrix) -> Matrix:
