@@ -42,15 +42,15 @@ class Evolution:
 
     @property
     def done(self) -> bool:
-        extent = self._step * (self._frame.extents / self.descent.tolerances).max()
+        extent = self.descent.tolerance.count(self.descent.x, self._step * self._frame.extents)
         return bool(extent < 1 or self._misses > _PATIENCE * (self._frame.d + 1))
 
     def ask(self) -> Mutation | None:
         descent = self.descent
         while not self.done:
-            u = self._step * descent.rng.standard_normal(self._frame.d)
+            u = descent.rng.normal(np.zeros(self._frame.d), self._step)
             x = place(self._frame, descent.x, descent.whole, u)
-            if x is not None and not descent.pool.has_tried(x):
+            if x is not None and descent.pool.claim(x):
                 self.under_way += 1
                 return Mutation(x, descent.x, self._step, self)
             self._misses += 1

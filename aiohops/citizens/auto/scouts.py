@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from aiohops.citizens.trust_region.descent import Descent, Move
+from aiohops.citizens.trust_region.descent import Descent
 from aiohops.citizens.trust_region.frame import length
-from aiohops.citizens.trust_region.local import FIRST_RADIUS, is_hopeless, sizes
+from aiohops.citizens.trust_region.local import is_hopeless
+from aiohops.citizens.trust_region.moves import Move
+from aiohops.citizens.trust_region.scales import FIRST_RADIUS
 from aiohops.problem.arrays import Vector
 from aiohops.problem.lattice import nearest_whole
-from aiohops.problem.problem import Problem
 
 # A scout is recalled if this many times its model's hope would not catch up, several times running.
 _OPTIMISM, _STRIKES = 30.0, 3
@@ -18,17 +19,24 @@ _BASIN = 0.1
 # A scout that ends somewhere new shows that there is more to find, so it counts for less.
 _NEW_BASIN = 1 / 3
 _MAX_BASINS = 200
+# How far away scouts typically start, in sizes of the variables.
+_SPREAD = 1.0
 
 
 class Scouts:
-    def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
+    def __init__(self, first: Descent) -> None:
+        """Scouts take the problem, and the sizes of its variables, from the first descent."""
         self.misses = 0.0
         """Scouts that have come back with nothing."""
         self.out: dict[Descent, int] = {}
         """Each scout, with its strikes."""
-        self._problem, self._rng = problem, rng
-        self._sizes = np.maximum(sizes(problem), problem.region.scaling * problem.initial_step)
+        self._first = first
         self._basins: list[Vector] = []
+
+    @property
+    def _sizes(self) -> Vector:
+        extents = self._first.first_frame.extents
+        return np.where(extents > 0, extents, self._first.problem.region.scaling)
 
     def ask(self, leader: Descent, send_more: bool) -> Move | None:
         for scout in list(self.out):
@@ -45,9 +53,9 @@ class Scouts:
 
     def _send(self, leader: Descent) -> Descent | None:
         """Start near the leader or near the first start, at any of several distances."""
-        problem, rng, region = self._problem, self._rng, self._problem.region
+        problem, rng, region = self._first.problem, self._first.rng, self._first.problem.region
         home = leader.x if rng.random() < 0.5 else problem.start
-        spread = rng.lognormal(0, 0.7)
+        spread = _SPREAD * rng.lognormal(0, 0.7)
         x = home + spread * self._sizes * rng.standard_normal(problem.n)
         edge = region.clip(x)  # scouts would pile up on the bounds, so draw again inside
         x = np.where(x == edge, x, edge + (home - edge) * rng.random(problem.n))
@@ -56,7 +64,7 @@ class Scouts:
         radius = FIRST_RADIUS * (1 if problem.integer.any() else min(spread, 1))
         metric = np.diag(1 / self._sizes)
         there = replace(problem, start=start)
-        return Descent(there, leader.pool, rng, metric, radius, leader.tolerances)
+        return Descent(there, leader.pool, rng, metric, radius, leader.tolerance)
 
     def remember(self, optimum: Vector) -> None:
         self._basins = [*self._basins[-_MAX_BASINS:], optimum]

@@ -5,9 +5,10 @@ import numpy as np
 from aiohops.citizens.auto.evolution import Evolution, Mutation
 from aiohops.citizens.auto.scouts import Scouts
 from aiohops.citizens.trust_region import ModelSearch
-from aiohops.citizens.trust_region.descent import Move
+from aiohops.citizens.trust_region.descent import Descent
 from aiohops.citizens.trust_region.frame import length
 from aiohops.citizens.trust_region.local import overtakes
+from aiohops.citizens.trust_region.moves import Move
 from aiohops.citizens.trust_region.pool import Sample
 from aiohops.problem.evaluation import Trial
 from aiohops.problem.problem import Problem
@@ -32,7 +33,7 @@ class Team(ModelSearch):
     ) -> None:
         super().__init__(problem, rng, tol)
         self._restarts = restarts
-        self._scouts = Scouts(problem, rng)
+        self._scouts = Scouts(self.local.leader)
         self._evolution: Evolution | None = None
         self._evolution_leads = False
         self._turn = self._since_gain = 0
@@ -83,14 +84,19 @@ class Team(ModelSearch):
             its_turn = not self._turn % round(1 / share)
         move = local.ask(workers) if its_turn else None
         choice = move or self._ask_others(workers, useful) or local.ask(workers)
-        return choice and Trial(choice.x, choice)
+        return None if choice is None else Trial(choice.x, choice, role=self._role(choice))
+
+    def _role(self, choice: Move | Mutation) -> str:
+        if isinstance(choice, Mutation):
+            return "direct search"
+        return "scout" if choice.owner in self._scouts.out else "model"
 
     def _ask_others(self, workers: int, useful: int) -> Move | Mutation | None:
         if self._should_evolve:
             self._start_evolution()
-        if (evolution := self._evolution) and evolution.under_way < min(useful, workers / 2):
-            if mutation := evolution.ask():
-                return mutation
+        evolution, room = self._evolution, min(useful, workers / 2)
+        if evolution and evolution.under_way < room and (mutation := evolution.ask()):
+            return mutation
         # With one worker, scouts take turns from the leader. With more, they cost no time.
         if workers == 1 and not (self.local.settled and self._should_explore):
             return None
@@ -110,7 +116,11 @@ class Team(ModelSearch):
         super()._pass_on(note, sample)
         if isinstance(note, Move) and note.owner is leader:
             self._watch(leader.patch is not None and leader.patch.model.regime.rough, sample)
-        elif isinstance(note, Move) and note.owner in self._scouts.out:
+        elif (
+            isinstance(note, Move)
+            and isinstance(note.owner, Descent)
+            and note.owner in self._scouts.out
+        ):
             if success and note.owner.centre is sample and self._matters(sample):
                 del self._scouts.out[note.owner]
                 self._scouts.remember(leader.x)

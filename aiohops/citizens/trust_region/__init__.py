@@ -3,10 +3,11 @@
 import numpy as np
 
 from aiohops.citizens import refusals
-from aiohops.citizens.trust_region.descent import Move
+from aiohops.citizens.trust_region.descent import Descent
 from aiohops.citizens.trust_region.driver import drive
 from aiohops.citizens.trust_region.frame import lengths
 from aiohops.citizens.trust_region.local import LocalSearch, begin
+from aiohops.citizens.trust_region.moves import Move
 from aiohops.citizens.trust_region.pool import Pool, Sample
 from aiohops.problem.evaluation import Evaluation, Trial
 from aiohops.problem.options import option
@@ -45,7 +46,7 @@ class ModelSearch:
 
     def ask(self, workers: int) -> Trial | None:
         move = self.local.ask(workers)
-        return move and Trial(move.x, move)
+        return None if move is None else Trial(move.x, move)
 
     def tell(self, point: Evaluation) -> None:
         sample = self.pool.add(point)
@@ -57,6 +58,6 @@ class ModelSearch:
             self.pool.trim(lengths(leader.frame.offsets(leader.x, self.pool.points)))
 
     def _pass_on(self, note: object, sample: Sample | None) -> None:
-        if isinstance(note, Move):
+        if isinstance(note, Move) and isinstance(note.owner, Descent):
             note.owner.tell(note, sample)
             self.local.review(note.owner)

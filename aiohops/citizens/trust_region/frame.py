@@ -5,6 +5,7 @@ variables stop mattering. Equalities and fixed variables are eliminated: a frame
 for each direction in which a feasible point can move.
 """
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -25,7 +26,7 @@ def lengths(rows: Matrix) -> Vector:
 
 
 def length(vector: Vector) -> float:
-    return float(vector @ vector) ** 0.5
+    return math.sqrt(vector.dot(vector))
 
 
 class Frame:
@@ -59,8 +60,10 @@ class Frame:
     @cached_property
     def axes(self) -> Matrix:
         """For each variable that can move, the unit direction in which it changes fastest."""
-        moving = self.extents > 1e-11 * self.region.scaling * (self.extents / self.region.scaling).max()
-        return self.basis[moving] / self.extents[moving, None]
+        scaled = self.extents / self.region.scaling
+        moving = scaled > 1e-11 * scaled.max()
+        axes: Matrix = self.basis[moving] / self.extents[moving, None]
+        return axes
 
     @cached_property
     def _faces(self) -> tuple[Matrix, Vector]:

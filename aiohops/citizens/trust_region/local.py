@@ -7,48 +7,30 @@ from itertools import chain
 
 import numpy as np
 
-from aiohops.citizens.trust_region.descent import Descent, Move
+from aiohops.citizens.trust_region.descent import Descent
 from aiohops.citizens.trust_region.frame import length
+from aiohops.citizens.trust_region.moves import Move
 from aiohops.citizens.trust_region.neighbours import neighbours, on_new_slice, slice_of
 from aiohops.citizens.trust_region.pool import Pool, Sample
+from aiohops.citizens.trust_region.scales import FIRST_RADIUS, Tolerance, sizes
 from aiohops.problem.arrays import Vector
 from aiohops.problem.problem import Problem
 
-_EXPO, _SPAN, _SPANMAX = 0.0, 0.0, 100.0
-FIRST_RADIUS = 0.5
-"""As a share of the size of each variable."""
-
-# An integer's size is at least this share of its range, unless that is more than the most.
-_INTEGER_SHARE, _INTEGER_MOST = 0.1, 40.0
 # Progress has ended for all practical purposes below this share of the progress so far ...
 _SETTLED = 1e-7
 # ... and is slow enough to look at other slices below this.
 _SLOW = 1e-4
+# In noise it has ended after this many evaluations per variable have gone to averaging.
+_AVERAGING = 12
 # A neighbour is dropped if this many times its model's hope would not catch up.
 _OPTIMISM = 3.0
-MAX_TRIAL_DESCENT = 25
-"""Evaluations per variable that a descent may use without overtaking the leader."""
-
-
-def sizes(problem: Problem) -> Vector:
-    """The natural unit of each variable. Unless the user gave it, it follows the start."""
-    region, start = problem.region, np.abs(problem.start)
-    span = region.upper - region.lower
-    size = region.scaling * problem.initial_step
-    if not problem.scaling_given:
-        unknown = np.where(np.isfinite(span), span / 2, region.scaling)
-        size = np.where(start > 1e-9 * region.scaling, start, unknown)
-        size = np.maximum(size ** _EXPO * np.minimum(region.scaling,span) ** (1-_EXPO), np.where(np.isfinite(span), np.minimum(span*_SPAN, _SPANMAX*size), 0))
-        wide = np.where(np.isfinite(span), np.minimum(_INTEGER_SHARE * span, _INTEGER_MOST), 0)
-        size = np.where(problem.integer, np.maximum(start, wide), size)
-    size = np.where(region.free, np.minimum(size, span), 1.0)
-    return np.where(problem.integer, np.maximum(size, 1 / FIRST_RADIUS), size)
+# Evaluations per variable that a descent may use without overtaking the leader.
+_MAX_RIVALRY = 25
 
 
 def begin(problem: Problem, pool: Pool, rng: np.random.Generator, tol: float) -> Descent:
-    size = sizes(problem)
-    tolerances = tol * np.minimum(size, problem.region.scaling)
-    return Descent(problem, pool, rng, np.diag(1 / size), FIRST_RADIUS, tolerances)
+    metric = np.diag(1 / sizes(problem))
+    return Descent(problem, pool, rng, metric, FIRST_RADIUS, Tolerance(problem, tol))
 
 
 def overtakes(sample: Sample, leader: Descent) -> bool:
@@ -60,12 +42,12 @@ def overtakes(sample: Sample, leader: Descent) -> bool:
     if violation > leader.problem.feasibility_tol:
         return stuck and violation < 0.9 * leader.pool.violation(leader.centre.y)
     level = leader.centre.y[0] if leader.feasible else leader.merit(leader.centre.y)
-    return stuck or bool(sample.y[0] < level - leader.noise.threshold - 1e-14 * abs(level))
+    return stuck or bool(sample.y[0] < level - leader.noise.luck - 1e-14 * abs(level))
 
 
 def is_hopeless(rival: Descent, leader: Descent, optimism: float) -> bool:
     d = rival.frame.d
-    if rival.done or rival.told > MAX_TRIAL_DESCENT * (d + 1):
+    if rival.done or rival.told > _MAX_RIVALRY * (d + 1):
         return True
     if not (leader.centre and leader.feasible and rival.centre and rival.told >= d + 3):
         return False
@@ -111,6 +93,8 @@ class LocalSearch:
     def _is_slower(self, share: float) -> bool:
         leader, recent, least = self.leader, self._recent, share * self.progress
         steady = len(recent) == recent.maxlen and abs(recent[0] - recent[-1]) < 100 * least
+        if leader.noise.averaged > _AVERAGING * (leader.frame.d + 1):
+            return True
         return leader.done or (leader.feasible and leader.hope < least and steady)
 
     def ask(self, workers: int) -> Move | None:
@@ -153,8 +137,8 @@ class LocalSearch:
         roamer = self._roamer
         self._tried.add(slice_of(x, self._whole))
         problem = roamer.problem.fixing(self._whole, x)
-        metric, tolerances = roamer.frame.inverse, roamer.tolerances
-        return Descent(problem, roamer.pool, roamer.rng, metric, radius, tolerances, self.leader)
+        metric, tolerance = roamer.frame.inverse, roamer.tolerance
+        return Descent(problem, roamer.pool, roamer.rng, metric, radius, tolerance, self.leader)
 
     def _lead(self, descent: Descent) -> None:
         self.leader, self._starts, self._exhausted = descent, None, False

@@ -59,7 +59,9 @@ class Model:
         tried = next((k for size, k in _REGIMES_BY_SIZE.items() if count <= size), 2)
         regimes = [each for each in REGIMES[: tried if spare > 1 else 1] if noisy or not each.noise]
         self._warps: list[Warp] = []
-        self._fitted = Expansion(*map(np.array, zip(*self._fit(scaled, options, regimes), strict=True)))
+        self._fitted = Expansion(
+            *map(np.array, zip(*self._fit(scaled, options, regimes), strict=True))
+        )
         self._has_spline = bool(self._fitted.spline.any())
         self.centre: Vector = self._fitted.value
         self.gradients: Matrix = self._fitted.gradient / self.reach
@@ -68,7 +70,9 @@ class Model:
     def _fit(
         self, scaled: Matrix, options: list[list[Warp]], regimes: list[Regime]
     ) -> list[Expansion]:
-        warped = [warp.apply(y) for y, warps in zip(scaled.T, options, strict=True) for warp in warps]
+        warped = [
+            warp.apply(y) for y, warps in zip(scaled.T, options, strict=True) for warp in warps
+        ]
         columns, log_slopes = map(np.array, zip(*warped, strict=True))
         kernel, changes = Kernel(self._points, self._points, self._axes), columns.T - columns[:, 0]
         fits = []
@@ -97,7 +101,11 @@ class Model:
     def _spline_hessians(self) -> Matrix | float:
         if not self._has_spline:
             return 0.0
-        points, distances, weights = self._points[1:], self._distances[1:], self._fitted.spline[:, 1:]
+        points, distances, weights = (
+            self._points[1:],
+            self._distances[1:],
+            self._fitted.spline[:, 1:],
+        )
         radial = (points.T * (weights / distances)[:, None]) @ points
         hessians: Matrix = radial + (weights @ distances)[:, None, None] * np.eye(points.shape[1])
         return 3 * hessians
@@ -159,7 +167,7 @@ def _blend(fits: list[Regression], evidence: Vector, column: int) -> Expansion:
     shares = np.exp((evidence - evidence.max()) / _TEMPERATURE)
     likely = np.flatnonzero(shares > 0.1)
     if len(likely) == 1:
-        return fits[likely[0]].expansion(column)
+        return fits[int(likely[0])].expansion(column)
     shares = shares[likely] / shares[likely].sum()
     parts = zip(*(fits[index].expansion(column) for index in likely), strict=True)
     return Expansion(*(np.array(part).T.dot(shares).T for part in parts))

@@ -29,7 +29,7 @@ def neighbours(leader: Descent, frame: Frame, whole: Mask, tried: set[bytes]) ->
     pairs = islice(combinations(leader.rng.permutation(axes), 2), _MAX_PAIRS)
     diagonals = [sign * (a + other * b) for a, b in pairs for sign in (1, -1) for other in (1, -1)]
     moves = np.array([*axes, *-axes, *diagonals])
-    lift = np.linalg.pinv(frame.basis[whole])
+    lift: Matrix = np.linalg.pinv(frame.basis[whole]).astype(float)
     with suppress(np.linalg.LinAlgError):
         if model := _wide_model(leader.pool, frame, x, whole):
             lift = _with_response(lift, model, frame, whole)
@@ -67,7 +67,11 @@ def _wide_model(pool: Pool, frame: Frame, x: Vector, whole: Mask) -> Model | Non
             kept.append(row)
             if len(kept) == points_wanted(frame.d):
                 break
-    return Model(offsets[kept], pool.values[kept], frame.axes, False) if len(kept) > frame.d + 1 else None
+    return (
+        Model(offsets[kept], pool.values[kept], frame.axes, False)
+        if len(kept) > frame.d + 1
+        else None
+    )
 
 
 def _with_response(lift: Matrix, model: Model, frame: Frame, whole: Mask) -> Matrix:
@@ -88,4 +92,5 @@ def _along_valleys(model: Model, lift: Matrix) -> Matrix:
     moves = [axis / np.abs(axis).max() * far for axis in softest for far in (1, -1, 2, -2)]
     no_faces = np.empty((0, len(gradient))), np.empty(0)
     moves += [minimize_quadratic(gradient, hessian, far, *no_faces) for far in (1.5, 2.5, 4)]
-    return np.round(moves)
+    rounded: Matrix = np.round(moves)
+    return rounded

@@ -29,12 +29,14 @@ class Pool:
         self.failures: Matrix = np.empty((0, region.n))
         self.inequalities = 0
         self.version = 0
+        self._under_way: set[bytes] = set()
         self._capacity = 1000 + 4 * region.n
         self._floor = _SAME / 20 * region.scaling
 
     def add(self, point: Evaluation) -> Sample | None:
         """Keep a point. Return it as a sample, unless it has no use for a model."""
         self.version += 1
+        self._under_way.discard(point.x.tobytes())
         if not point.ok:
             self.failures = np.vstack([self.failures[-self._capacity :], point.x])
         if point.cost == np.inf:
@@ -50,8 +52,13 @@ class Pool:
         same: Mask = np.all(np.abs(points - x) <= _SAME * np.abs(x) + self._floor, axis=1)
         return same
 
-    def has_tried(self, x: Vector) -> bool:
-        return bool(self.matches(self.points, x).any() or self.matches(self.failures, x).any())
+    def claim(self, x: Vector) -> bool:
+        """Note that x is about to be tried, unless it has been. Return whether it is new."""
+        known = self.matches(self.points, x).any() or self.matches(self.failures, x).any()
+        if known or x.tobytes() in self._under_way:
+            return False
+        self._under_way.add(x.tobytes())
+        return True
 
     def find(self, x: Vector) -> Sample | None:
         rows = np.flatnonzero(self.matches(self.points, x))

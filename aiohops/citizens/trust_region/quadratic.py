@@ -28,8 +28,9 @@ def minimize_quadratic(
     correction = least_distance(stretched / norms[:, None], (limits - rows @ u) / norms)
     if correction is None:
         return np.zeros_like(u)
-    u = u + root @ correction[0]
-    return u * (radius / max(length(u), radius))
+    u += root @ correction[0]
+    u *= radius / max(length(u), radius)
+    return u
 
 
 def _in_ball(slopes: Vector, curvatures: Vector, radius: float) -> tuple[Vector, float]:

@@ -4,6 +4,7 @@ _EXACT, _GOOD, _POOR = 0.01, 0.7, 0.1
 _GROWTH, _LEAP = 2.0, 4.0
 _FLOOR_DECREASE = 0.25
 _MAX_ABOVE_FLOOR = 16.0
+_EXCUSED_AT_WALL = 3
 
 
 class Radius:
@@ -41,10 +42,11 @@ class Radius:
             self._at_floor |= from_centre and min(self.size, length) <= 1.01 * self.floor
             self.size = max(min(self.size, max(length / 2, self.size / 10)), self.floor)
 
-    def failed(self, length: float) -> None:
-        """A step had no value. The first time, that may be bad luck."""
+    def failed(self, length: float, at_wall: bool) -> None:
+        """A step had no value. That may be bad luck, or just show where a wall is."""
         self._failures += 1
-        self.set(min(self.size, length * (0.8 if self._failures == 1 else 0.5)))
+        if not (at_wall and self._failures <= _EXCUSED_AT_WALL):
+            self.set(min(self.size, length * (0.8 if self._failures == 1 else 0.5)))
 
     def repairing(self) -> None:
         self.in_doubt = self._at_floor = False

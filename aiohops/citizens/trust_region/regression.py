@@ -96,7 +96,7 @@ class Kernel:
         return spline
 
     def rate(self, regime: Regime) -> float:
-        return regime.bend**2 * 3 / self.left.shape[1]
+        return regime.bend**2 * 3 / len(self.left.T)
 
     def covariance(self, regime: Regime) -> Matrix:
         covariance = _series(self.products, self.rate(regime)) + self.separable

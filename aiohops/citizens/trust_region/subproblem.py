@@ -19,6 +19,8 @@ from aiohops.problem.arrays import Matrix, Vector
 _MAX_REFINED = 20
 # The share of the radius that may go to lowering the violation.
 _RESTORATION_SHARE = 0.8
+# A move onto an inequality aims inside it by this share of the violation.
+_OVERSHOOT = 0.2
 
 
 class Step(NamedTuple):
@@ -100,7 +102,7 @@ class Subproblem:
         """With constraint models, the inequalities first, whose violations count by `weights`."""
         sizes = np.maximum(lengths(self._slopes) + np.abs(self._hessians).max((1, 2)) / 10, 1e-100)
         gain, sizes = float(sizes[0]), sizes[1:]
-        ceiling = np.where(np.arange(len(sizes)) < inequalities, 0.0, np.inf)
+        ceiling = _ceiling(len(sizes), inequalities)
 
         def breaches(v: Vector) -> Vector:
             return np.minimum(self._at(v)[0][1:], ceiling)
@@ -128,11 +130,20 @@ class Subproblem:
         shortfall = np.where(np.abs(shortfall) > 1e-6 * sizes, shortfall, 0.0)
         return Step(self._origin + self._basis @ v, multipliers * gain / sizes, shortfall)
 
-    def _restore(self, ceiling: Vector, weights: Vector) -> Vector:
+    def restore(self, inequalities: int, weights: Vector) -> Vector | None:
+        """The shortest move that meets the constraint models, with a little to spare, if any."""
+        ceiling = _ceiling(len(weights), inequalities)
+        before = np.minimum(self._values[1:], ceiling)
+        v = self._restore(ceiling, weights, np.where(ceiling == 0, -_OVERSHOOT * before, 0.0))
+        after = np.minimum(self._at(v)[0][1:], ceiling)
+        met = length(after * weights) < 1e-3 * length(before * weights)
+        return self._origin + self._basis @ v if met else None
+
+    def _restore(self, ceiling: Vector, weights: Vector, margins: Vector | float = 0.0) -> Vector:
         """Gauss-Newton steps on the weighted violation."""
 
         def residual(v: Vector) -> Vector:
-            return np.minimum(self._at(v)[0][1:], ceiling) * weights
+            return np.minimum(self._at(v)[0][1:] - margins, ceiling) * weights
 
         v = self._zero
         for _ in range(6):
@@ -152,6 +163,11 @@ class Subproblem:
             if length(residual(v)) > 0.95 * size:
                 break
         return v
+
+
+def _ceiling(count: int, inequalities: int) -> Vector:
+    """Capped at this, the value of a constraint is its signed violation."""
+    return np.where(np.arange(count) < inequalities, 0.0, np.inf)
 
 
 def _independent(rows: Matrix) -> Any:
