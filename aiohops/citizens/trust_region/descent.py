@@ -151,7 +151,7 @@ class Descent:
             self._move_to(patch.sample(row))
             return None
         u, reach = step.u, length(step.u)
-        gain = self.merit(patch.smoothed) - self.merit(patch.model.predict(u))
+        gain = self.merit(patch.model.smoothed) - self.merit(patch.model.predict(u))
         self.hope = max(gain, 0.0) if reach < 0.9 * radius.size else math.inf
         pending = positions(self.pending, self.problem.n)
         if move := self._first_new(self._checks(patch, u)):
@@ -265,7 +265,7 @@ class Descent:
         u, patch = self.frame.offsets(self.x, x), self.patch
         before, promised = _UNKNOWN if self.centre is None else self.centre.y, _UNKNOWN
         if kind is Kind.STEP and patch is not None:
-            before = patch.smoothed if self.noise.threshold else before
+            before = patch.model.smoothed if self.noise.threshold else before
             promised = patch.model.predict(u)
         self.pending.append(Move(x, self, kind, self.x, length(u), before, promised))
         return self.pending[-1]

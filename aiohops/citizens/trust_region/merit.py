@@ -50,7 +50,7 @@ class Merit:
 
     def weigh(self, model: Model, values: Matrix, radius: float) -> None:
         """Make the constraints about equally steep, whatever their units."""
-        slopes = lengths(model.gradients[1:]) * model.units[1:]
+        slopes = lengths(model.gradients[1:]) * model.rates[1:]
         steepness = slopes + np.abs(self._pool.breaches(values[0])) / (1e3 * radius)
         steepness = np.where(steepness > 0, steepness, steepness.max() or 1.0)
         weights = np.exp(np.log(steepness).mean()) / steepness
@@ -64,11 +64,11 @@ class Merit:
     def adjust(self, model: Model, step: Step) -> bool:
         """Set the penalty so that the step lowers the merit. Return whether it rose."""
         assert self.weights is not None
-        here, there = model.restore(model.centre), model.predict(step.u)
-        slopes = lengths(model.gradients) * model.units
+        here, there = model.smoothed, model.predict(step.u)
+        slopes = lengths(model.gradients) * model.rates
         needed = 1e-3 * slopes[0] / max(length(slopes[1:] * self.weights), 1e-100) or 1e-8
         if restores := not step.shortfall.any():
-            prices = step.multipliers * model.units[0] / model.units[1:]
+            prices = step.multipliers * model.rates[0] / model.rates[1:]
             needed = max(needed, length(prices / self.weights))
         if (relief := self.violation(here) - self.violation(there)) > 0:
             needed = max(needed, float((there[0] - here[0]) / relief))

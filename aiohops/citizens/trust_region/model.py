@@ -1,6 +1,7 @@
 """Models of the objective and the constraints near one point."""
 
 from contextlib import suppress
+from functools import cached_property
 
 import numpy as np
 
@@ -151,6 +152,18 @@ class Model:
         plain = [warp.undo(value) for warp, value in zip(self._warps, values.tolist(), strict=True)]
         restored: Vector = self._level + self.units * plain
         return restored
+
+    @cached_property
+    def smoothed(self) -> Vector:
+        """The values at the centre, less their noise."""
+        return self.restore(self.centre)
+
+    @cached_property
+    def rates(self) -> Vector:
+        """How fast each true value changes with its model's, at the centre."""
+        slopes = [warp.rate(value) for warp, value in zip(self._warps, self.centre, strict=True)]
+        rates: Vector = self.units * slopes
+        return rates
 
     def predict(self, u: Vector) -> Vector:
         return self.restore(self.at(u)[0])

@@ -83,7 +83,8 @@ def _with_response(lift: Matrix, model: Model, frame: Frame, whole: Mask) -> Mat
         return lift
     curvatures, axes = np.linalg.eigh(others.T @ hessian @ others)
     curvatures = np.maximum(np.abs(curvatures), 1e-3 * np.abs(hessian).max() + 1e-300)
-    return lift - others @ (axes / curvatures) @ axes.T @ others.T @ hessian @ lift
+    response: Matrix = others @ (axes / curvatures) @ axes.T @ others.T @ hessian
+    return lift - response @ lift
 
 
 def _along_valleys(model: Model, lift: Matrix) -> Matrix:
@@ -92,5 +93,4 @@ def _along_valleys(model: Model, lift: Matrix) -> Matrix:
     moves = [axis / np.abs(axis).max() * far for axis in softest for far in (1, -1, 2, -2)]
     no_faces = np.empty((0, len(gradient))), np.empty(0)
     moves += [minimize_quadratic(gradient, hessian, far, *no_faces) for far in (1.5, 2.5, 4)]
-    rounded: Matrix = np.round(moves)
-    return rounded
+    return np.round(moves)

@@ -69,8 +69,8 @@ class Noise:
         self, patch: Patch, u: Vector, radius: Radius, pending: Matrix, rng: np.random.Generator
     ) -> Iterator[Proposal]:
         """Sample far enough out that the signal shows, and now and then at the models' minimum."""
-        if patch.smoothed[0] < self._level - self.threshold:
-            self._level, self.averaged = float(patch.smoothed[0]), 0
+        if patch.model.smoothed[0] < self._level - self.threshold:
+            self._level, self.averaged = float(patch.model.smoothed[0]), 0
         self.averaged += 1
         frame = patch.frame
         room = (radius.size * frame.extents < _WIDEST * frame.region.scaling).all()

@@ -74,11 +74,6 @@ class Patch:
     def sample(self, row: int) -> Sample:
         return Sample(self.points[row], self.values[row]) if row else self.centre
 
-    @cached_property
-    def smoothed(self) -> Vector:
-        """The values at the centre, less their noise."""
-        return self.model.restore(self.model.centre)
-
     def lowest_by_model(self, radius: float, allowance: float) -> Sample | None:
         """A point nearby that is truly lower than the centre, though its value may be higher."""
         row = int(self.model.objective(self.model.offsets).argmin()) if allowance else 0
@@ -100,9 +95,13 @@ class Patch:
         if (u := subproblem.restore(self._pool.inequalities, self._weights)) is not None:
             yield Proposal(Kind.RESTORATION, u)
 
-    @property
+    @cached_property
     def _weights(self) -> Vector:
-        return self.model.units[1:] * (1 if self._merit.weights is None else self._merit.weights)
+        """With these, the violation of the warped models falls the same way as the true one."""
+        model, weights = self.model, self._merit.weights
+        secants = np.abs(model.smoothed / np.where(model.centre != 0, model.centre, np.inf))
+        factors: Vector = np.sqrt(np.maximum(secants, model.units) * model.rates)[1:]
+        return factors if weights is None else factors * weights
 
     def _subproblem(self, origin: Vector, basis: Matrix) -> Subproblem:
         radius = length(origin) + length(basis[:, 0])
@@ -149,7 +148,7 @@ class Patch:
         model = self.model
         curvature = np.abs(np.linalg.eigvalsh(model.hessians[0])).mean()
         return float(
-            model.units[0] * radius * (length(model.gradients[0]) + curvature * radius / 2)
+            model.rates[0] * radius * (length(model.gradients[0]) + curvature * radius / 2)
         )
 
     def next_frame(self, radius: float, weight: float) -> Frame:

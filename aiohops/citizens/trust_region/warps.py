@@ -23,6 +23,9 @@ class Warp(Protocol):
 
     def undo(self, warped: float) -> float: ...
 
+    def rate(self, warped: float) -> float:
+        """The slope of `undo`."""
+
 
 class Plain:
     def apply(self, y: Vector) -> tuple[Vector, float]:
@@ -30,6 +33,9 @@ class Plain:
 
     def undo(self, warped: float) -> float:
         return warped
+
+    def rate(self, warped: float) -> float:
+        return 1.0
 
 
 class Power(NamedTuple):
@@ -51,6 +57,10 @@ class Power(NamedTuple):
         base = min(max(1 + self.power * t, 0.0), 1e100)
         return self.lowest + self.depth * (math.pow(base, 1 / self.power) - 1)
 
+    def rate(self, warped: float) -> float:
+        rise = max(self.undo(warped) - self.lowest, 0.0)
+        return math.pow(1 + rise / self.depth, 1 - self.power)
+
 
 class Squash(NamedTuple):
     """Linear near zero, and logarithmic beyond `width` on either side."""
@@ -63,6 +73,9 @@ class Squash(NamedTuple):
 
     def undo(self, warped: float) -> float:
         return self.width * math.sinh(min(max(warped / self.width, -_MAX_EXPONENT), _MAX_EXPONENT))
+
+    def rate(self, warped: float) -> float:
+        return math.hypot(1, self.undo(warped) / self.width)
 
 
 def _typical(sizes: Vector) -> float:
