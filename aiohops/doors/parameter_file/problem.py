@@ -106,6 +106,7 @@ class ProblemReader:
             "maximize": self.definition.objective_type == "Maximize",
             "feasibility_tol": self.definition.nonlinear_active_tolerance,
             "initial_step": _first_step(problem) if unscaled else 1.0,
+            "scaling_given": not unscaled,
             **overrides.given("maximize", "tol", "feasibility_tol"),
         }
         return replace(problem, **settings), more

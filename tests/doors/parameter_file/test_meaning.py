@@ -43,6 +43,7 @@ def test_one_bound_or_none_gives_the_start():
 def test_scaling_and_the_first_step(text, scaling, step):
     problem = problem_of(problem=text)
     assert (problem.region.scaling.tolist(), problem.initial_step) == (scaling, step)
+    assert problem.scaling_given == ("Scaling" in text)
 
 
 def test_variable_types():
