@@ -13,7 +13,7 @@ ALLOWED = {
     "town": ["problem"],
     "citizens": ["problem", "town.port"],
     "formats": ["problem"],
-    "evaluators": ["problem", "formats", "town.evaluator", "town.worker"],
+    "evaluators": ["problem", "formats", "town.evaluator", "town.threads", "town.worker"],
     "doors": ["problem", "town", "citizens", "formats", "evaluators"],
     "cli": ["problem", "town", "citizens", "formats", "evaluators", "doors", "__version__"],
 }

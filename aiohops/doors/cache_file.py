@@ -18,6 +18,7 @@ from aiohops.problem.arrays import Vector
 from aiohops.problem.problem import Problem
 from aiohops.problem.values import Values
 from aiohops.town.cache import Stored
+from aiohops.town.threads import in_thread
 
 # Seconds between two syncs, and so the most of a fast run that a power cut can take.
 _SYNC_INTERVAL = 1.0
@@ -108,6 +109,4 @@ async def open_journal(path: Path, precision: int) -> AsyncIterator[Journal]:
     finally:
         journal.close()
         with anyio.CancelScope(shield=True):
-            await anyio.to_thread.run_sync(
-                syncer.join, _LAST_WAIT, limiter=anyio.CapacityLimiter(1)
-            )
+            await in_thread(syncer.join, _LAST_WAIT)

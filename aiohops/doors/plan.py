@@ -7,8 +7,6 @@ from contextlib import AsyncExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import anyio
-
 from aiohops.doors.cache_file import load, open_journal
 from aiohops.doors.result import Result, conclude
 from aiohops.problem.problem import Problem
@@ -20,6 +18,7 @@ from aiohops.town.mediator import Mediator
 from aiohops.town.observer import Callback, Observer
 from aiohops.town.port import Citizen
 from aiohops.town.stopping import Goal, Rules
+from aiohops.town.threads import in_thread
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,10 +86,8 @@ async def _remember(
     if not (source or target):
         return ledger, Conveyor(ledger, plan.rules, observer, None)
     # A million points take seconds, during which a service must go on answering.
-    conveyor = await anyio.to_thread.run_sync(
-        lambda: Conveyor(ledger, plan.rules, observer, load(plan.problem, source, target)),
-        abandon_on_cancel=True,
-        limiter=anyio.CapacityLimiter(1),
+    conveyor = await in_thread(
+        lambda: Conveyor(ledger, plan.rules, observer, load(plan.problem, source, target))
     )
     if target is not None:
         journal = await stack.enter_async_context(open_journal(target, plan.cache_precision))

@@ -1,15 +1,13 @@
 """Adds constraints that are functions of their own to what another evaluator gives."""
 
-import inspect
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from typing import Any
 
-import anyio
 import numpy as np
 
-from aiohops.evaluators.functions import is_async
+from aiohops.evaluators.functions import call_in_thread, is_async
 from aiohops.problem.arrays import Vector
 from aiohops.problem.options import OptionError
 from aiohops.problem.values import NO_VALUES, Values
@@ -31,18 +29,13 @@ class Constraint:
             complaint = f"cannot lie between {self.lower} and {self.upper}"
             raise OptionError("constraints", complaint)
 
-    async def values(self, x: Vector) -> Values:
+    async def values(self, x: Vector) -> Values | Failure:
         if is_async(self.fun):
-            answer = self.fun(x.copy(), *self.args)
+            answer = await self.fun(x.copy(), *self.args)
         else:
-            answer = await anyio.to_thread.run_sync(
-                self.fun,
-                x.copy(),
-                *self.args,
-                abandon_on_cancel=True,
-                limiter=anyio.CapacityLimiter(1),
-            )
-        answer = await answer if inspect.isawaitable(answer) else answer
+            answer = await call_in_thread(self.fun, x.copy(), *self.args)
+        if isinstance(answer, Failure):
+            return answer
         level = np.ravel(np.array(answer, dtype=float))
         lower, upper = (np.broadcast_to(limit, len(level)) for limit in (self.lower, self.upper))
         equal = lower == upper
@@ -78,7 +71,8 @@ class Constrained(Evaluator):
                 objective_only = not (own.ineq or own.eq)
                 ineq, eq = own.ineq, own.eq
                 for constraint in self._constraints:
-                    more = await constraint.values(job.x)
+                    if isinstance(more := await constraint.values(job.x), Failure):
+                        return more
                     ineq, eq = ineq + more.ineq, eq + more.eq
                 return Values(own.f, ineq, eq)
 

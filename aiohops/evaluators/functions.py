@@ -7,10 +7,9 @@ from contextlib import asynccontextmanager
 from functools import partial
 from typing import Any, TypeAlias
 
-import anyio
-
 from aiohops.problem.arrays import Vector
-from aiohops.town.evaluator import Evaluate, Evaluator, Failure, Job, describe
+from aiohops.town.evaluator import Evaluate, Evaluator, Failure, describe
+from aiohops.town.threads import in_thread
 
 Function: TypeAlias = Callable[[Vector], Any]
 
@@ -40,25 +39,21 @@ class Threads(Evaluator):
 
     @asynccontextmanager
     async def open(self, workers: int) -> AsyncIterator[Evaluate]:
-        # The mediator counts the workers; anyio's shared limit of 40 must not.
-        limiter = anyio.CapacityLimiter(float("inf"))
-
-        async def evaluate(job: Job) -> object:
-            answer = await anyio.to_thread.run_sync(
-                _call, self.fun, job.x.copy(), abandon_on_cancel=True, limiter=limiter
-            )
-            # Only its result shows that a lambda wraps an `async def`.
-            return await answer if inspect.isawaitable(answer) else answer
-
-        yield evaluate
+        yield lambda job: call_in_thread(self.fun, job.x.copy())
 
 
-def _call(fun: Function, x: Vector) -> object:
-    """Old simulation code gives up with `sys.exit`, which must not end the event loop."""
-    try:
-        return fun(x)
-    except (SystemExit, StopIteration) as error:
-        return Failure(describe(error), cause=error)
+async def call_in_thread(fun: Callable[..., object], *arguments: object) -> object:
+    """What a user's plain function returns, or a `Failure` if it tries to leave."""
+
+    def call() -> object:
+        try:
+            return fun(*arguments)
+        except (SystemExit, StopIteration) as error:  # old simulation code gives up by `sys.exit`
+            return Failure(describe(error), cause=error)
+
+    answer = await in_thread(call)
+    # Only its result shows that a lambda wraps an `async def`.
+    return await answer if inspect.isawaitable(answer) else answer
 
 
 def checked(fun: Function) -> Function:

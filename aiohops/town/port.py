@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property, partial
 from typing import Any, ClassVar, TypeVar, TypeVarTuple
 
-import anyio
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -15,6 +14,7 @@ from aiohops.problem.options import Options, option
 from aiohops.problem.problem import Problem
 from aiohops.town.roster import Roster
 from aiohops.town.seat import Hearing, Seat
+from aiohops.town.threads import in_thread
 
 T = TypeVar("T")
 Arguments = TypeVarTuple("Arguments")
@@ -202,10 +202,7 @@ class Port:
         if keep_turn:
             roster.holding.add(seat)
         try:
-            # A limiter of its own, so that it never queues behind evaluations.
-            return await anyio.to_thread.run_sync(
-                work, *arguments, abandon_on_cancel=True, limiter=anyio.CapacityLimiter(1)
-            )
+            return await in_thread(work, *arguments)
         finally:
             roster.holding.discard(seat)
             if not seat.done:

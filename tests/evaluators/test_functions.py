@@ -29,6 +29,12 @@ async def test_an_exit_costs_one_point(give_up):
     assert [point.outcome for point in result.history] == [Outcome.CRASHED, Outcome.OK]
 
 
+async def test_so_does_one_in_a_constraint_function():
+    limit = {"type": "ineq", "fun": lambda x: x[0] or sys.exit(3)}
+    result = await run(sum, asking(0, 1), constraints=limit)
+    assert [point.message for point in result.history] == ["SystemExit: 3", ""]
+
+
 async def test_the_name_of_a_program_points_to_command():
     with pytest.raises(TypeError, match="Command"):
         await solve("./sim", [0])
