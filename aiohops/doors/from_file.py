@@ -5,11 +5,14 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+from aiohops.doors.keywords import refuse_unknown
 from aiohops.doors.parameter_file.overrides import Overrides
 from aiohops.doors.parameter_file.study import read_study
 from aiohops.doors.plan import execute
 from aiohops.doors.result import Result
+from aiohops.doors.solve import KEYWORDS
 from aiohops.formats.findings import Findings
+from aiohops.town.evaluator import Evaluator
 from aiohops.town.mediator import Mediator
 
 
@@ -30,7 +33,12 @@ async def solve_file(path: str | os.PathLike[str], **overrides: Any) -> Result:
     """
     findings = Findings(Path(path))
     try:
+        refuse_unknown(overrides, ["fun", "x0", *KEYWORDS])
         study = read_study(findings, Overrides(**overrides))
+    except Exception as error:
+        if isinstance(fun := overrides.get("fun"), Evaluator):
+            await fun.withdraw(error)  # the other MPI ranks may have been able to read the file
+        raise
     finally:
         for warning in findings.warnings:
             warnings.warn(str(warning), stacklevel=2)

@@ -10,11 +10,12 @@ from typing import Any
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
+from aiohops.doors.keywords import check_callback, lifted
 from aiohops.doors.result import Result
 from aiohops.doors.solve import KEYWORDS
 from aiohops.doors.sync import solve_sync
 from aiohops.problem.arrays import Vector
-from aiohops.problem.options import OptionError, Options, OptionTypeError, option
+from aiohops.problem.options import OptionError, Options, option
 from aiohops.town.observer import Callback, Progress
 from aiohops.town.stopping import Status
 
@@ -62,7 +63,7 @@ def scipy_method(
     if unknown := sorted(given.keys() - {*KEYWORDS, *_IGNORED}):
         warnings.warn(f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning, 3)
     settings = {keyword: value for keyword, value in given.items() if keyword in KEYWORDS}
-    budget = _Budget(maxfev=maxfev, maxiter=maxiter)
+    budget = _Budget(**lifted({"maxfev": maxfev, "maxiter": maxiter}))
     limits = budget.maxfev, budget.maxiter, settings.get("max_evals")
     settings["max_evals"] = min((limit for limit in limits if limit is not None), default=None)
 
@@ -110,8 +111,7 @@ def _mapped(mapper: Callable[..., Any], fun: Callable[[Vector], Any], x: Vector)
 def _translated(callback: Callable[..., object] | None) -> Callback | None:
     if callback is None:
         return None
-    if not callable(callback):
-        raise OptionTypeError("callback", f"must be callable, not {callback!r}")
+    check_callback(callback)
     try:
         wants_result = set(inspect.signature(callback).parameters) == {"intermediate_result"}
     except ValueError:  # some built-in methods have no signature

@@ -1,17 +1,15 @@
 """The front door."""
 
-import difflib
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from aiohops.citizens.auto import Auto
 from aiohops.doors.arguments import read_problem
+from aiohops.doors.keywords import LIMITS, cache_path, check_callback, lifted, refuse_unknown
 from aiohops.doors.plan import Plan, execute, named
 from aiohops.doors.result import Result
 from aiohops.evaluators.constrained import constrain
@@ -97,24 +95,18 @@ class _Settings(Options):
 
 def plan_search(fun: Function | Evaluator | None, x0: ArrayLike | None, **given: Any) -> Plan:
     """Check the arguments of `solve`, and describe the run that they ask for."""
-    for keyword in given.keys() - KEYWORDS.keys():
-        hints = (f"; did you mean {k!r}?" for k in difflib.get_close_matches(keyword, KEYWORDS, 1))
-        raise TypeError(f"unexpected keyword argument {keyword!r}{next(hints, '')}")
+    refuse_unknown(given, KEYWORDS)
     given = {**KEYWORDS, **given}
 
     def pick(*keywords: str) -> dict[str, Any]:
         return {keyword: given[keyword] for keyword in keywords}
 
     settings = _Settings(**pick("maximize", "workers", "tol", "feasibility_tol"))
-    limits = pick("max_evals", "max_time", "eval_timeout").items()
-    rules = Rules(seed=given["seed"], **{k: v for k, v in limits if not np.array_equal(v, np.inf)})
-    if not isinstance(given["cache"], str | os.PathLike | None) or given["cache"] == "":
-        raise OptionTypeError("cache", f"must be the path of a file, not {given['cache']!r}")
-    cache = None if given["cache"] is None else Path(given["cache"])
+    rules = Rules(seed=given["seed"], **lifted(pick(*LIMITS)))
+    cache = cache_path(given["cache"])
     if rules.max_evals == 0 and cache is None:
         raise OptionError("max_evals", "must be at least 1, unless there is a cache to read")
-    if given["callback"] is not None and not callable(given["callback"]):
-        raise OptionTypeError("callback", f"must be callable, not {given['callback']!r}")
+    check_callback(given["callback"])
     problem, nonlinear = read_problem(x0, **pick("bounds", "constraints", "integrality", "scaling"))
     if fun is None and not nonlinear:
         raise OptionTypeError("fun", "may be None only if there are nonlinear constraints to meet")
@@ -122,6 +114,7 @@ def plan_search(fun: Function | Evaluator | None, x0: ArrayLike | None, **given:
     return Plan(
         problem=replace(
             problem,
+            nonlinear=problem.nonlinear or evaluator.nonlinear,
             maximize=settings.maximize,
             tol=settings.tol,
             feasibility_tol=settings.feasibility_tol,

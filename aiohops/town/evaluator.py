@@ -51,6 +51,8 @@ class Evaluator(ABC):
 
     interruptible = True
     """If not, a run that ends by itself waits for the evaluations under way and keeps them."""
+    nonlinear = False
+    """Whether it is known, before any evaluation, to give nonlinear constraints."""
 
     def workers(self, asked: int | None) -> int:
         """How many evaluations may run at once."""

@@ -134,3 +134,8 @@ def test_it_serves_basinhopping():
     local = {"method": scipy_method, "tol": 1e-2, "options": {"citizens": [GSS()]}}
     result = optimize.basinhopping(bowl, [0, 0], niter=2, minimizer_kwargs=local, rng=0)
     assert result.x == pytest.approx(MINIMUM, abs=0.05)
+
+
+def test_an_infinite_budget_is_none():
+    options = {"maxfev": np.inf, "maxiter": np.inf}
+    assert optimize.minimize(lambda x: x @ x, [1.0], method=scipy_method, options=options).success

@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 from aiohops import Outcome, Status
-from aiohops.citizens import Trial
+from aiohops.citizens import GSS, Trial
 from aiohops.evaluators import Command
 from tests.evaluators.simulation import is_running, script, until
 from tests.town.scripted import asking, run
@@ -253,3 +253,9 @@ async def test_a_cancellation_at_any_step_leaves_nothing(sim):
         assert task.cancelled()
         assert (me.children(), os.listdir()) == (before[0], [])
         assert me.num_fds() <= before[1]
+
+
+async def test_a_citizen_that_cannot_treat_its_constraints_is_refused_before_it_runs(sim):
+    with pytest.raises(ValueError, match="use NLC"):
+        await run(Command(sim("touch ran"), nonlinear=True), GSS())
+    assert not os.listdir()

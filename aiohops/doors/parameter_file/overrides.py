@@ -1,9 +1,9 @@
 """What a caller may say in place of the file."""
 
-import os
 from typing import Any
 
-from aiohops.problem.options import Options, OptionTypeError, option
+from aiohops.doors.keywords import cache_path, check_callback
+from aiohops.problem.options import Options, option
 
 
 class Overrides(Options):
@@ -18,10 +18,10 @@ class Overrides(Options):
     maximize: bool | None = None
     workers: int | None = option(None, at_least=1)
     citizens: Any = None
-    max_evals: int | None = None
-    max_time: float | None = None
+    max_evals: Any = None
+    max_time: Any = None
     target: float | None = None
-    eval_timeout: float | None = None
+    eval_timeout: Any = None
     tol: float | None = option(None, above=0)
     feasibility_tol: float | None = option(None, at_least=0)
     cache: Any = None
@@ -30,10 +30,8 @@ class Overrides(Options):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not isinstance(self.cache, str | os.PathLike | None):
-            raise OptionTypeError("cache", f"must be the path of a file, not {self.cache!r}")
-        if not (self.callback is None or callable(self.callback)):
-            raise OptionTypeError("callback", f"must be callable, not {self.callback!r}")
+        cache_path(self.cache)
+        check_callback(self.callback)
 
     def given(self, *keywords: str) -> dict[str, Any]:
         values = ((keyword, getattr(self, keyword)) for keyword in keywords)

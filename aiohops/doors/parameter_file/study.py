@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from aiohops.doors.keywords import LIMITS, lifted
 from aiohops.doors.parameter_file.outputs import cache_fields, check_output
 from aiohops.doors.parameter_file.overrides import Overrides
 from aiohops.doors.parameter_file.parts import (
@@ -59,7 +60,7 @@ def read_study(findings: Findings, overrides: Overrides) -> Study:
     reader = ProblemReader(definition, linear)
     goal = definition.fill(Goal, **overrides.given("target"))
     running = mediator.fill(Running) or Running()
-    limits = overrides.given("max_evals", "max_time", "eval_timeout", "seed")
+    limits = lifted(overrides.given(*LIMITS)) | overrides.given("seed")
     rules = mediator.fill(Rules, **limits, **{"cache_enabled": True} if overrides.cache else {})
     cache = cache_fields(mediator, running, overrides)
     check_output(mediator, "solution_file", running.solution_file, cache)

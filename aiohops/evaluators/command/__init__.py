@@ -42,7 +42,7 @@ class Command(Evaluator):
         self.settings = CommandSettings(
             **{k: os.fspath(v) if isinstance(v, os.PathLike) else v for k, v in settings.items()}
         )
-        self._nonlinear = nonlinear
+        self.nonlinear = nonlinear
         self._beside = [] if beside is None else [Path(beside).absolute()]
 
     def check(self) -> None:
@@ -63,7 +63,7 @@ class Command(Evaluator):
                 raise OptionError(keyword, f"leads to the folder {folder}, which does not exist")
             if not os.access(folder, os.W_OK):
                 raise OptionError(keyword, f"leads to the folder {folder}, which is not writable")
-        return Program(words, here, self.settings, self._nonlinear)
+        return Program(words, here, self.settings, self.nonlinear)
 
     def __repr__(self) -> str:
         return f"Command({self._executable!r})"

@@ -32,6 +32,7 @@ class MPI(Evaluator):
             raise TypeError(f"comm must be an mpi4py communicator, not {comm!r}")
         self._evaluator = as_evaluator(fun)
         self._comm = comm
+        self.nonlinear = self._evaluator.nonlinear
 
     @property
     def rank(self) -> int:

@@ -1,4 +1,5 @@
 import inspect
+import math
 from pathlib import Path
 
 import pytest
@@ -40,9 +41,21 @@ def test_each_takes_the_place_of_the_file():
     vectors = problem.start, region.upper, region.row_upper, region.scaling
     assert [each.tolist() for each in vectors] == [[1, 2], [5, 5], [7], [2, 3]]
     assert (problem.maximize, problem.feasibility_tol, plan.start_values) == (True, 0.25, None)
+    assert problem.scaling_given
     assert (plan.workers, plan.goal.target, plan.citizens["GSS"].step_tolerance) == (5, 6, 0.5)
     assert {keyword: getattr(plan.rules, keyword) for keyword in limits} == limits
     assert (plan.cache_input, plan.cache_output, plan.cache_precision) == (Path("c"), Path("c"), 16)
+
+
+def test_infinity_lifts_a_limit_of_the_file():
+    path = params(mediator='"Maximum Evaluations" int 9\n"Maximum Time" double 9')
+    rules = study_of(path, max_evals=math.inf, max_time=math.inf, eval_timeout=math.inf).plan.rules
+    assert (rules.max_evals, rules.max_time, rules.eval_timeout) == (None, None, None)
+
+
+async def test_a_misspelt_keyword_gets_a_hint():
+    with pytest.raises(TypeError, match="did you mean 'max_evals'"):
+        await solve_file(params(), max_eval=1)
 
 
 async def test_tol_replaces_a_default_but_not_what_the_file_says():
@@ -73,6 +86,9 @@ async def test_a_callback_stops_the_run_and_nothing_is_printed(capfd):
         {"x0": [1]},
         {"scaling": [0, 1]},
         {"cache": 3},
+        {"cache": ""},
+        {"callback": 3},
+        {"max_time": "soon"},
     ],
 )
 async def test_a_wrong_override_is_not_blamed_on_the_file(wrong):
