@@ -7,17 +7,19 @@ import shlex
 import signal
 import sys
 import traceback
+import types
 from pathlib import Path
 
 import numpy as np
 import pytest
 from mpi4py.MPI import ANY_SOURCE, COMM_WORLD
 
-from aiohops import Outcome, Status, Values, solve
+from aiohops import Outcome, Status, Values, solve, solve_file
 from aiohops.citizens import GSS
 from aiohops.evaluators import MPI, Command, Processes
 from tests.evaluators.conformance import CHECKS, evaluate
 from tests.evaluators.simulation import FINE, HANG, Simulation, script, until
+from tests.studies import params
 
 RANK = COMM_WORLD.rank
 
@@ -80,9 +82,26 @@ async def a_program_missing_on_one_rank_is_raised_on_all(folder):
         await search(MPI(Command("./absent" if RANK == 2 else "true")))
 
 
+async def so_is_a_parameter_file_missing_on_one_rank(folder):
+    for culprit in 0, 2:
+        with pytest.raises(FileNotFoundError):
+            await solve_file("absent" if culprit == RANK else params(), fun=MPI(bowl))
+
+
 async def an_error_in_the_callback_is_raised_on_all(folder):
     with pytest.raises(ZeroDivisionError):
         await search(MPI(bowl), callback=lambda progress: 1 / 0)
+
+
+async def an_error_that_only_rank_0_can_import_ends_all(folder):
+    def complain(progress):
+        module = sys.modules["private"] = types.ModuleType("private")
+        module.Complaint = type("Complaint", (Exception,), {"__module__": "private"})
+        raise module.Complaint
+
+    with pytest.raises(Exception, match="No module named 'private'" if RANK else None) as caught:
+        await search(MPI(bowl), callback=complain)
+    assert caught.typename == ("RuntimeError" if RANK else "Complaint")
 
 
 async def an_exit_on_a_rank_costs_one_point(folder):
@@ -142,7 +161,9 @@ OWN_CHECKS = [
     constraint_functions_run_on_the_ranks,
     a_wrong_argument_on_one_rank_is_raised_on_all,
     a_program_missing_on_one_rank_is_raised_on_all,
+    so_is_a_parameter_file_missing_on_one_rank,
     an_error_in_the_callback_is_raised_on_all,
+    an_error_that_only_rank_0_can_import_ends_all,
     an_exit_on_a_rank_costs_one_point,
     with_processes_so_does_a_segfault,
     a_stop_on_one_rank_ends_all,

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import cloudpickle
 
+from aiohops.town.evaluator import describe
+
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm, Request
 
@@ -75,7 +77,11 @@ class Post:
         assert self._receiving is not None
         (_, sender, kind, data), self._receiving = self._receiving, None
         self._stirred = self._prompt_until = self._loop.time()
-        return Letter(sender, Kind(kind), pickle.loads(data))
+        try:
+            body = pickle.loads(data)
+        except Exception as error:  # raising would lose an END, which a rank then awaits for ever
+            body = RuntimeError(f"what rank {sender} sent cannot be read: {describe(error)}")
+        return Letter(sender, Kind(kind), body)
 
     async def close(self) -> None:
         await self._until(lambda: not self._sending)
