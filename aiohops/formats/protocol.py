@@ -17,10 +17,9 @@ _MAX_MESSAGE = 500
 _KINDS = ("objective", "equality", "inequality")
 
 
-def request_for(counts: Counts, constraints_only: bool = False) -> Request:
-    if not (counts.eq or counts.ineq):
-        return "F"
-    return "C" if constraints_only else "FC"
+def request_for(counts: Counts) -> Request:
+    """The request for all of a problem's values."""
+    return "FC" if counts.eq or counts.ineq else "F"
 
 
 def input_text(x: Vector, request: Request, precision: int) -> str:

@@ -66,6 +66,14 @@ class Region:
         """How far x may lie outside a linear constraint and count as on it (manual, 3.2)."""
         return self.tolerance * max(1.0, float(np.linalg.norm(x / self.scaling)))
 
+    def contact(self, x: Vector) -> float:
+        """How near to a face x touches it: a projection may stop a few margins short."""
+        return 10 * self.margin(x)
+
+    def touched(self, x: Vector) -> Matrix:
+        """The normals of the faces that x touches."""
+        return self.faces[0][self.slacks(x) <= self.contact(x)]
+
     def in_bounds(self, x: Vector) -> bool:
         return bool(np.count_nonzero((self._floor <= x) & (x <= self._ceiling)) == self.n)
 
@@ -109,7 +117,7 @@ class Region:
         """
         if self.is_box:
             return self.tangents
-        active = self.faces[0][self.slacks(x) <= 10 * self.margin(x)] @ self.tangents.T
+        active = self.touched(x) @ self.tangents.T
         return split_space(hidden_equalities(distinct_units(active)))[1] @ self.tangents
 
     def reach(self, x: Vector, direction: Vector) -> float:

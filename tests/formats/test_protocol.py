@@ -13,9 +13,7 @@ VECTORS = st.lists(st.floats(allow_nan=False, allow_infinity=False), max_size=3)
 
 
 def test_the_request_follows_the_counts():
-    assert [request_for(c, only) for c in (ONE, MIXED) for only in (False, True)] == [
-        *("F", "F", "FC", "C")
-    ]
+    assert [request_for(counts) for counts in (ONE, MIXED)] == ["F", "FC"]
 
 
 def test_the_input_file():

@@ -112,7 +112,7 @@ class _Conforming:
         x: Vector,
     ) -> None:
         self._region, self._generators, self._x = region, generators, x
-        self._slacks, self._touching = region.slacks(x), 10 * region.margin(x)
+        self._slacks, self._touching = region.slacks(x), region.contact(x)
         self._near: tuple[int, ...] | None = None
         self._vectors: Matrix = np.empty((0, region.n))
         self._reaches: list[float] = []

@@ -77,12 +77,9 @@ def _unit_points(n: int, generator: str, rng: np.random.Generator) -> Iterator[V
 
 def _centre(region: Region, x: Vector, hull: Matrix) -> Vector:
     """A point well inside: leave the faces that x is on, then go to the middle of chords."""
-    touching = region.faces[0][region.slacks(x) <= 10 * region.margin(x)]
-    if len(rays := tangent_cone(touching, region.tangents).rays):
-        x = (
-            x
-            + np.minimum(region.reaches(x, rays), _REACH) @ rays / (2 * len(rays)) * region.scaling
-        )
+    if len(rays := tangent_cone(region.touched(x), region.tangents).rays):
+        inward = np.minimum(region.reaches(x, rays), _REACH) @ rays / (2 * len(rays))
+        x = x + inward * region.scaling
     for direction in np.tile(hull, (_CENTRING_SWEEPS, 1)):
         ahead, behind = region.reaches(x, np.array([direction, -direction]))
         if ahead + behind < _NO_BOUND:
