@@ -3,6 +3,7 @@
 import json
 import os
 import pty
+import re
 import shutil
 import signal
 import subprocess
@@ -114,7 +115,8 @@ def test_a_terminal_gets_live_progress():
     seen = b""
     with started(*AIOHOPS, linked(FUNCTION), stdout=far, env=environment) as process:
         os.close(far)
-        while b"0:00:01" not in seen:  # the clock runs though no evaluation ends
+        # The clock runs though no evaluation ends. A loaded machine may skip any given second.
+        while not re.search(rb"\d:\d\d:(?!00)\d\d", seen):
             seen += os.read(near, 4096)
         wait_for_hang(process)
         process.terminate()
