@@ -1,13 +1,14 @@
 """Adds constraints that are functions of their own to what another evaluator gives."""
 
 from collections.abc import AsyncIterator, Callable, Sequence
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, closing
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from aiohops.evaluators.functions import call_in_thread, is_async
+from aiohops.evaluators.daemons import Daemons
+from aiohops.evaluators.functions import is_async
 from aiohops.problem.arrays import Vector
 from aiohops.problem.options import OptionError
 from aiohops.problem.values import NO_VALUES, Values
@@ -29,11 +30,11 @@ class Constraint:
             complaint = f"cannot lie between {self.lower} and {self.upper}"
             raise OptionError("constraints", complaint)
 
-    async def values(self, x: Vector) -> Values | Failure:
+    async def values(self, x: Vector, daemons: Daemons) -> Values | Failure:
         if is_async(self.fun):
             answer = await self.fun(x.copy(), *self.args)
         else:
-            answer = await call_in_thread(self.fun, x.copy(), *self.args)
+            answer = await daemons.call(self.fun, x.copy(), *self.args)
         if isinstance(answer, Failure):
             return answer
         level = np.ravel(np.array(answer, dtype=float))
@@ -58,7 +59,7 @@ class Constrained(Evaluator):
     @asynccontextmanager
     async def open(self, workers: int) -> AsyncIterator[Evaluate]:
         async with self._objective.open(workers) as evaluate_objective:
-            objective_only = False
+            objective_only, daemons = False, Daemons()
 
             async def evaluate(job: Job) -> Values | Failure:
                 nonlocal objective_only
@@ -71,12 +72,13 @@ class Constrained(Evaluator):
                 objective_only = not (own.ineq or own.eq)
                 ineq, eq = own.ineq, own.eq
                 for constraint in self._constraints:
-                    if isinstance(more := await constraint.values(job.x), Failure):
+                    if isinstance(more := await constraint.values(job.x, daemons), Failure):
                         return more
                     ineq, eq = ineq + more.ineq, eq + more.eq
                 return Values(own.f, ineq, eq)
 
-            yield evaluate
+            with closing(daemons):
+                yield evaluate
 
 
 def constrain(evaluator: Evaluator, constraints: Sequence[Constraint]) -> Evaluator:

@@ -3,13 +3,13 @@
 import inspect
 import os
 from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, closing
 from functools import partial
 from typing import Any, TypeAlias
 
+from aiohops.evaluators.daemons import Daemons
 from aiohops.problem.arrays import Vector
-from aiohops.town.evaluator import Evaluate, Evaluator, Failure, describe
-from aiohops.town.threads import in_thread
+from aiohops.town.evaluator import Evaluate, Evaluator
 
 Function: TypeAlias = Callable[[Vector], Any]
 
@@ -39,21 +39,8 @@ class Threads(Evaluator):
 
     @asynccontextmanager
     async def open(self, workers: int) -> AsyncIterator[Evaluate]:
-        yield lambda job: call_in_thread(self.fun, job.x.copy())
-
-
-async def call_in_thread(fun: Callable[..., object], *arguments: object) -> object:
-    """What a user's plain function returns, or a `Failure` if it tries to leave."""
-
-    def call() -> object:
-        try:
-            return fun(*arguments)
-        except (SystemExit, StopIteration) as error:  # old simulation code gives up by `sys.exit`
-            return Failure(describe(error), cause=error)
-
-    answer = await in_thread(call)
-    # Only its result shows that a lambda wraps an `async def`.
-    return await answer if inspect.isawaitable(answer) else answer
+        with closing(Daemons()) as daemons:
+            yield lambda job: daemons.call(self.fun, job.x.copy())
 
 
 def checked(fun: Function) -> Function:

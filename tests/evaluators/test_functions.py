@@ -1,3 +1,5 @@
+import contextvars
+import subprocess
 import sys
 import threading
 
@@ -33,6 +35,30 @@ async def test_so_does_one_in_a_constraint_function():
     limit = {"type": "ineq", "fun": lambda x: x[0] or sys.exit(3)}
     result = await run(sum, asking(0, 1), constraints=limit)
     assert [point.message for point in result.history] == ["SystemExit: 3", ""]
+
+
+@pytest.mark.parametrize(
+    "arguments", ["hang, [0]", "sum, [0], constraints={'type': 'eq', 'fun': hang}"]
+)
+def test_a_call_that_hangs_does_not_keep_python_from_exiting(arguments):
+    code = (
+        "import threading, aiohops; hang = lambda x: threading.Event().wait()\n"
+        f"aiohops.solve_sync({arguments}, citizens=[aiohops.citizens.NLC()], max_time=0.2)"
+    )
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, timeout=60)
+    assert (done.returncode, done.stderr) == (0, b"")
+
+
+async def test_a_thread_serves_again_in_the_callers_context_and_ends_with_the_run():
+    threads, setting = set(), contextvars.ContextVar("setting")
+    setting.set(7)
+
+    def fun(x):
+        threads.add(threading.current_thread())
+        return setting.get()
+
+    assert (await run(fun, asking(1, 2, 3))).fun == 7
+    assert [thread.is_alive() for thread in threads] == [False]
 
 
 async def test_the_name_of_a_program_points_to_command():
