@@ -124,7 +124,7 @@ def test_odd_runs_are_drawn(values, summary, tmp_path):
 def test_what_cannot_be_drawn_gets_a_clear_message(tmp_path, monkeypatch):
     with pytest.raises(ValueError, match="no evaluation"):
         draw(cached([]))
-    with pytest.raises(ValueError, match=r"'docx' is not supported.*png"):
+    with pytest.raises(ValueError, match=r"run\.docx: .*'docx' is not supported.*png"):
         draw(cached([1.0]), tmp_path / "run.docx")
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     with pytest.raises(ImportError, match="pip install matplotlib"):

@@ -31,5 +31,8 @@ def draw(history: History, path: str | os.PathLike[str] | None = None, title: st
     compose(figure, Run(history), title)
     if path is not None:
         # Naming the format stops matplotlib from adding a suffix to a path that has none.
-        figure.savefig(path, format=Path(path).suffix[1:].lower() or "png", dpi=120)
+        suffix = Path(path).suffix[1:].lower() or "png"
+        if suffix not in figure.canvas.get_supported_filetypes():
+            raise ValueError(f"{path}: the format {suffix!r} is not supported; use png, svg or pdf")
+        figure.savefig(path, format=suffix, dpi=120)
     return figure
