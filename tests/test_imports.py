@@ -1,6 +1,9 @@
-"""Imports run one way."""
+"""Imports run one way, and those from outside are the declared dependencies."""
 
 import ast
+import re
+import sys
+import tomllib
 from graphlib import TopologicalSorter
 
 import pytest
@@ -13,7 +16,7 @@ ALLOWED = {
     "town": ["problem"],
     "citizens": ["problem", "town.port"],
     "formats": ["problem"],
-    "evaluators": ["problem", "formats", "town.evaluator", "town.threads", "town.worker"],
+    "evaluators": ["problem", "formats", "town.evaluator", "town.worker"],
     "doors": ["problem", "town", "citizens", "formats", "evaluators"],
     "cli": ["problem", "town", "citizens", "formats", "evaluators", "doors", "__version__"],
 }
@@ -24,8 +27,8 @@ MODULES = {
 }
 
 
-def imported(path):
-    """The names in the package that a module imports, inside its functions too."""
+def all_imported(path):
+    """The names that a module imports, inside its functions too."""
     names = set()
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.Import):
@@ -33,7 +36,11 @@ def imported(path):
         elif isinstance(node, ast.ImportFrom):
             assert not node.level, f"{path} has a relative import"
             names |= {f"{node.module}.{alias.name}" for alias in node.names}
-    return {name for name in names if name.partition(".")[0] == "aiohops"}
+    return names
+
+
+def imported(path):
+    return {name for name in all_imported(path) if name.partition(".")[0] == "aiohops"}
 
 
 @pytest.mark.parametrize("folder", sorted({m.split(".")[1] for m in MODULES if m.count(".") > 1}))
@@ -55,3 +62,12 @@ def test_no_modules_import_each_other():
         for module, path in MODULES.items()
     }
     assert set(TopologicalSorter(graph).static_order()) == set(MODULES)
+
+
+def test_the_dependencies_are_what_is_imported():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    groups = project["dependencies"], *project["optional-dependencies"].values()
+    declared = {re.split("[<>=~]", each)[0] for group in groups for each in group}
+    packages = {name.partition(".")[0] for path in MODULES.values() for name in all_imported(path)}
+    packages -= {*sys.stdlib_module_names, "aiohops", "pandas"}  # whoever wants a frame has pandas
+    assert {{"cdd": "pycddlib-standalone"}.get(name, name) for name in packages} == declared
