@@ -137,9 +137,11 @@ class Mediator:
         started = conveyor.started
         while len(conveyor.ready) < enough:
             room = conveyor.room(self._workers)
+            # A synchronous round would never end if each result drew a new trial into it.
+            closing = rules.synchronous_evaluations and conveyor.ready
             if room and (taken := roster.root.take()):
                 conveyor.carry(*taken)
-            elif roster.offer(room):
+            elif roster.offer(0 if closing else room):
                 return True
             elif not (held := roster.holding and conveyor.replaying) and conveyor.proceed():
                 continue

@@ -1,6 +1,7 @@
 """Who is evaluated when, and who hears of it."""
 
 import asyncio
+import itertools
 
 import numpy as np
 import pytest
@@ -187,3 +188,19 @@ async def test_two_runs_in_one_loop_do_not_affect_each_other():
 async def test_no_point_is_evaluated_twice(workers):
     points = np.array([point[:-1] for point in await search(0, workers=workers)])
     assert len(np.unique(points, axis=0)) == len(points) > 50
+
+
+@pytest.mark.parametrize("workers", [1, 3])
+@in_virtual_time
+async def test_a_synchronous_round_ends_for_a_citizen_that_fills_idle_workers(workers):
+    rounds, fresh = [], itertools.count()
+
+    async def script(port):
+        while len(rounds) < 3:
+            port.submit([[next(fresh)] for _ in range(port.idle)])
+            if points := await port.receive(or_idle=True):
+                rounds.append(len(points))
+
+    rules = {"synchronous_evaluations": True, "max_evals": 100}
+    await run(unit_time, script, workers=workers, rules=rules)
+    assert rounds == [workers] * 3
