@@ -8,7 +8,7 @@ import pytest
 from scipy.optimize import LinearConstraint
 
 from aiohops import Status, Values
-from aiohops.citizens import GSS, MIP, NLC, MultiStart, Pareto
+from aiohops.citizens import GSS, MIP, NLC, Auto, MultiStart, Pareto, SciPy, TrustRegion
 from tests.citizens.runs import bowl, path, run
 
 INTEGERS, NONLINEAR, OBJECTIVES = "integer", "nonlinear", "objectives"
@@ -19,6 +19,9 @@ CITIZENS = [
     (MIP(), {OBJECTIVES}),
     (MultiStart(total_start_points=3), {OBJECTIVES}),
     (Pareto(front_size=8), set()),
+    (TrustRegion(), {OBJECTIVES}),
+    (Auto(), set()),
+    (SciPy("SLSQP"), {INTEGERS, OBJECTIVES}),
 ]
 FUN, START, BOX = bowl(0.3, -0.6), [2.0, 1.0], [(-3, 3)] * 2
 
@@ -90,9 +93,9 @@ def test_it_repeats_with_one_seed_and_can_be_reused(citizen):
 
 
 def test_its_limit_covers_its_children(citizen, workers):
-    limited = replace(citizen, maximum_evaluations=11)
+    limited = replace(citizen, maximum_evaluations=7)
     result = run(limited, FUN, START, workers=workers)
-    assert (result.status, result.nfev) == (Status.MAX_EVALS, 11)
+    assert (result.status, result.nfev) == (Status.MAX_EVALS, 7)
 
 
 def test_it_works_beside_another(citizen, workers):

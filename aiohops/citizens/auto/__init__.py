@@ -16,7 +16,7 @@ class Auto(Citizen):
         None, "Stop when the steps are this small, scaled. By default `tol`.", above=0
     )
     restarts: int = option(
-        2, "Stop once this many descents from other starts have found nothing new.", at_least=0
+        4, "Stop once this many descents from other starts have found nothing new.", at_least=0
     )
 
     async def run(self, port: Port) -> None:

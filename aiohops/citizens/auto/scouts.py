@@ -5,10 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from aiohops.citizens.trust_region.descent import Descent
-from aiohops.citizens.trust_region.frame import length
-from aiohops.citizens.trust_region.local import is_hopeless
+from aiohops.citizens.trust_region.frame import lengths
+from aiohops.citizens.trust_region.local import LocalSearch
 from aiohops.citizens.trust_region.moves import Move
-from aiohops.citizens.trust_region.scales import FIRST_RADIUS
 from aiohops.problem.arrays import Vector
 from aiohops.problem.lattice import nearest_whole
 
@@ -21,6 +20,10 @@ _NEW_BASIN = 1 / 3
 _MAX_BASINS = 200
 # How far away scouts typically start, in sizes of the variables.
 _SPREAD = 1.0
+# The share of starts near the leader that differ from it in only a variable or two.
+_PARTIAL = 0.7
+# A scout looks for a basin nearby, so its first steps are shorter than the leader's were.
+_RADIUS = 0.5
 
 
 class Scouts:
@@ -38,14 +41,14 @@ class Scouts:
         extents = self._first.first_frame.extents
         return np.where(extents > 0, extents, self._first.problem.region.scaling)
 
-    def ask(self, leader: Descent, send_more: bool) -> Move | None:
+    def ask(self, local: LocalSearch, send_more: bool) -> Move | None:
         for scout in list(self.out):
             if len(scout.pending) <= scout.frame.d and (move := scout.ask()):
                 return move
             if scout.done:
-                self.review(scout, leader)
-        for _ in range(5 if send_more else 0):
-            if (new := self._send(leader)) and (move := new.ask()):
+                self.review(scout, local)
+        for _ in range(5 if send_more and self._first.frame.d else 0):
+            if (new := self._send(local.leader)) and (move := new.ask()):
                 self.out[new] = 0
                 return move
             self.misses += 1
@@ -57,26 +60,36 @@ class Scouts:
         home = leader.x if rng.random() < 0.5 else problem.start
         spread = _SPREAD * rng.lognormal(0, 0.7)
         x = home + spread * self._sizes * rng.standard_normal(problem.n)
+        if home is leader.x and rng.random() < _PARTIAL:
+            changed = rng.random(problem.n) < 1 / problem.n
+            changed[rng.choice(np.flatnonzero(region.free))] = True
+            x = np.where(changed, x, home)
         edge = region.clip(x)  # scouts would pile up on the bounds, so draw again inside
         x = np.where(x == edge, x, edge + (home - edge) * rng.random(problem.n))
         if (start := nearest_whole(region, problem.integer, x)) is None:
             return None
-        radius = FIRST_RADIUS * (1 if problem.integer.any() else min(spread, 1))
+        radius = 1.0 if problem.integer.any() else _RADIUS * min(spread, 1)
         metric = np.diag(1 / self._sizes)
         there = replace(problem, start=start)
         return Descent(there, leader.pool, rng, metric, radius, leader.tolerance)
 
-    def remember(self, optimum: Vector) -> None:
+    def promote(self, scout: Descent, abandoned: Vector) -> None:
+        """A scout has taken the lead, so the search for other basins begins afresh."""
+        del self.out[scout]
+        self.misses = 0
+        self._remember(abandoned)
+
+    def _remember(self, optimum: Vector) -> None:
         self._basins = [*self._basins[-_MAX_BASINS:], optimum]
 
-    def review(self, scout: Descent, leader: Descent) -> None:
+    def review(self, scout: Descent, local: LocalSearch) -> None:
         """Recall a scout that has nothing more to offer."""
-        self.out[scout] = self.out[scout] + 1 if is_hopeless(scout, leader, _OPTIMISM) else 0
-        known = scout.patch is not None and any(
-            length((scout.x - basin) / self._sizes) < _BASIN for basin in (leader.x, *self._basins)
-        )
+        self.out[scout] = self.out[scout] + 1 if local.is_hopeless(scout, _OPTIMISM) else 0
+        gaps = (scout.x - np.array([local.leader.x, *self._basins])) / self._sizes
+        known = scout.patch is not None and lengths(gaps).min() < _BASIN
         if known or scout.done or self.out[scout] >= _STRIKES:
             del self.out[scout]
-            self.misses += 1 if known or scout.centre is None else _NEW_BASIN
+            nothing_new = known or scout.centre is None or local.is_level_with(scout)
+            self.misses += 1 if nothing_new else _NEW_BASIN
             if not known:
-                self.remember(scout.x)
+                self._remember(scout.x)

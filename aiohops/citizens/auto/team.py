@@ -25,6 +25,8 @@ _MATTERS = 1e-7
 _WIDER = 3.0
 # The models are in trouble if they saw a kink, a plateau or a failure in this share of late turns.
 _TROUBLE = 0.2
+# Within this radius of a smooth optimum, values may tie by rounding alone.
+_TIES_ABOVE = 1e-3
 
 
 class Team(ModelSearch):
@@ -32,7 +34,7 @@ class Team(ModelSearch):
         self, problem: Problem, rng: np.random.Generator, tol: float, restarts: int
     ) -> None:
         super().__init__(problem, rng, tol)
-        self._restarts = restarts
+        self._restarts, self._free = restarts, self.local.leader.frame.d > 0
         self._scouts = Scouts(self.local.leader)
         self._evolution: Evolution | None = None
         self._evolution_leads = False
@@ -55,12 +57,13 @@ class Team(ModelSearch):
 
     @property
     def _should_explore(self) -> bool:
-        return self._scouts.misses < self._restarts and not self._is_convex_quadratic()
+        untried = self._scouts.misses < self._restarts and self._free
+        return untried and not self._is_convex_quadratic()
 
     def _is_convex_quadratic(self) -> bool:
         """Whether one bowl explains every point seen, which leaves no hint of another optimum."""
         leader = self.local.leader
-        if (patch := leader.patch) is None or len(patch.centre.y) > 1 or leader.problem.n == 0:
+        if (patch := leader.patch) is None or len(patch.centre.y) > 1:
             return False
         model, costs = patch.model, self.pool.values[:, 0]
         if np.linalg.eigvalsh(model.hessians[0])[0] < -1e-6 * np.abs(model.hessians[0]).max():
@@ -100,7 +103,7 @@ class Team(ModelSearch):
         # With one worker, scouts take turns from the leader. With more, they cost no time.
         if workers == 1 and not (self.local.settled and self._should_explore):
             return None
-        return self._scouts.ask(self.local.leader, send_more=not self.done)
+        return self._scouts.ask(self.local, send_more=not self.done)
 
     def _start_evolution(self) -> None:
         leader = self.local.leader
@@ -110,47 +113,41 @@ class Team(ModelSearch):
 
     def _pass_on(self, note: object, sample: Sample | None) -> None:
         leader = self.local.leader
-        success = sample is not None and overtakes(sample, leader)
+        success = sample if sample is not None and overtakes(sample, leader) else None
         if isinstance(note, Mutation):
-            note.owner.tell(note, sample, success)
+            note.owner.tell(note, sample, success is not None)
         super()._pass_on(note, sample)
-        if isinstance(note, Move) and note.owner is leader:
-            self._watch(leader.patch is not None and leader.patch.model.regime.rough, sample)
-        elif (
-            isinstance(note, Move)
-            and isinstance(note.owner, Descent)
-            and note.owner in self._scouts.out
-        ):
-            if success and note.owner.centre is sample and self._matters(sample):
-                del self._scouts.out[note.owner]
-                self._scouts.remember(leader.x)
-                self.local = self.local.succeeded_by(note.owner)
-                self._scouts.misses = 0
+        owner = note.owner if isinstance(note, Move) else None
+        if owner is leader:
+            self._watch(sample)
+        elif isinstance(owner, Descent) and owner in self._scouts.out:
+            if success is not None and owner.centre is success and self._matters(success):
+                self._scouts.promote(owner, leader.x)
+                self.local = self.local.succeeded_by(owner)
             else:
-                self._scouts.review(note.owner, leader)
-        if success and sample is not None:
-            self._credit(sample, isinstance(note, Mutation))
+                self._scouts.review(owner, self.local)
+        if success is not None and self._matters(success):
+            self._credit(success, isinstance(note, Mutation))
 
-    def _watch(self, kinked: bool, sample: Sample | None) -> None:
+    def _watch(self, sample: Sample | None) -> None:
+        """Keep track of how often the leader meets a kink, a plateau or a failure."""
         leader = self.local.leader
-        centre = leader.centre
         if leader is not self._watched:
             self._watched, self._trouble = leader, 0.0
-        level = sample and centre and sample is not centre and np.array_equal(sample.y, centre.y)
-        far = leader.radius.size > 1e-3  # close to a smooth optimum, values tie by rounding
-        trouble = kinked or sample is None or bool(level and far)
+        trouble = sample is None or bool(leader.patch and leader.patch.model.regime.rough)
+        if sample and leader.centre and sample is not leader.centre:
+            far = leader.radius.size > _TIES_ABOVE
+            trouble |= far and np.array_equal(sample.y, leader.centre.y)
         self._trouble += (trouble - self._trouble) / (4 * (leader.frame.d + 1))
         self._since_gain += 1
 
-    def _matters(self, sample: Sample | None) -> bool:
+    def _matters(self, sample: Sample) -> bool:
         last = self._last_gain
-        if sample is None or last is None or not self.local.leader.feasible:
+        if last is None or not self.local.leader.feasible:
             return True
         return bool(last.y[0] - sample.y[0] > _MATTERS * self.local.progress)
 
     def _credit(self, sample: Sample, to_evolution: bool) -> None:
-        if not self._matters(sample):
-            return
         if self._last_gain is not None:
             self._last_move = sample.x - self._last_gain.x
         self._last_gain, self._since_gain, self._evolution_leads = sample, 0, to_evolution

@@ -50,7 +50,7 @@ class Descent:
         self.radius = Radius(radius)
         self.merit: Merit = copy.copy(like.merit) if like else Merit(pool)
         self.noise: Noise = copy.copy(like.noise) if like else Noise()
-        self.centre = pool.find(problem.start)
+        self.centre: Sample | None = pool.find(problem.start)
         self.patch: Patch | None = None
         self.pending: list[Move] = []
         self.told = 0
@@ -123,6 +123,7 @@ class Descent:
         """The most useful trial, given those under way. None if it is done, or has to wait."""
         if self.done:
             return None
+        self.centre = self.centre or self.pool.find(self.x)  # someone else may have tried the start
         if self.centre is None and (move := self._launch(Kind.OPENING, self.x)):
             return move
         if self.patch is None:
@@ -184,16 +185,21 @@ class Descent:
             # With many trials under way, successive models repeat each other.
             self.frame = patch.next_frame(self.radius.size, weight=1 / (1 + len(self.pending) / 5))
         self._told_at_fit = self.told
-        noisy, averaging = self.noise.possible(self.extent), bool(self.noise.threshold)
-        patch = Patch(self.pool, self.frame, centre, self.whole, self.merit, noisy, averaging)
+        patch = self._patch_at(centre)
         self.noise.observe(patch.model)
         if len(centre.y) > 1:
             self.merit.weigh(patch.model, patch.values, self.radius.size)
         elif steadier := patch.lowest_by_model(2 * self.radius.size, self.noise.threshold):
             self.centre = steadier  # in noise, the lowest value is mostly luck
-            patch = Patch(self.pool, self.frame, steadier, self.whole, self.merit, noisy, averaging)
+            patch = self._patch_at(steadier)
         self.patch = patch
         return patch
+
+    def _patch_at(self, centre: Sample) -> Patch:
+        noisy, averaging = self.noise.possible(self.extent), bool(self.noise.threshold)
+        previous = self.patch.model if self.patch else None
+        parts = self.pool, self.frame, centre, self.whole, self.merit
+        return Patch(*parts, noisy, averaging, previous)
 
     def _checks(self, patch: Patch, u: Vector) -> Iterator[Proposal]:
         """Trials that take a turn from the steps now and then, one of a kind at a time."""
@@ -232,7 +238,7 @@ class Descent:
             u *= self.radius.size * spread / length(u)
             if move := self._emit(Proposal(Kind.GEOMETRY, u)):
                 return move
-        self.done = not self.pending
+        self.done = not (self.pending or self.pool.awaits(self.x))
         return None
 
     def _has_converged(self) -> bool:

@@ -32,7 +32,7 @@ async def drive(search: Search, port: Port, until: Callable[[], bool] = bool) ->
         if search.done:
             return
         port.submit(trials)
-        points = await port.receive(or_idle=True)
+        points = await port.receive(or_idle=not waiting)
         for trial in trials:
             port.say(2, "Trial point:", trial.x)
         for point in points:

@@ -21,7 +21,7 @@ _MAX_STRETCH = np.log(2.0)
 
 
 def lengths(rows: Matrix) -> Vector:
-    norms: Vector = np.sqrt(np.einsum("...i,...i->...", rows, rows))
+    norms: Vector = np.sqrt(np.vecdot(rows, rows))
     return norms
 
 

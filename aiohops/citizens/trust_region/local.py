@@ -12,7 +12,7 @@ from aiohops.citizens.trust_region.frame import length
 from aiohops.citizens.trust_region.moves import Move
 from aiohops.citizens.trust_region.neighbours import neighbours, on_new_slice, slice_of
 from aiohops.citizens.trust_region.pool import Pool, Sample
-from aiohops.citizens.trust_region.scales import FIRST_RADIUS, Tolerance, sizes
+from aiohops.citizens.trust_region.scales import Tolerance, sizes
 from aiohops.problem.arrays import Vector
 from aiohops.problem.problem import Problem
 
@@ -30,7 +30,7 @@ _MAX_RIVALRY = 25
 
 def begin(problem: Problem, pool: Pool, rng: np.random.Generator, tol: float) -> Descent:
     metric = np.diag(1 / sizes(problem))
-    return Descent(problem, pool, rng, metric, FIRST_RADIUS, Tolerance(problem, tol))
+    return Descent(problem, pool, rng, metric, 1.0, Tolerance(problem, tol))
 
 
 def overtakes(sample: Sample, leader: Descent) -> bool:
@@ -43,15 +43,6 @@ def overtakes(sample: Sample, leader: Descent) -> bool:
         return stuck and violation < 0.9 * leader.pool.violation(leader.centre.y)
     level = leader.centre.y[0] if leader.feasible else leader.merit(leader.centre.y)
     return stuck or bool(sample.y[0] < level - leader.noise.luck - 1e-14 * abs(level))
-
-
-def is_hopeless(rival: Descent, leader: Descent, optimism: float) -> bool:
-    d = rival.frame.d
-    if rival.done or rival.told > _MAX_RIVALRY * (d + 1):
-        return True
-    if not (leader.centre and leader.feasible and rival.centre and rival.told >= d + 3):
-        return False
-    return bool(rival.merit(rival.centre.y) - optimism * rival.hope > leader.centre.y[0])
 
 
 class LocalSearch:
@@ -157,8 +148,22 @@ class LocalSearch:
                     self._rivals.insert(0, leader)
                 self._stride = descent.x - leader.x
                 self._lead(descent)
-            elif is_hopeless(descent, leader, _OPTIMISM):
+            elif self.is_hopeless(descent, _OPTIMISM):
                 self._rivals.remove(descent)
+
+    def is_hopeless(self, rival: Descent, optimism: float) -> bool:
+        """Whether a descent would not get ahead even by `optimism` times what its models hope."""
+        leader, d = self.leader, rival.frame.d
+        if rival.done or rival.told > _MAX_RIVALRY * (d + 1):
+            return True
+        if not (leader.centre and leader.feasible and rival.centre and rival.told >= d + 3):
+            return False
+        at_best = rival.merit(rival.centre.y) - optimism * rival.hope
+        return bool(at_best > leader.centre.y[0] - _SETTLED * self.progress)
+
+    def is_level_with(self, rival: Descent) -> bool:
+        ours, theirs = self.leader.centre, rival.centre
+        return bool(ours and theirs and abs(theirs.y[0] - ours.y[0]) <= _SLOW * self.progress)
 
     def succeeded_by(self, descent: Descent) -> "LocalSearch":
         """A search from another basin, which still counts its progress from the first start."""

@@ -21,8 +21,9 @@ from aiohops.problem.arrays import Matrix, Vector
 _WARP_SURPRISE = 2.0
 # No regime is the truth, so the evidence overstates its case by about this factor.
 _TEMPERATURE = 2.0
-# Each regime costs a factorization, so models of more points than this try fewer.
-_REGIMES_BY_SIZE = {70: len(REGIMES), 140: 8, 400: 4}
+# Each regime costs a factorization. So a model tries those that did best last time, and a few
+# others in turn; fewer if it has very many points.
+_KEPT, _CHALLENGERS, _MANY_POINTS = 3, 2, 400
 _SURPLUS = 1.25
 
 
@@ -38,7 +39,14 @@ class Model:
     limits. `restore` turns those back.
     """
 
-    def __init__(self, offsets: Matrix, values: Matrix, axes: Matrix, noisy: bool) -> None:
+    def __init__(
+        self,
+        offsets: Matrix,
+        values: Matrix,
+        axes: Matrix,
+        noisy: bool,
+        previous: "Model | None" = None,
+    ) -> None:
         """The rows are in order of distance, from the centre itself on."""
         count, d = offsets.shape
         near = min(count, 2 * d + 2)
@@ -57,8 +65,14 @@ class Model:
         options: list[list[Warp]] = [[Plain()] for _ in scaled.T]
         for index, warps in enumerate(options if spare > 1 else ()):
             warps += (constraint_warps if index else objective_warps)(scaled[:, index], near)
-        tried = next((k for size, k in _REGIMES_BY_SIZE.items() if count <= size), 2)
-        regimes = [each for each in REGIMES[: tried if spare > 1 else 1] if noisy or not each.noise]
+        self._regimes = [each for each in REGIMES if noisy or not each.noise]
+        """The most likely first, then the others in the order of their turns."""
+        tried = len(self._regimes) if count <= _MANY_POINTS else 2
+        if previous is not None and len(previous.offsets) > d + 3:
+            known = [each for each in previous._regimes if each in self._regimes]
+            self._regimes = list(dict.fromkeys(known + self._regimes))
+            tried = min(tried, previous._kept + _CHALLENGERS)
+        regimes = self._regimes[:tried] if spare > 1 else [REGIMES[0]]
         self._warps: list[Warp] = []
         self._fitted = Expansion(
             *map(np.array, zip(*self._fit(scaled, options, regimes), strict=True))
@@ -85,11 +99,13 @@ class Model:
             raise np.linalg.LinAlgError("the points determine no model")
         # A warp changes the density of the data, and the likelihood must allow for that.
         evidence += log_slopes * fits[0].freedom / len(scaled) - _WARP_SURPRISE
-        expansions, first = [], 0
+        expansions, first, likely = [], 0, []
         for warps in options:
             evidence[:, first] += _WARP_SURPRISE
             best, warp = divmod(int(evidence[:, first : first + len(warps)].argmax()), len(warps))
             fit, column = fits[best], first + warp
+            ranked = np.argsort(-evidence[:, column])[: 1 if first else _KEPT]
+            likely += [fits[index].regime for index in ranked]
             if not first:
                 self.regime = fit.regime
                 self._amplitude = float(self.units[0] * np.sqrt(fit.misfits[column] / fit.freedom))
@@ -97,6 +113,9 @@ class Model:
             expansions.append(blend._replace(value=blend.value + columns[column, 0]))
             self._warps.append(warps[warp])
             first += len(warps)
+        self._kept = len(set(likely))
+        untried = [each for each in self._regimes if each not in regimes]
+        self._regimes = list(dict.fromkeys(likely + untried + regimes))
         return expansions
 
     def _spline_hessians(self) -> Matrix | float:

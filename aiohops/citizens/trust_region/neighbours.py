@@ -12,8 +12,9 @@ from aiohops.citizens.trust_region.model import Model, points_wanted
 from aiohops.citizens.trust_region.pool import Pool
 from aiohops.citizens.trust_region.quadratic import minimize_quadratic
 from aiohops.problem.arrays import Mask, Matrix, Vector
-from aiohops.problem.lattice import fix
+from aiohops.problem.lattice import fix, nearest_whole
 from aiohops.problem.projection import split_space
+from aiohops.problem.region import Region
 
 # Points closer than this share of a lattice step say nothing new about the lattice.
 _THINNING = 0.1
@@ -44,6 +45,21 @@ def neighbours(leader: Descent, frame: Frame, whole: Mask, tried: set[bytes]) ->
             if (point := on_new_slice(frame, whole, aim, tried)) is not None:
                 combined += not single
                 yield point
+    if not frame.region.is_box:
+        yield from _forced(frame.region, whole, x, tried)
+
+
+def _forced(region: Region, whole: Mask, x: Vector, tried: set[bytes]) -> Iterator[Vector]:
+    """Where rows forbid a small move, the nearest point at which that integer has moved at all."""
+    for index in np.flatnonzero(whole):
+        this = np.arange(region.n) == index
+        above = np.where(this, x + 1, region.lower), region.upper
+        below = region.lower, np.where(this, x - 1, region.upper)
+        for lower, upper in above, below:
+            if lower[index] <= upper[index]:
+                point = nearest_whole(region.with_bounds(lower, upper), whole, x)
+                if point is not None and slice_of(point, whole) not in tried:
+                    yield point
 
 
 def on_new_slice(frame: Frame, whole: Mask, aim: Vector, tried: set[bytes]) -> Vector | None:

@@ -52,6 +52,7 @@ class Patch:
         merit: Merit,
         noisy: bool,
         averaging: bool,
+        previous: Model | None,
     ) -> None:
         """The models may see noise if `noisy`, and take more points while `averaging` it."""
         self.frame, self.centre, self.version = frame, centre, pool.version
@@ -62,7 +63,7 @@ class Patch:
         nearest = others[np.argsort(lengths(self.offsets(pool.points[others])))[: count - 1]]
         self.points = np.vstack([centre.x, pool.points[nearest]])
         self.values = np.vstack([centre.y, pool.values[nearest]])
-        self.model = Model(self.offsets(self.points), self.values, frame.axes, noisy)
+        self.model = Model(self.offsets(self.points), self.values, frame.axes, noisy, previous)
         self.walled = False
         """Whether a step was held back from where evaluations fail."""
         self._failures = self.offsets(pool.failures)

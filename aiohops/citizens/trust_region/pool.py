@@ -49,13 +49,19 @@ class Pool:
         return Sample(point.x, y)
 
     def matches(self, points: Matrix, x: Vector) -> Mask:
-        same: Mask = np.all(np.abs(points - x) <= _SAME * np.abs(x) + self._floor, axis=1)
+        tolerance = _SAME * np.abs(x) + self._floor
+        same: Mask = np.abs(points[:, 0] - x[0]) <= tolerance[0]
+        if same.any():
+            same[same] = (np.abs(points[same] - x) <= tolerance).all(axis=1)
         return same
+
+    def awaits(self, x: Vector) -> bool:
+        return x.tobytes() in self._under_way
 
     def claim(self, x: Vector) -> bool:
         """Note that x is about to be tried, unless it has been. Return whether it is new."""
         known = self.matches(self.points, x).any() or self.matches(self.failures, x).any()
-        if known or x.tobytes() in self._under_way:
+        if known or self.awaits(x):
             return False
         self._under_way.add(x.tobytes())
         return True

@@ -9,7 +9,7 @@ quadratic of least Frobenius norm, with more it gains in order, and with noise i
 least-squares fit. The formulas are those of a Gaussian process with explicit basis functions.
 """
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -57,7 +57,7 @@ REGIMES = (
     Regime(0.1, noise=0.003, surprise=3),
     Regime(0.1, noise=0.7, surprise=3),
 )
-"""The first is assumed until there are points to spare. Large models try only the first few."""
+"""The first is assumed until there are points to spare."""
 
 
 class Expansion(NamedTuple):
@@ -112,6 +112,11 @@ def _series(products: Matrix, rate: float) -> Matrix:
     return (1 + total) * products * products
 
 
+@lru_cache(maxsize=64)
+def _upper(rows: int, columns: int) -> Matrix:
+    return np.triu(np.ones((rows, columns)))
+
+
 def _solve(triangle: Matrix, right: Matrix, lower: bool, transposed: bool = False) -> Matrix:
     from scipy.linalg.lapack import dtrtrs  # the checks of solve_triangular cost more than this
 
@@ -141,7 +146,8 @@ class Regression:
         prior = np.eye(terms, self._whitened.shape[1]) / _FREE
         packed = dgeqrf(np.concatenate([self._whitened, prior]))[0]
         self._triangle = packed[:terms]  # what lies below its diagonal is never read
-        self.misfits: Vector = (np.triu(packed[terms:, terms:]) ** 2).sum(axis=0)
+        rest = packed[terms : packed.shape[1], terms:]
+        self.misfits: Vector = (rest * rest * _upper(*rest.shape)).sum(axis=0)
         self.freedom = max(1, len(squares) - terms)
 
     def evidence(self) -> Vector:

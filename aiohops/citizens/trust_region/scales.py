@@ -5,19 +5,16 @@ import numpy as np
 from aiohops.problem.arrays import Vector
 from aiohops.problem.problem import Problem
 
-FIRST_RADIUS = 0.5
-"""As a share of the size of each variable."""
-
 # A bounded variable that starts near zero is given this share of its range, at most its scale.
 _RANGE_SHARE = 0.25
 # An integer's size is at least this share of its range, unless that is more than the most.
-_INTEGER_SHARE, _INTEGER_MOST = 0.1, 40.0
+_INTEGER_SHARE, _INTEGER_MOST = 0.05, 20.0
 # How much finer than its scale says a variable of unknown size may turn out to be.
 _FINEST = 1e-4
 
 
 def sizes(problem: Problem) -> Vector:
-    """The natural unit of each variable."""
+    """The natural unit of each variable, and the first step in it."""
     region, start = problem.region, np.abs(problem.start)
     span, size = region.upper - region.lower, region.scaling * problem.initial_step
     if not problem.scaling_given:
@@ -27,7 +24,7 @@ def sizes(problem: Problem) -> Vector:
         wide = np.where(np.isfinite(span), np.minimum(_INTEGER_SHARE * span, _INTEGER_MOST), 0)
         size = np.where(problem.integer, np.maximum(start, wide), size)
     size = np.where(region.free, np.minimum(size, span), 1.0)
-    return np.where(problem.integer, np.maximum(size, 1 / FIRST_RADIUS), size)
+    return np.where(problem.integer, np.maximum(size, 1.0), size)
 
 
 class Tolerance:

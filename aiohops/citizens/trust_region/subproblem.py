@@ -21,6 +21,9 @@ _MAX_REFINED = 20
 _RESTORATION_SHARE = 0.8
 # A move onto an inequality aims inside it by this share of the violation.
 _OVERSHOOT = 0.2
+# Models of the same equality can differ by this much in their unit normals.
+_DEPENDENT = 1e-4
+_MAX_ITERATIONS, _PRECISION = 15, 1e-7
 
 
 class Step(NamedTuple):
@@ -62,20 +65,18 @@ class Subproblem:
         """Run SLSQP, which does best with moves of about `unit` that lower m by about `gain`."""
         from scipy.optimize import minimize
 
-        def objective(t: Vector) -> tuple[float, Vector]:
-            values, slopes = self._at(t * unit)
-            return (values[0] - self._values[0]) / gain, slopes[0] * (unit / gain)
-
         rows, limits = self._rows, self._limits / unit
         room = {
             "type": "ineq",
-            "fun": lambda t: np.append(limits - rows @ t, (1 / unit - unit * (t @ t)) / 2),
-            "jac": lambda t: np.vstack([-rows, -unit * t]),
+            "fun": lambda t: np.concatenate(
+                [limits - rows @ t, [(1 / unit - unit * t.dot(t)) / 2]]
+            ),
+            "jac": lambda t: -np.concatenate([rows, unit * t[None]]),
         }
         found = minimize(  # type: ignore[call-overload]
-            objective,
+            lambda t: (self._at(t * unit)[0][0] - self._values[0]) / gain,
             start / unit,
-            jac=True,
+            jac=lambda t: self._at(t * unit)[1][0] * (unit / gain),
             method="SLSQP",
             constraints=[room, *extra],
             options=options,
@@ -117,11 +118,13 @@ class Subproblem:
                 "jac": lambda t: (self._at(t)[1][1:] / sizes[:, None])[which],
             }
 
-        equalities = inequalities + _independent(held("eq", slice(inequalities, None))["jac"](v))
-        extra = [held("ineq", slice(inequalities)), held("eq", equalities)]
-        better, found = self._refine(v, 1.0, gain, extra, maxiter=25, ftol=1e-9)
+        normals = self._at(v)[1][1 + inequalities :] / sizes[inequalities:, None]
+        equalities = inequalities + _independent(normals)
+        extra = [held("ineq", slice(inequalities))] if inequalities else []
+        extra += [held("eq", equalities)] if len(equalities) else []
+        better, found = self._refine(v, 1.0, gain, extra, maxiter=_MAX_ITERATIONS, ftol=_PRECISION)
         before, after = (length(each * weights) for each in (breaches(self._zero), shortfall))
-        allowed = max((before + after) / 2, 1e-3 * length(better) * (weights * sizes).min())
+        allowed = max((before + after) / 2, 1e-3 * length(better) * (weights * sizes).mean())
         multipliers = np.zeros(len(sizes))
         if self._inside(better, 1e-6) and length(breaches(better) * weights) <= allowed:
             v = better
@@ -177,4 +180,4 @@ def _independent(rows: Matrix) -> Any:
     if not len(rows):
         return np.empty(0, dtype=int)
     triangle, order = qr(rows.T, mode="r", pivoting=True, check_finite=False)
-    return order[: np.count_nonzero(np.abs(triangle.diagonal()) > 1e-7)]
+    return order[: np.count_nonzero(np.abs(triangle.diagonal()) > _DEPENDENT)]
