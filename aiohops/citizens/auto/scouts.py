@@ -18,8 +18,8 @@ _BASIN = 0.1
 # A scout that ends somewhere new shows that there is more to find, so it counts for less.
 _NEW_BASIN = 1 / 3
 _MAX_BASINS = 200
-# How far away scouts typically start, in sizes of the variables.
-_SPREAD = 1.0
+# Scouts typically start one size of the variables away, and up to this many as they keep missing.
+_MAX_SPREAD = 2.5
 # The share of starts near the leader that differ from it in only a variable or two.
 _PARTIAL = 0.7
 # A scout looks for a basin nearby, so its first steps are shorter than the leader's were.
@@ -58,7 +58,7 @@ class Scouts:
         """Start near the leader or near the first start, at any of several distances."""
         problem, rng, region = self._first.problem, self._first.rng, self._first.problem.region
         home = leader.x if rng.random() < 0.5 else problem.start
-        spread = _SPREAD * rng.lognormal(0, 0.7)
+        spread = min(1 + self.misses / 4, _MAX_SPREAD) * rng.lognormal(0, 0.7)
         x = home + spread * self._sizes * rng.standard_normal(problem.n)
         if home is leader.x and rng.random() < _PARTIAL:
             changed = rng.random(problem.n) < 1 / problem.n

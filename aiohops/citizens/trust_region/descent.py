@@ -196,7 +196,8 @@ class Descent:
         return patch
 
     def _patch_at(self, centre: Sample) -> Patch:
-        noisy, averaging = self.noise.possible(self.extent), bool(self.noise.threshold)
+        noisy = self.noise.possible(self.extent)
+        averaging = self.radius.size if self.noise.averaged else 0.0
         previous = self.patch.model if self.patch else None
         parts = self.pool, self.frame, centre, self.whole, self.merit
         return Patch(*parts, noisy, averaging, previous)

@@ -46,10 +46,11 @@ class Model:
         axes: Matrix,
         noisy: bool,
         previous: "Model | None" = None,
+        least_reach: float = 0.0,
     ) -> None:
         """The rows are in order of distance, from the centre itself on."""
         count, d = offsets.shape
-        near = min(count, 2 * d + 2)
+        near = min(count, max(2 * d + 2, int(np.count_nonzero(lengths(offsets) < least_reach))))
         self.reach = float(lengths(offsets[near - 1]))
         """The distance that counts as one to the regimes."""
         self.offsets, self._axes = offsets, axes

@@ -51,10 +51,10 @@ class Patch:
         whole: Mask,
         merit: Merit,
         noisy: bool,
-        averaging: bool,
+        averaging: float,
         previous: Model | None,
     ) -> None:
-        """The models may see noise if `noisy`, and take more points while `averaging` it."""
+        """The models may see noise if `noisy`. `averaging` is the radius to average it over."""
         self.frame, self.centre, self.version = frame, centre, pool.version
         self._pool, self._whole, self._merit = pool, whole, merit
         count = points_wanted(frame.d)
@@ -63,7 +63,9 @@ class Patch:
         nearest = others[np.argsort(lengths(self.offsets(pool.points[others])))[: count - 1]]
         self.points = np.vstack([centre.x, pool.points[nearest]])
         self.values = np.vstack([centre.y, pool.values[nearest]])
-        self.model = Model(self.offsets(self.points), self.values, frame.axes, noisy, previous)
+        self.model = Model(
+            self.offsets(self.points), self.values, frame.axes, noisy, previous, averaging
+        )
         self.walled = False
         """Whether a step was held back from where evaluations fail."""
         self._failures = self.offsets(pool.failures)

@@ -45,6 +45,7 @@ class Radius:
     def failed(self, length: float, at_wall: bool) -> None:
         """A step had no value. That may be bad luck, or just show where a wall is."""
         self._failures += 1
+        self.in_doubt |= self._failures > 1
         if not (at_wall and self._failures <= _EXCUSED_AT_WALL):
             self.set(min(self.size, length * (0.8 if self._failures == 1 else 0.5)))
 

@@ -56,6 +56,7 @@ REGIMES = (
     Regime(0.1, spline=2, kink=0.3),
     Regime(0.1, noise=0.003, surprise=3),
     Regime(0.1, noise=0.7, surprise=3),
+    Regime(0.01, noise=0.2, surprise=3),
 )
 """The first is assumed until there are points to spare."""
 

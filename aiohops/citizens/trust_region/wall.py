@@ -7,7 +7,7 @@ from aiohops.problem.arrays import Matrix, Vector
 from aiohops.problem.projection import least_distance
 
 # Fewer failures than this, in this many radii, are put down to chance.
-_LEAST_FAILURES, _NEAR = 3, 6.0
+_LEAST_FAILURES, _NEAR = 3, 12.0
 _MAX_POINTS = 24
 # Where steps may go to, as a share of the gap between the good points and the failed.
 _DARING = 0.3
