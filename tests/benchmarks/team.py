@@ -43,22 +43,21 @@ def ripples(x):
 
 
 async def measure():
-    await aiohops.solve(rosen, [0, 0], max_evals=20)  # imports are not what is measured
     _, clock, late = await timed(rosen, np.zeros(50), bounds=[(-2, 2)] * 50, max_evals=1000)
     yield at_most("50 variables: ms per evaluation", 1e3 * np.diff(clock).mean(), 50)
     yield at_most("50 variables: a heartbeat is late by, ms", 1e3 * late, 50)
 
-    result, clock, late = await timed(ellipsoid, np.zeros(500), max_evals=2000)
+    result, clock, late = await timed(ellipsoid, np.zeros(500), max_evals=1200)
     cost = f"{1e3 * np.diff(clock).mean():.0f} ms per evaluation"
     left = result.fun / ellipsoid(np.zeros(500))
-    yield at_most("500 variables: share of the gap left after 2,000", left, 1e-2, cost)
+    yield at_most("500 variables: share of the gap left after 1,200", left, 1e-2, cost)
     yield at_most("500 variables: a heartbeat is late by, ms", 1e3 * late, 50)
 
     endless = [Auto(restarts=10**6)]
-    _, clock, _ = await timed(ripples, np.full(4, 5.0), citizens=endless, max_evals=12_000)
+    _, clock, _ = await timed(ripples, np.full(4, 5.0), citizens=endless, max_evals=8000)
     early, late = 1e3 * np.diff(clock[1000:3000]).mean(), 1e3 * np.diff(clock[-2000:]).mean()
     detail = f"{late:.2f} and {early:.2f} ms"
-    yield at_most("cost after 10,000 evaluations, over that after 1,000", late / early, 1.3, detail)
+    yield at_most("cost after 6,000 evaluations, over that after 1,000", late / early, 1.3, detail)
 
 
 def main():

@@ -5,6 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
+from aiohops.citizens.trust_region.blas import one_thread
 from aiohops.problem.evaluation import Evaluation, Trial
 from aiohops.town.port import Port
 
@@ -21,7 +22,7 @@ class Search(Protocol):
     def ask(self, workers: int) -> Trial | None: ...
 
 
-async def drive(search: Search, port: Port, until: Callable[[], bool] = bool) -> None:
+async def drive(search: Search, port: Port, until: Callable[[], bool] = lambda: False) -> None:
     """Keep one trial waiting, and one for every idle worker. All computing is off the loop."""
     points: list[Evaluation] = []
     best = None
@@ -32,9 +33,9 @@ async def drive(search: Search, port: Port, until: Callable[[], bool] = bool) ->
         if search.done:
             return
         port.submit(trials)
-        points = await port.receive(or_idle=not waiting)
         for trial in trials:
             port.say(2, "Trial point:", trial.x)
+        points = await port.receive(or_idle=not waiting)
         for point in points:
             if port.problem.better(point, best):
                 port.say(1, "New best point:", best := point)
@@ -43,7 +44,7 @@ async def drive(search: Search, port: Port, until: Callable[[], bool] = bool) ->
 def _exchange(search: Search, points: list[Evaluation], wanted: int, workers: int) -> list[Trial]:
     trials: list[Trial] = []
     # Far from its points a model may overflow. What it then suggests is checked, and dropped.
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), one_thread():
         for point in points:
             search.tell(point)
         while len(trials) < wanted and (trial := search.ask(workers)):
