@@ -14,7 +14,7 @@ from aiohops.problem.evaluation import Trial
 from aiohops.problem.problem import Problem
 
 # More trials per variable than this at once teach a model nothing more.
-_USEFUL_WORKERS = 8
+_USEFUL_WORKERS = 4
 # A member that is not making progress still gets one trial in this many.
 _MINOR_SHARE = 4
 # The models have stalled after this many evaluations per variable without a gain that matters.

@@ -22,7 +22,7 @@ _WARP_SURPRISE = 2.0
 # No regime is the truth, so the evidence overstates its case by about this factor.
 _TEMPERATURE = 2.0
 # Each regime costs a factorization. So a model tries those that did best last time, and a few
-# others in turn; fewer if it has very many points.
+# others in turn; fewer if it has constraints to fit too, or very many points.
 _KEPT, _CHALLENGERS, _MANY_POINTS = 3, 2, 400
 _SURPLUS = 1.25
 
@@ -33,7 +33,7 @@ def points_wanted(d: int) -> int:
 
 
 class Model:
-    """Each function gets the warp, and the blend of regimes, that explain its values best.
+    """Each function gets the warp and regime that explain it best; the objective, a blend.
 
     Models work on warped values in units of their own, with constraints still zero at their
     limits. `restore` turns those back.
@@ -105,12 +105,12 @@ class Model:
             evidence[:, first] += _WARP_SURPRISE
             best, warp = divmod(int(evidence[:, first : first + len(warps)].argmax()), len(warps))
             fit, column = fits[best], first + warp
-            ranked = np.argsort(-evidence[:, column])[: 1 if first else _KEPT]
+            ranked = np.argsort(-evidence[:, column])[: _KEPT if len(options) == 1 else 1]
             likely += [fits[index].regime for index in ranked]
             if not first:
                 self.regime = fit.regime
                 self._amplitude = float(self.units[0] * np.sqrt(fit.misfits[column] / fit.freedom))
-            blend = _blend(fits, evidence[:, column], column)
+            blend = fit.expansion(column) if first else _blend(fits, evidence[:, column], column)
             expansions.append(blend._replace(value=blend.value + columns[column, 0]))
             self._warps.append(warps[warp])
             first += len(warps)
@@ -142,11 +142,11 @@ class Model:
     def at(self, u: Vector) -> tuple[Vector, Matrix]:
         """The value and gradient of each model."""
         fitted, points, u = self._fitted, self._points, u / self.reach
-        t, bent = points @ u, fitted.hessian @ u
-        square = t * t
+        t, bent = points.dot(u), fitted.hessian.dot(u)
+        square = t * t  # the powers one below DEGREES, without the cost of `**`
         terms = fitted.series * np.array([square, square * t, square * square, square * square * t])
-        values = fitted.value + (fitted.gradient + bent / 2) @ u + terms.sum(axis=1) @ t
-        slopes = fitted.gradient + bent + DEGREES @ terms @ points
+        values = fitted.value + (fitted.gradient + bent / 2).dot(u) + terms.dot(t).sum(axis=1)
+        slopes = fitted.gradient + bent + (DEGREES @ terms).dot(points)
         if self._has_spline:
             apart, far = lengths(u - points), self._distances
             values += fitted.spline @ (apart**3 - far**3 + 3 * far * t)

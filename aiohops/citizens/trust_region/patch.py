@@ -85,6 +85,9 @@ class Patch:
         return self.sample(row) if row and near and plausible else None
 
     def step(self, radius: float) -> Step:
+        for wider, step in self._steps.items():  # a step that ends well inside needs no second look
+            if wider > radius > 2 * length(step.u) and not self.walled:
+                return step
         if radius not in self._steps:
             d = self.frame.d
             step = self._solve(np.zeros(d), radius * np.eye(d))

@@ -15,8 +15,6 @@ _BET_SHARE = 0.5
 # A step is a repeat if one under way lies within this share of its length. A near repeat from a
 # fresher model may well finish first, so the first figure holds while steps are in the minority.
 _REPEAT, _REPEAT_AMONG_MANY, _REPEATED_BET = 0.05, 0.4, 0.15
-# The model is prepared this far from the step's end, as a share of its length.
-_AHEAD = 0.5
 
 
 def positions(moves: list[Move], n: int) -> Matrix:
@@ -39,6 +37,6 @@ def speculate(
         bet = patch.step(factor * (radius if factor > 1 else reach)).u
         if lengths(patch.offsets(pending) - bet).min() > _REPEATED_BET * length(bet):
             yield Proposal(Kind.STEP, bet)
-    around = max(reach, radius / 10) * _AHEAD * rng.lognormal(0, 0.5)
+    around = max(reach, radius / 10) * rng.lognormal(0, 0.5)
     for offset in patch.most_telling(u, around, pending, rng)[0]:
         yield Proposal(Kind.GEOMETRY, offset)

@@ -23,7 +23,7 @@ _RESTORATION_SHARE = 0.8
 _OVERSHOOT = 0.2
 # Models of the same equality can differ by this much in their unit normals.
 _DEPENDENT = 1e-4
-_MAX_ITERATIONS, _PRECISION = 15, 1e-7
+_MAX_ITERATIONS, _PRECISION = 12, 1e-9
 
 
 class Step(NamedTuple):
@@ -51,9 +51,10 @@ class Subproblem:
         self._hessians = basis.T @ model.hessians @ basis
 
     def _at(self, v: Vector) -> tuple[Vector, Matrix]:
-        if self._last is None or self._last[0] != v.tobytes():
+        key = v.tobytes()
+        if self._last is None or self._last[0] != key:
             values, slopes = self._model.at(self._origin + self._basis @ v)
-            self._last = v.tobytes(), values, slopes @ self._basis
+            self._last = key, values, slopes @ self._basis
         return self._last[1:]
 
     def _inside(self, v: Vector, slack: float) -> bool:
@@ -152,7 +153,7 @@ class Subproblem:
         for _ in range(6):
             size = length(breaches := residual(v))
             jacobian = (self._at(v)[1][1:] * weights[:, None])[breaches != 0]
-            if not size > 1e-10 * np.abs(jacobian).max(initial=0.0) > 0:
+            if not size > 1e-8 * np.abs(jacobian).max(initial=0.0) > 0:
                 break
             jacobian, breaches = jacobian / size, breaches[breaches != 0] / size
             hessian = jacobian.T @ jacobian
@@ -177,7 +178,7 @@ def _independent(rows: Matrix) -> Any:
     """The indices of a largest independent set of rows: SLSQP cannot take the others."""
     from scipy.linalg import qr
 
-    if not len(rows):
-        return np.empty(0, dtype=int)
+    if len(rows) < 2:
+        return np.flatnonzero(lengths(rows) > _DEPENDENT)
     triangle, order = qr(rows.T, mode="r", pivoting=True, check_finite=False)
     return order[: np.count_nonzero(np.abs(triangle.diagonal()) > _DEPENDENT)]
