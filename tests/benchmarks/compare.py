@@ -5,6 +5,8 @@ the best feasible value that any solver with one worker found.
 """
 
 import argparse
+import sys
+import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
@@ -22,8 +24,10 @@ def costs(problem):
     """For each solver and tau, the evaluations or time that it took, in units of n + 1."""
     case, scores = Case(*problem), {}
     for name, solver in SOLVERS.items():
+        began = time.process_time()
         solver(case, record := Record(case))
         scores[name] = record.scores
+        print(*problem, name, f"{time.process_time() - began:.1f} s", file=sys.stderr)
     best = min(score for name in SERIAL for _, score in scores[name])
     start = case.score(case.x0, case.exact(case.x0))
     gap = start - best if np.isfinite(start) else max(abs(best), 1)
@@ -31,7 +35,7 @@ def costs(problem):
         return None
 
     def cost(name, tau):
-        times = (time for time, score in scores[name] if score <= best + tau * gap)
+        times = (when for when, score in scores[name] if score <= best + tau * gap)
         return min(times, default=np.inf) / (case.n + 1)
 
     return {name: [cost(name, tau) for tau in TAUS] for name in SOLVERS}

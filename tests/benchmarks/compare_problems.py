@@ -8,8 +8,10 @@ from importlib.resources import files
 
 import numpy as np
 
-PER_CLASS = 12
-MOST_VARIABLES, MOST_CONSTRAINTS = 8, 20
+PER_CLASS = 10
+MOST_VARIABLES, MOST_CONSTRAINTS = 4, 10
+# Longer problems hold tables of data, and are too slow to evaluate for a run of a few minutes.
+MOST_BYTES = 12_000
 NOISE = 1e-3
 FEASIBLE = 1e-6
 # Which rows of the collection's own catalogue each class draws on.
@@ -27,14 +29,16 @@ def chance(*words):
 
 def chosen():
     """Pairs of class and name: a sample by a hash of the two, so that nobody picks the winners."""
-    catalogue = files("optiprofiler.problem_libs.s2mpj") / "probinfo_python.csv"
-    with catalogue.open(encoding="utf-8") as lines:
+    collection = files("optiprofiler.problem_libs.s2mpj")
+    sources = collection / "src" / "python_problems"
+    with (collection / "probinfo_python.csv").open(encoding="utf-8") as lines:
         rows = [
             row
             for row in csv.DictReader(lines)
             if row["dim"].isdigit()
             and 2 <= int(row["dim"]) <= MOST_VARIABLES
             and int(row["mcon"]) <= MOST_CONSTRAINTS
+            and len((sources / f"{row['problem_name']}.py").read_bytes()) <= MOST_BYTES
         ]
     for kind, belongs in CLASSES.items():
         names = [row["problem_name"] for row in rows if belongs(row)]

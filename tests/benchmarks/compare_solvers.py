@@ -49,7 +49,7 @@ def ours(case, record, workers):
         case.x0,
         bounds=Bounds(case.lower, case.upper),
         workers=workers,
-        max_evals=case.budget * (1 if workers == 1 else 2),
+        max_evals=case.budget,
         tol=TOLERANCE,
         feasibility_tol=1e-6,
     )
