@@ -21,7 +21,7 @@ CITIZENS = [
     (Pareto(front_size=8), set()),
     (TrustRegion(), {OBJECTIVES}),
     (Auto(), set()),
-    (SciPy("SLSQP"), {INTEGERS, OBJECTIVES}),
+    (SciPy("COBYLA"), {INTEGERS, OBJECTIVES}),
 ]
 FUN, START, BOX = bowl(0.3, -0.6), [2.0, 1.0], [(-3, 3)] * 2
 

@@ -68,7 +68,8 @@ class Team(ModelSearch):
         model, costs = patch.model, self.pool.values[:, 0]
         if np.linalg.eigvalsh(model.hessians[0])[0] < -1e-6 * np.abs(model.hessians[0]).max():
             return False
-        expected = model.objective(patch.offsets(self.pool.points)) - model.centre[0]
+        offsets = patch.offsets(self.pool.points)
+        expected = ((model.gradients[0] + offsets @ model.hessians[0] / 2) * offsets).sum(axis=1)
         errors = np.abs(expected * model.units[0] + patch.centre.y[0] - costs)
         return bool(errors.max() < 1e-3 * np.ptp(costs))
 
