@@ -23,7 +23,7 @@ _NAP_SHARE = 0.015
 _LONGEST_NAP = 0.02
 # Seconds for which a rank looks without a nap, when a message is due at once. The loop's timers
 # are too coarse for that.
-_PROMPT = 0.002
+_PROMPT = 0.005
 
 
 class Kind(enum.IntEnum):
