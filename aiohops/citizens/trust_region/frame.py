@@ -10,7 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
-from aiohops.problem.arrays import Matrix, Vector
+from aiohops.problem.arrays import Mask, Matrix, Vector
+from aiohops.problem.projection import split_space
 from aiohops.problem.region import Region
 
 # Beyond this ratio between its longest and shortest axes, a frame would lose the short ones.
@@ -80,6 +81,11 @@ class Frame:
         slacks = np.maximum(self.region.slacks(centre), 0.0)
         near = (norms > 0) & (slacks < radius * norms)
         return rows[near], slacks[near] / norms[near]
+
+    def holding(self, held: Mask) -> Matrix:
+        """An orthonormal basis, as columns, of the offsets that leave some variables unchanged."""
+        moving = held & (self.extents > 0)
+        return split_space(self.basis[moving] / self.extents[moving, None])[1].T
 
     def stretched(self, axes: Matrix, factors: Vector) -> "Frame":
         """Lengthen some orthonormal axes, given as columns, by factors."""

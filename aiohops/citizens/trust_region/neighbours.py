@@ -13,7 +13,6 @@ from aiohops.citizens.trust_region.pool import Pool
 from aiohops.citizens.trust_region.quadratic import minimize_quadratic
 from aiohops.problem.arrays import Mask, Matrix, Vector
 from aiohops.problem.lattice import fix, nearest_whole
-from aiohops.problem.projection import split_space
 from aiohops.problem.region import Region
 
 # Points closer than this share of a lattice step say nothing new about the lattice.
@@ -92,8 +91,7 @@ def _wide_model(pool: Pool, frame: Frame, x: Vector, whole: Mask) -> Model | Non
 
 def _with_response(lift: Matrix, model: Model, frame: Frame, whole: Mask) -> Matrix:
     """Let the continuous variables stay at the bottom of the valley as the integers move."""
-    moving = whole & (frame.extents > 0)
-    others = split_space(frame.basis[moving] / frame.extents[moving, None])[1].T
+    others = frame.holding(whole)
     hessian = model.hessians[0]
     if not others.size or len(model.centre) > 1:
         return lift

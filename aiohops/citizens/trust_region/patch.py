@@ -15,7 +15,6 @@ from aiohops.citizens.trust_region.subproblem import Step, Subproblem
 from aiohops.citizens.trust_region.wall import wall
 from aiohops.problem.arrays import Mask, Matrix, Vector
 from aiohops.problem.lattice import nearest_whole
-from aiohops.problem.projection import split_space
 
 # The share of the way to the ideal frame that one model is believed for, in few variables.
 _LEARNING_RATE = 0.3
@@ -130,8 +129,7 @@ class Patch:
         """Round the integers, and let the other variables make up for that."""
         if (x := place(self.frame, self.centre.x, self._whole, step.u)) is None:
             return step
-        u, moving = self.offsets(x), self._whole & (self.frame.extents > 0)
-        others = split_space(self.frame.basis[moving] / self.frame.extents[moving, None])[1].T
+        u, others = self.offsets(x), self.frame.holding(self._whole)
         if not others.size:
             return step._replace(u=u)
         origin = u - others @ (others.T @ u)
