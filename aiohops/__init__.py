@@ -3,19 +3,21 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from aiohops import _moved
+
 if TYPE_CHECKING:
     from aiohops import citizens, evaluators
-    from aiohops.doors.ask_tell import NoMoreTrialsError, open_search
-    from aiohops.doors.from_file import solve_file
-    from aiohops.doors.history_file import load_history
-    from aiohops.doors.result import Result
-    from aiohops.doors.scipy_method import scipy_method
-    from aiohops.doors.solve import solve
-    from aiohops.doors.sync import solve_sync
+    from aiohops.api.ask_tell import NoMoreTrialsError, open_search
+    from aiohops.api.from_file import solve_file
+    from aiohops.api.history_file import load_history
+    from aiohops.api.result import Result
+    from aiohops.api.scipy_method import scipy_method
+    from aiohops.api.solve import solve
+    from aiohops.api.sync import solve_sync
+    from aiohops.engine.observer import Progress
+    from aiohops.engine.stopping import EvaluationError, Status
     from aiohops.problem.evaluation import Evaluation, Outcome
     from aiohops.problem.values import Values
-    from aiohops.town.observer import Progress
-    from aiohops.town.stopping import EvaluationError, Status
 
 __version__ = "0.1.0"
 
@@ -41,20 +43,22 @@ __all__ = [
 # Names load on first use, so that `aiohops --version` and worker processes start quickly.
 _HOMES = {
     "Evaluation": "problem.evaluation",
-    "EvaluationError": "town.stopping",
-    "NoMoreTrialsError": "doors.ask_tell",
+    "EvaluationError": "engine.stopping",
+    "NoMoreTrialsError": "api.ask_tell",
     "Outcome": "problem.evaluation",
-    "Progress": "town.observer",
-    "Result": "doors.result",
-    "Status": "town.stopping",
+    "Progress": "engine.observer",
+    "Result": "api.result",
+    "Status": "engine.stopping",
     "Values": "problem.values",
-    "load_history": "doors.history_file",
-    "open_search": "doors.ask_tell",
-    "scipy_method": "doors.scipy_method",
-    "solve": "doors.solve",
-    "solve_file": "doors.from_file",
-    "solve_sync": "doors.sync",
+    "load_history": "api.history_file",
+    "open_search": "api.ask_tell",
+    "scipy_method": "api.scipy_method",
+    "solve": "api.solve",
+    "solve_file": "api.from_file",
+    "solve_sync": "api.sync",
 }
+
+_moved.install()
 
 if not TYPE_CHECKING:
 

@@ -1,4 +1,4 @@
-"""A citizen of your own: a random search that narrows round the best point of the whole town."""
+"""A citizen of your own: a random search that narrows round the best point of all citizens."""
 
 import aiohops
 from aiohops.citizens import Citizen, Port, option

@@ -3,14 +3,14 @@
 import inspect
 from pathlib import Path
 
+from aiohops.api.parameter_file.imports import built_in_citizens
+from aiohops.api.parameter_file.sublists import Definition, Kind, Linear, Running, Source
 from aiohops.citizens import Citizen
-from aiohops.doors.parameter_file.imports import built_in_citizens
-from aiohops.doors.parameter_file.sublists import Definition, Kind, Linear, Running, Source
+from aiohops.engine.stopping import Goal, Rules
 from aiohops.evaluators.command import CommandSettings
 from aiohops.formats.forms import TYPE_NAMES
 from aiohops.formats.literals import write_literal
 from aiohops.problem.options import UNSET, declarations
-from aiohops.town.stopping import Goal, Rules
 
 PAGE = Path(__file__).parents[1] / "docs" / "parameters.md"
 SUBLISTS = {

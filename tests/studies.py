@@ -3,9 +3,9 @@
 import codecs
 from pathlib import Path
 
+from aiohops.api.parameter_file.overrides import Overrides
+from aiohops.api.parameter_file.study import read_study
 from aiohops.citizens import Citizen
-from aiohops.doors.parameter_file.overrides import Overrides
-from aiohops.doors.parameter_file.study import read_study
 from aiohops.formats.findings import Findings
 
 # (x1 - 1)^2 + (x2 - 2)^2 + 3, with the constraints x1 - x2 = 0 and 1 - x2 >= 0 if asked.

@@ -4,7 +4,7 @@ import sys
 import pytest
 
 import aiohops
-from aiohops.doors.solve import KEYWORDS
+from aiohops.api.solve import KEYWORDS
 from tests import pages
 from tests.shell import ROOT, copy_examples, run
 

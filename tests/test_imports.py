@@ -13,12 +13,22 @@ from tests.shell import ROOT
 # Beyond itself, what each folder may import.
 ALLOWED = {
     "problem": [],
-    "town": ["problem"],
-    "citizens": ["problem", "town.port"],
+    "engine": ["problem"],
+    "citizens": ["problem", "engine.port"],
     "formats": ["problem"],
-    "evaluators": ["problem", "formats", "town.evaluator", "town.worker"],
-    "doors": ["problem", "town", "citizens", "formats", "evaluators"],
-    "cli": ["problem", "town", "citizens", "formats", "evaluators", "doors", "__version__"],
+    "evaluators": ["problem", "formats", "engine.evaluator", "engine.worker"],
+    "plots": ["problem", "engine.history"],
+    "api": ["problem", "engine", "citizens", "formats", "evaluators", "plots"],
+    "cli": [
+        "problem",
+        "engine",
+        "citizens",
+        "formats",
+        "evaluators",
+        "plots",
+        "api",
+        "__version__",
+    ],
 }
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path

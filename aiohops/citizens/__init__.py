@@ -8,9 +8,9 @@ from aiohops.citizens.nlc import NLC
 from aiohops.citizens.pareto import Pareto
 from aiohops.citizens.scipy import SciPy
 from aiohops.citizens.trust_region import TrustRegion
+from aiohops.engine.port import Citizen, Port
 from aiohops.problem.evaluation import Trial
 from aiohops.problem.options import option
-from aiohops.town.port import Citizen, Port
 
 __all__ = [
     "GSS",

@@ -1,7 +1,7 @@
 """Refusals of problems that a citizen cannot treat, each naming a citizen that can."""
 
+from aiohops.engine.port import Citizen
 from aiohops.problem.problem import Problem
-from aiohops.town.port import Citizen
 
 
 def has_integers(problem: Problem) -> bool:

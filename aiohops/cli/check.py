@@ -6,19 +6,19 @@ from argparse import Namespace
 
 import anyio
 
+from aiohops.api.parameter_file.study import Study
+from aiohops.api.plan import Plan
 from aiohops.cli.exits import FAILED, killed_by, tell
 from aiohops.cli.layout import Layout
 from aiohops.cli.loading import load
 from aiohops.cli.screen import Screen
 from aiohops.cli.signals import Interruption
-from aiohops.doors.parameter_file.study import Study
-from aiohops.doors.plan import Plan
+from aiohops.engine.evaluator import Failure, Job, describe, interpret
+from aiohops.engine.ledger import Ledger
 from aiohops.evaluators.command import Command
 from aiohops.formats.records import read_cache
 from aiohops.formats.text import decode
 from aiohops.problem.values import Values
-from aiohops.town.evaluator import Failure, Job, describe, interpret
-from aiohops.town.ledger import Ledger
 
 _LINES_SHOWN = 40
 

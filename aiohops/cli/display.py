@@ -1,13 +1,13 @@
 """What each level of "Display" shows of a run."""
 
+from aiohops.api.parameter_file.study import Study
+from aiohops.api.result import Result
 from aiohops.cli import layout
 from aiohops.cli.exits import tell
 from aiohops.cli.screen import Screen
-from aiohops.doors.parameter_file.study import Study
-from aiohops.doors.result import Result
+from aiohops.engine.evaluator import Job
+from aiohops.engine.observer import Observer, Progress
 from aiohops.problem.evaluation import Evaluation, Outcome
-from aiohops.town.evaluator import Job
-from aiohops.town.observer import Observer, Progress
 
 SOLUTION, PARAMETERS, POINTS, TRIALS, DETAILS = range(1, 6)
 

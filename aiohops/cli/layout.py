@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from aiohops.doors.parameter_file.study import Study
-from aiohops.doors.result import Result
+from aiohops.api.parameter_file.study import Study
+from aiohops.api.result import Result
 from aiohops.formats.literals import write_literal
 from aiohops.formats.text import write_number
 from aiohops.problem.evaluation import Evaluation

@@ -4,10 +4,10 @@ import sys
 from argparse import Namespace
 from pathlib import Path
 
+from aiohops.api.parameter_file.overrides import Overrides
+from aiohops.api.parameter_file.study import Study, read_study
 from aiohops.citizens import Auto
 from aiohops.cli.exits import tell
-from aiohops.doors.parameter_file.overrides import Overrides
-from aiohops.doors.parameter_file.study import Study, read_study
 from aiohops.formats.findings import Findings
 
 _FLAGS = ("workers", "max_evals", "max_time", "eval_timeout", "seed", "cache")

@@ -2,9 +2,9 @@
 
 from argparse import Namespace
 
-from aiohops.doors.history_file import history_of, is_history, load_history
-from aiohops.doors.pictures import draw
+from aiohops.api.history_file import history_of, is_history, load_history
 from aiohops.formats.records import read_cache
+from aiohops.plots import draw
 
 
 def perform(arguments: Namespace) -> int:

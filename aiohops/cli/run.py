@@ -8,19 +8,19 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import replace
 
+from aiohops.api.history_file import save_history
+from aiohops.api.parameter_file.outputs import unusable
+from aiohops.api.parameter_file.study import Study
+from aiohops.api.plan import execute
+from aiohops.api.result import Result
 from aiohops.cli.display import Display
 from aiohops.cli.exits import FAILED, killed_by, report, status_for, tell
 from aiohops.cli.layout import as_json
 from aiohops.cli.loading import load
 from aiohops.cli.screen import Screen
 from aiohops.cli.signals import Interruption
-from aiohops.doors.history_file import save_history
-from aiohops.doors.parameter_file.outputs import unusable
-from aiohops.doors.parameter_file.study import Study
-from aiohops.doors.plan import execute
-from aiohops.doors.result import Result
-from aiohops.town.mediator import Mediator
-from aiohops.town.stopping import Status
+from aiohops.engine.mediator import Mediator
+from aiohops.engine.stopping import Status
 
 
 def perform(arguments: Namespace) -> int:

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from aiohops.engine.evaluator import Evaluate, Evaluator, Job
 from aiohops.formats.nl import outline
 from aiohops.formats.text import FormatError
 from aiohops.problem.arrays import Matrix, Vector
 from aiohops.problem.values import Counts, Values
-from aiohops.town.evaluator import Evaluate, Evaluator, Job
 
 _MAX_BYTES = 2**26
 

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from aiohops.engine.evaluator import Evaluate, Evaluator, Failure, Job, interpret
 from aiohops.evaluators.daemons import Daemons
 from aiohops.evaluators.functions import is_async
 from aiohops.problem.arrays import Vector
 from aiohops.problem.options import OptionError
 from aiohops.problem.values import NO_VALUES, Values
-from aiohops.town.evaluator import Evaluate, Evaluator, Failure, Job, interpret
 
 
 @dataclass(frozen=True, eq=False)

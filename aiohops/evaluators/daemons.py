@@ -9,7 +9,7 @@ from concurrent.futures import Future
 from functools import partial
 from queue import SimpleQueue
 
-from aiohops.town.evaluator import Failure, describe
+from aiohops.engine.evaluator import Failure, describe
 
 
 class Daemons:

@@ -7,9 +7,9 @@ from contextlib import asynccontextmanager, closing
 from functools import partial
 from typing import Any, TypeAlias
 
+from aiohops.engine.evaluator import Evaluate, Evaluator
 from aiohops.evaluators.daemons import Daemons
 from aiohops.problem.arrays import Vector
-from aiohops.town.evaluator import Evaluate, Evaluator
 
 Function: TypeAlias = Callable[[Vector], Any]
 

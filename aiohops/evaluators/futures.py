@@ -9,9 +9,9 @@ from contextlib import asynccontextmanager, suppress
 from functools import partial
 from typing import Any
 
+from aiohops.engine.evaluator import BackEndError, Evaluate, Evaluator, Failure, Job, describe
 from aiohops.evaluators.functions import Function, checked, is_async
 from aiohops.problem.arrays import Vector
-from aiohops.town.evaluator import BackEndError, Evaluate, Evaluator, Failure, Job, describe
 
 # When abandoned calls fill a pool, a place is waited for this many times as long as the longest
 # call was, and at least these seconds. After that they are taken to hang for good.

@@ -6,8 +6,8 @@ from contextlib import suppress
 
 import cloudpickle
 
+from aiohops.engine.evaluator import Failure, describe
 from aiohops.problem.values import Values
-from aiohops.town.evaluator import Failure, describe
 
 
 def portable(error: BaseException) -> BaseException:

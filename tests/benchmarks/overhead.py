@@ -1,4 +1,4 @@
-"""What the town and GSS cost per evaluation, when the evaluation itself is all but free."""
+"""What the engine and GSS cost per evaluation, when the evaluation itself is all but free."""
 
 import asyncio
 import multiprocessing

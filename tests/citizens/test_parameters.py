@@ -8,8 +8,8 @@ from scipy.optimize import LinearConstraint
 
 from aiohops import Values
 from aiohops.citizens import GSS, MIP, NLC, Citizen, MultiStart, Pareto
+from aiohops.engine.observer import Observer
 from aiohops.problem.options import declarations
-from aiohops.town.observer import Observer
 from tests.citizens.runs import bowl, path, run
 
 SMOOTHED = {"penalty_function": "L1 (smoothed)"}

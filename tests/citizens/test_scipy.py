@@ -7,11 +7,11 @@ import pytest
 from scipy.optimize import LinearConstraint, minimize
 
 from aiohops import Outcome, Values, solve
+from aiohops.api.plan import execute
+from aiohops.api.solve import plan_search
 from aiohops.citizens import Citizen, SciPy
 from aiohops.citizens.scipy.methods import METHODS
-from aiohops.doors.plan import execute
-from aiohops.doors.solve import plan_search
-from aiohops.town.observer import Observer
+from aiohops.engine.observer import Observer
 from tests.virtual_time import in_virtual_time
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -33,7 +33,7 @@ def scipy_threads():
 
 
 async def search(method, fun, x0, **options):
-    """Solve with one method, none of whose trials the town may have to reject."""
+    """Solve with one method, none of whose trials the engine may have to reject."""
     rejected = []
 
     class Watch(Observer):

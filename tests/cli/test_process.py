@@ -16,7 +16,7 @@ import psutil
 import pytest
 
 from aiohops import __version__
-from aiohops.doors.history_file import load_history
+from aiohops.api.history_file import load_history
 from tests.studies import BOWL, linked, params, script
 
 AIOHOPS = [sys.executable, "-m", "aiohops"]

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
+from aiohops.api.history_file import load_history
 from aiohops.cli import main_serial, main_threaded
-from aiohops.doors.history_file import load_history
 from tests.studies import linked, params, script
 
 BOWL = "def f(x): return (x[0] - 1)**2 + (x[1] - 2)**2 + 3"

@@ -9,8 +9,8 @@ import psutil
 import pytest
 
 from aiohops import EvaluationError, Outcome, Status
+from tests.engine.scripted import asking, run
 from tests.evaluators.simulation import FINE, HANG, MEET, NAN, RAISE, RUBBISH, SCRIBBLE, until
-from tests.town.scripted import asking, run
 
 
 def evaluate(evaluator, *points, workers=1, **keywords):

@@ -14,8 +14,8 @@ import pytest
 from aiohops import Outcome, Status
 from aiohops.citizens import GSS, Trial
 from aiohops.evaluators import Command
+from tests.engine.scripted import asking, run
 from tests.evaluators.simulation import is_running, script, until
-from tests.town.scripted import asking, run
 
 ECHO = 'printf "1\\n%s\\n" "$(sed -n 3p "$1")" > "$2"'
 AWKWARD = 'it\'s a "dir"; touch $(echo oops) é'

@@ -6,7 +6,7 @@ import threading
 import pytest
 
 from aiohops import Outcome, Status, solve
-from tests.town.scripted import asking, run
+from tests.engine.scripted import asking, run
 
 
 async def test_there_are_as_many_threads_as_workers():

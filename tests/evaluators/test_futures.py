@@ -10,7 +10,7 @@ import pytest
 from aiohops import Outcome, Status, solve_sync
 from aiohops.citizens import GSS
 from aiohops.evaluators import Futures
-from tests.town.scripted import asking, run, unit_time
+from tests.engine.scripted import asking, run, unit_time
 from tests.virtual_time import in_virtual_time
 
 

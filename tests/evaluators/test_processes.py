@@ -11,8 +11,8 @@ import pytest
 
 from aiohops import EvaluationError, Outcome
 from aiohops.evaluators import Processes
+from tests.engine.scripted import asking, run
 from tests.evaluators.simulation import is_running, until
-from tests.town.scripted import asking, run
 
 
 async def test_a_worker_that_dies_costs_one_point_and_is_replaced():

@@ -3,8 +3,8 @@
 from aiohops.citizens.auto.team import Team
 from aiohops.citizens.pareto import Pareto
 from aiohops.citizens.trust_region.driver import drive
+from aiohops.engine.port import Citizen, Port
 from aiohops.problem.options import option
-from aiohops.town.port import Citizen, Port
 
 
 class Auto(Citizen):

@@ -6,9 +6,9 @@ from aiohops.citizens import refusals
 from aiohops.citizens.gss.poll import Move
 from aiohops.citizens.gss.search import PatternSearch
 from aiohops.citizens.gss.settings import PatternSettings
+from aiohops.engine.port import Port
 from aiohops.problem.evaluation import Trial
 from aiohops.problem.problem import Problem
-from aiohops.town.port import Port
 
 
 class GSS(PatternSettings):

@@ -3,9 +3,9 @@
 from typing import Any, NamedTuple, TypeVar
 
 from aiohops.citizens.gss.penalty import FUNCTIONS, Penalty
+from aiohops.engine.port import Citizen
 from aiohops.problem.options import OptionError, declarations, option
 from aiohops.problem.problem import Problem
-from aiohops.town.port import Citizen
 
 # The manual's default at its own step tolerance. Were it to shrink with a fine tolerance, long
 # steps would zigzag towards a face instead of running along it.

@@ -3,8 +3,8 @@
 from aiohops.citizens import refusals
 from aiohops.citizens.mip.settings import LatticeSettings
 from aiohops.citizens.mip.stages import Stages
+from aiohops.engine.port import Port
 from aiohops.problem.problem import Problem
-from aiohops.town.port import Port
 
 
 class MIP(LatticeSettings):

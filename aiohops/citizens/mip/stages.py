@@ -8,11 +8,11 @@ from aiohops.citizens import refusals
 from aiohops.citizens.mip.settings import LatticeSettings
 from aiohops.citizens.mip.walk import Walk
 from aiohops.citizens.nlc.choice import continuous_search
+from aiohops.engine.port import Child, Port
 from aiohops.problem.arrays import Vector
 from aiohops.problem.evaluation import Trial
 from aiohops.problem.lattice import nearest_whole
 from aiohops.problem.problem import Problem
-from aiohops.town.port import Child, Port
 
 # Tolerances as shares of the first step. The integers settle long before the last digits matter.
 _COARSE, _FINE = 1 / 32, 1 / 1024

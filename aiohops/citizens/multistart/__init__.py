@@ -4,8 +4,8 @@ from aiohops.citizens import refusals
 from aiohops.citizens.multistart.campaign import Campaign
 from aiohops.citizens.multistart.sampling import Sampler
 from aiohops.citizens.multistart.settings import StartSettings
+from aiohops.engine.port import Port
 from aiohops.problem.problem import Problem
-from aiohops.town.port import Port
 
 
 class MultiStart(StartSettings):

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from aiohops.engine.port import Child
 from aiohops.problem.arrays import Vector
 from aiohops.problem.evaluation import Evaluation
 from aiohops.problem.problem import Problem
-from aiohops.town.port import Child
 
 # Descents are compared this often while each gets one evaluation: the cost of that grows with
 # their number, and its share of an evaluation should not.

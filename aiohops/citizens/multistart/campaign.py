@@ -9,9 +9,9 @@ from aiohops.citizens.multistart.candidates import Candidates
 from aiohops.citizens.multistart.sampling import Sampler
 from aiohops.citizens.multistart.settings import StartSettings
 from aiohops.citizens.nlc.choice import continuous_search
+from aiohops.engine.port import Citizen, Port
 from aiohops.problem.arrays import Vector
 from aiohops.problem.evaluation import Evaluation, Trial
-from aiohops.town.port import Citizen, Port
 
 # The first step of a descent as a share of the region: short enough to stay in its basin.
 _LOCAL_STEP = 0.1

@@ -8,9 +8,9 @@ from aiohops.citizens.gss.penalty import Penalty
 from aiohops.citizens.nlc.schedule import Schedule
 from aiohops.citizens.nlc.settings import PenaltySettings
 from aiohops.citizens.slopes import Slopes
+from aiohops.engine.port import Child, Port
 from aiohops.problem.evaluation import Evaluation
 from aiohops.problem.problem import Problem
-from aiohops.town.port import Child, Port
 
 # The last few polls of a subproblem, per variable: those that lie closest round its answer.
 _RECENT = 6

@@ -3,8 +3,8 @@
 from aiohops.citizens.gss import GSS
 from aiohops.citizens.nlc import NLC
 from aiohops.citizens.nlc.settings import PenaltySettings
+from aiohops.engine.port import Citizen
 from aiohops.problem.problem import Problem
-from aiohops.town.port import Citizen
 
 
 def continuous_search(

@@ -3,9 +3,9 @@
 import math
 
 from aiohops.citizens.pareto.search import Multisearch
+from aiohops.engine.port import Citizen, Port
 from aiohops.problem.evaluation import Evaluation
 from aiohops.problem.options import option
-from aiohops.town.port import Citizen, Port
 
 
 class Pareto(Citizen):

@@ -11,10 +11,10 @@ from aiohops.citizens.refusals import refuse_integers, refuse_several_objectives
 from aiohops.citizens.scipy.course import Course
 from aiohops.citizens.scipy.landscape import Ask
 from aiohops.citizens.scipy.methods import METHODS
+from aiohops.engine.port import Citizen, Port
 from aiohops.problem.evaluation import Evaluation
 from aiohops.problem.options import OptionTypeError, option
 from aiohops.problem.problem import Problem
-from aiohops.town.port import Citizen, Port
 
 
 class SciPy(Citizen):

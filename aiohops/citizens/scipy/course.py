@@ -6,9 +6,9 @@ import anyio
 
 from aiohops.citizens.scipy.conversation import Conversation
 from aiohops.citizens.scipy.landscape import Ask
+from aiohops.engine.port import Port
 from aiohops.problem.arrays import Vector
 from aiohops.problem.evaluation import Evaluation, Trial
-from aiohops.town.port import Port
 
 # Evaluations per variable that a method may lag behind another citizen without improving, before
 # it moves to that one's point. A move costs it its model, which takes about two to build.

@@ -9,10 +9,10 @@ from aiohops.citizens.trust_region.frame import lengths
 from aiohops.citizens.trust_region.local import LocalSearch, begin
 from aiohops.citizens.trust_region.moves import Move
 from aiohops.citizens.trust_region.pool import Pool, Sample
+from aiohops.engine.port import Citizen, Port
 from aiohops.problem.evaluation import Evaluation, Trial
 from aiohops.problem.options import option
 from aiohops.problem.problem import Problem
-from aiohops.town.port import Citizen, Port
 
 
 class TrustRegion(Citizen):

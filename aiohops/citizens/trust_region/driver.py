@@ -6,8 +6,8 @@ from typing import Protocol
 import numpy as np
 
 from aiohops.citizens.trust_region.blas import one_thread
+from aiohops.engine.port import Port
 from aiohops.problem.evaluation import Evaluation, Trial
-from aiohops.town.port import Port
 
 # Trials are chosen a few at a time, so that the first need not wait for the last.
 _BATCH = 4

@@ -7,11 +7,11 @@ from contextlib import asynccontextmanager, closing
 from pathlib import Path
 from typing import Any
 
+from aiohops.engine.evaluator import Evaluator
 from aiohops.evaluators.command.program import Program
 from aiohops.evaluators.command.settings import CommandSettings
 from aiohops.evaluators.command.words import Executable, launch_words
 from aiohops.problem.options import OptionError
-from aiohops.town.evaluator import Evaluator
 
 __all__ = ["Command", "CommandSettings"]
 

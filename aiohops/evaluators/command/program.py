@@ -11,6 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from aiohops.engine.evaluator import BackEndError, Failure, Job
 from aiohops.evaluators.command.exchange import Exchange
 from aiohops.evaluators.command.settings import CommandSettings
 from aiohops.evaluators.trees import Trees, describe_exit, exited
@@ -18,7 +19,6 @@ from aiohops.formats.protocol import Request, input_text, read_output, request_f
 from aiohops.formats.text import FormatError, decode, quoted
 from aiohops.problem.evaluation import Outcome
 from aiohops.problem.values import Values
-from aiohops.town.evaluator import BackEndError, Failure, Job
 
 _TAIL = 1000  # bytes: a short traceback fits, and a million failures do too
 _PIPEFUL = 2**16

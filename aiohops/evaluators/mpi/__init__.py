@@ -4,12 +4,12 @@ from collections.abc import Awaitable, Callable
 from contextlib import AbstractAsyncContextManager, suppress
 from typing import TYPE_CHECKING, TypeVar, cast
 
+from aiohops.engine.evaluator import Evaluate, Evaluator
 from aiohops.evaluators.functions import Function, as_evaluator
 from aiohops.evaluators.mpi.hand import Hand
 from aiohops.evaluators.mpi.head import Head
 from aiohops.evaluators.mpi.launcher import launcher_hidden
 from aiohops.evaluators.mpi.post import Post
-from aiohops.town.evaluator import Evaluate, Evaluator
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm

@@ -5,11 +5,11 @@ from typing import Any
 import anyio
 import numpy as np
 
+from aiohops.engine.evaluator import Evaluator, Failure, Job
+from aiohops.engine.worker import Worker
 from aiohops.evaluators.mpi.post import FAREWELL, Kind, Letter, Post
 from aiohops.evaluators.parcels import pack, portable
 from aiohops.problem.values import Values
-from aiohops.town.evaluator import Evaluator, Failure, Job
-from aiohops.town.worker import Worker
 
 
 class Hand:

@@ -7,10 +7,7 @@ from typing import Any
 
 import anyio
 
-from aiohops.evaluators.mpi.post import FAREWELL, Kind, Letter, Post
-from aiohops.evaluators.parcels import portable, unpack
-from aiohops.problem.values import Values
-from aiohops.town.evaluator import (
+from aiohops.engine.evaluator import (
     BackEndError,
     BackEndStoppedError,
     Evaluate,
@@ -19,6 +16,9 @@ from aiohops.town.evaluator import (
     Job,
     describe,
 )
+from aiohops.evaluators.mpi.post import FAREWELL, Kind, Letter, Post
+from aiohops.evaluators.parcels import portable, unpack
+from aiohops.problem.values import Values
 
 
 class Head(Evaluator):

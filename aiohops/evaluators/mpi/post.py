@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import cloudpickle
 
-from aiohops.town.evaluator import describe
+from aiohops.engine.evaluator import describe
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm, Request

@@ -10,12 +10,12 @@ from contextlib import AsyncExitStack, asynccontextmanager, suppress
 import anyio
 import cloudpickle
 
+from aiohops.engine.evaluator import Evaluate, Evaluator, Failure, Job, describe
 from aiohops.evaluators.functions import Function, checked
 from aiohops.evaluators.parcels import unpack
 from aiohops.evaluators.processes.child import HEADER, framed, serve
 from aiohops.evaluators.trees import Trees, describe_exit, exited
 from aiohops.problem.values import Values
-from aiohops.town.evaluator import Evaluate, Evaluator, Failure, Job, describe
 
 __all__ = ["Processes"]
 

@@ -15,9 +15,9 @@ from io import BufferedRWPair
 
 import numpy as np
 
+from aiohops.engine.evaluator import Failure, describe, interpret
 from aiohops.evaluators.parcels import pack
 from aiohops.problem.values import NO_VALUES, Values
-from aiohops.town.evaluator import Failure, describe, interpret
 
 HEADER = struct.Struct("!Q")
 

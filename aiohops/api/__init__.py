@@ -1,0 +1,1 @@
+"""The entry points. Each turns its own kind of input into a plan, and runs it."""

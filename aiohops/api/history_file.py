@@ -1,0 +1,119 @@
+"""A history on disk, as JSON Lines: a header, then an object per evaluation."""
+
+import json
+import math
+import os
+from collections.abc import Sequence
+from typing import IO, Any
+
+from aiohops.engine.history import History, bare_problem
+from aiohops.problem.arrays import Matrix, frozen
+from aiohops.problem.evaluation import Evaluation, Outcome
+from aiohops.problem.problem import Problem
+from aiohops.problem.values import Values
+
+_FORMAT = "aiohops history 1"
+_DETAILS = {"citizen": str, "tag": int, "worker": int, "started": float, "finished": float}
+
+
+def save_history(history: History, path: str | os.PathLike[str]) -> None:
+    problem = history._problem
+    header = {
+        "format": _FORMAT,
+        "kinds": problem.kinds,
+        "maximize": problem.maximize,
+        "feasibility_tol": problem.feasibility_tol,
+    }
+    with open(path, "w", encoding="ascii") as file:
+        file.write(json.dumps(header) + "\n")
+        file.writelines(json.dumps(_record(point), allow_nan=False) + "\n" for point in history)
+
+
+def _record(point: Evaluation) -> dict[str, object]:
+    record: dict[str, object] = {"x": point.x.tolist()}
+    for name in "f", "ineq", "eq":
+        # Strict JSON has no NaN or infinity, so those are written as strings.
+        record[name] = [v if math.isfinite(v) else str(v) for v in getattr(point.values, name)]
+    record |= {"outcome": point.outcome.value, "message": point.message}
+    return record | {name: getattr(point, name) for name in _DETAILS}
+
+
+def is_history(path: str | os.PathLike[str]) -> bool:
+    """Whether the file is meant as one. A cache file never starts with a brace."""
+    with _opened(path) as file:
+        return file.read(256).lstrip().startswith("{")
+
+
+def load_history(path: str | os.PathLike[str]) -> History:
+    """Read back, exactly, what `Result.save_history` wrote.
+
+    Raises:
+        ValueError: The file is damaged, or something else. The message names the line.
+    """
+    problem, points = None, []
+    with _opened(path) as file:
+        for number, line in enumerate(file, start=1):
+            try:
+                if line.strip() and problem is None:
+                    problem = _problem(json.loads(line))
+                elif line.strip() and problem is not None:
+                    points.append(_point(json.loads(line), problem.n))
+            except (KeyError, TypeError, ValueError, OverflowError, RecursionError) as error:
+                why = f"{error} is missing" if isinstance(error, KeyError) else error
+                raise ValueError(f"{path}:{number}: not a line of a history: {why}") from None
+    if problem is None:
+        raise ValueError(f"{path}:1: not a history: the file is empty")
+    return _assembled(problem, points)
+
+
+def _opened(path: str | os.PathLike[str]) -> IO[str]:
+    """In whichever Unicode encoding an editor has saved it."""
+    with open(path, "rb") as file:
+        encoding = json.detect_encoding(file.read(4))
+    return open(path, encoding=encoding, errors="replace")
+
+
+def _problem(header: Any) -> Problem:
+    if header["format"] != _FORMAT or not header["kinds"]:
+        raise ValueError(f'the header must have the format "{_FORMAT}" and some variables')
+    kinds, tolerance = "".join(header["kinds"]), float(header["feasibility_tol"])
+    return bare_problem(kinds, bool(header["maximize"]), tolerance)
+
+
+def _point(record: Any, n: int) -> Evaluation:
+    x = frozen([float(number) for number in record["x"]])
+    if len(x) != n:
+        raise ValueError(f"x has {len(x)} values, but there are {n} variables")
+    values = Values(*([float(number) for number in record[name]] for name in ("f", "ineq", "eq")))
+    details: dict[str, Any] = {
+        name: kind(record[name]) for name, kind in _DETAILS.items() if record[name] is not None
+    }
+    outcome, message = Outcome(record["outcome"]), str(record["message"])
+    return Evaluation(x, values, outcome, message, (), math.inf, **details)
+
+
+def history_of(
+    points: Matrix,
+    values: Sequence[Values],
+    *,
+    maximize: bool = False,
+    feasibility_tol: float = Problem.feasibility_tol,
+) -> History:
+    """The contents of a cache file as a history, which has no citizens, workers or times."""
+    return _assembled(
+        bare_problem("C" * points.shape[1], maximize, feasibility_tol),
+        [
+            Evaluation(x, each, Outcome.FAILED if each.flaw else Outcome.OK, each.flaw, (), 0.0)
+            for x, each in zip(points, values, strict=True)
+        ],
+    )
+
+
+def _assembled(problem: Problem, points: Sequence[Evaluation]) -> History:
+    """Work out the costs, which are not stored."""
+    if counts := max((point.values.counts for point in points if point.ok), default=None):
+        problem = problem.counted(counts)
+    history = History(problem)
+    for point in points:
+        history._append(point._replace(costs=problem.costs(point.values, point.outcome)))
+    return history

@@ -1,0 +1,38 @@
+"""What a caller may say in place of the file."""
+
+from typing import Any
+
+from aiohops.api.keywords import cache_path, check_callback
+from aiohops.problem.options import Options, option
+
+
+class Overrides(Options):
+    """The arguments of `solve`. None leaves a matter to the file."""
+
+    fun: Any = None
+    x0: Any = None
+    bounds: Any = None
+    constraints: Any = None
+    integrality: Any = None
+    scaling: Any = None
+    maximize: bool | None = None
+    workers: int | None = option(None, at_least=1)
+    citizens: Any = None
+    max_evals: Any = None
+    max_time: Any = None
+    target: float | None = None
+    eval_timeout: Any = None
+    tol: float | None = option(None, above=0)
+    feasibility_tol: float | None = option(None, at_least=0)
+    cache: Any = None
+    seed: int | None = None
+    callback: Any = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        cache_path(self.cache)
+        check_callback(self.callback)
+
+    def given(self, *keywords: str) -> dict[str, Any]:
+        values = ((keyword, getattr(self, keyword)) for keyword in keywords)
+        return {keyword: value for keyword, value in values if value is not None}

@@ -1,0 +1,152 @@
+"""A whole parameter file, with the caller's overrides, as a plan and what goes around it."""
+
+from dataclasses import dataclass
+
+from aiohops.api.keywords import LIMITS, lifted
+from aiohops.api.parameter_file.outputs import cache_fields, check_output
+from aiohops.api.parameter_file.overrides import Overrides
+from aiohops.api.parameter_file.parts import (
+    citizen_forms,
+    citizen_number,
+    read_citizen,
+    read_evaluator,
+)
+from aiohops.api.parameter_file.problem import ProblemReader
+from aiohops.api.parameter_file.sublists import Definition, Linear, Running
+from aiohops.api.plan import Plan, named
+from aiohops.api.solve import team
+from aiohops.engine.evaluator import Evaluator
+from aiohops.engine.port import Citizen
+from aiohops.engine.stopping import Goal, Rules
+from aiohops.evaluators.ampl import Model
+from aiohops.evaluators.command import Command
+from aiohops.evaluators.constrained import constrain
+from aiohops.evaluators.functions import as_evaluator
+from aiohops.formats.findings import Findings, folded, suggestion
+from aiohops.formats.forms import Form
+from aiohops.formats.parameters import MAX_BYTES, Sublist, parse
+from aiohops.formats.records import solution_line
+from aiohops.formats.text import append_line, quoted
+from aiohops.problem.evaluation import Evaluation
+from aiohops.problem.options import OptionError
+from aiohops.problem.problem import Problem
+
+_SUBLISTS = ("Problem Definition", "Linear Constraints", "Evaluator", "Mediator")
+
+
+@dataclass(frozen=True)
+class Study:
+    plan: Plan
+    definition: Definition
+    linear: Linear
+    running: Running
+    forms: list[Form]
+
+    def save_solution(self, best: Evaluation | None) -> None:
+        if self.running.solution_file and best is not None:
+            line = solution_line(best.x, best.values, self.running.solution_file_precision)
+            with open(self.running.solution_file, "a+b", buffering=0) as stream:
+                append_line(stream, line)
+
+
+def read_study(findings: Findings, overrides: Overrides) -> Study:
+    """Read the file that `findings` is about. Raises `ParameterError` with all its mistakes."""
+    with findings.path.open("rb") as stream:
+        root = parse(stream.read(MAX_BYTES + 1), findings)
+    _check_layout(root, findings)
+    forms = [Form(root.sublist(name), findings) for name in _SUBLISTS]
+    definition, linear, source, mediator = forms
+
+    reader = ProblemReader(definition, linear)
+    goal = definition.fill(Goal, **overrides.given("target"))
+    running = mediator.fill(Running) or Running()
+    limits = lifted(overrides.given(*LIMITS)) | overrides.given("seed")
+    rules = mediator.fill(Rules, **limits, **{"cache_enabled": True} if overrides.cache else {})
+    cache = cache_fields(mediator, running, overrides)
+    check_output(mediator, "solution_file", running.solution_file, cache)
+
+    evaluator = read_evaluator(source, replaced=overrides.fun is not None)
+    if isinstance(evaluator, Model):
+        reader.adopt(evaluator)
+    elif reader.definition.number_unknowns is None and not source.entry("model_file"):
+        definition.require("number_unknowns")
+    for name, form in zip(_SUBLISTS, forms, strict=True):
+        form.warn_of_unknown(name)
+    problem, evaluator = _pose(reader, evaluator, overrides)
+
+    if overrides.citizens is None:
+        seats = citizen_forms(root, mediator, running.citizen_count)
+        citizens = _citizens(seats, problem, follows_tol=overrides.tol is not None)
+    else:
+        seats, citizens = [], team(overrides.citizens)
+    findings.raise_errors()
+
+    if not (problem and evaluator and rules and goal):
+        raise AssertionError("a part is missing, but no mistake was reported")
+    same_function = not overrides.given("fun", "constraints")
+    plan = Plan(
+        problem=problem,
+        evaluator=evaluator,
+        citizens=citizens,
+        workers=overrides.workers or running.workers_among(running.number_threads),
+        rules=rules,
+        goal=goal,
+        start_values=reader.start_values(problem) if same_function else None,
+        callback=overrides.callback,
+        **cache,
+    )
+    return Study(plan, reader.definition, reader.linear, running, forms + seats)
+
+
+def _check_layout(root: Sublist, findings: Findings) -> None:
+    if not root.sublists:
+        findings.error(None, 'this is not a parameter file: it has no @ "Problem Definition"')
+        findings.raise_errors()
+
+    def is_known(sublist: Sublist) -> bool:
+        return folded(sublist.name) in map(folded, _SUBLISTS) or bool(citizen_number(sublist))
+
+    for entry in root.entries.values():
+        findings.warn(entry.line, f"{quoted(entry.name)} is in no sublist, and is ignored")
+    for sublist in root.sublists.values():
+        if not is_known(sublist):
+            advice = suggestion(sublist.name, (*_SUBLISTS, "Citizen 1"))
+            findings.warn(sublist.line, f"the sublist {quoted(sublist.name)} is ignored{advice}")
+        for inner in sublist.sublists.values():
+            place = f"{quoted(inner.name)} is inside {quoted(sublist.name)}"
+            if is_known(inner):
+                findings.error(inner.line, f"{place}; add @@ before this line")
+            else:
+                findings.warn(inner.line, f"{place}, and is ignored")
+
+
+def _pose(
+    reader: ProblemReader, evaluator: Evaluator | None, overrides: Overrides
+) -> tuple[Problem | None, Evaluator | None]:
+    model = evaluator if isinstance(evaluator, Model) else None
+    problem, constraints = reader.problem(model, overrides) or (None, [])
+    if overrides.fun is not None:
+        evaluator = as_evaluator(overrides.fun)
+    if constraints:
+        if any(reader.counts[1:]):
+            raise OptionError("constraints", "cannot add nonlinear ones to those of the file")
+        return problem, evaluator and constrain(evaluator, constraints)
+    # A Python function may show its counts with its first answer, as it does in `solve`.
+    if problem and (isinstance(evaluator, Command | Model) or reader.declares_counts):
+        problem = problem.counted(reader.counts)
+    return problem, evaluator
+
+
+def _citizens(seats: list[Form], problem: Problem | None, follows_tol: bool) -> dict[str, Citizen]:
+    citizens = []
+    for form in seats:
+        if citizen := read_citizen(form, follows_tol=follows_tol):
+            citizens.append(citizen)
+            try:
+                if problem is not None:
+                    citizen.check(problem)
+            except OptionError as error:
+                form.blame(error)
+            except ValueError as error:
+                form.error("type", f"does not suit the problem: {error}")
+    return named(citizens)

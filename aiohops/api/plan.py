@@ -1,0 +1,95 @@
+"""A run, fully described, and the one place where the parts are put together."""
+
+import logging
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AsyncExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from aiohops.api.cache_file import load, open_journal
+from aiohops.api.result import Result, conclude
+from aiohops.engine.conveyor import Conveyor
+from aiohops.engine.evaluator import Evaluator
+from aiohops.engine.ledger import Ledger
+from aiohops.engine.mediator import Mediator
+from aiohops.engine.observer import Callback, Observer
+from aiohops.engine.port import Citizen
+from aiohops.engine.stopping import Goal, Rules
+from aiohops.engine.threads import in_thread
+from aiohops.problem.problem import Problem
+from aiohops.problem.values import Values
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    problem: Problem
+    evaluator: Evaluator
+    citizens: Mapping[str, Citizen]
+    workers: int | None = None
+    rules: Rules = field(default_factory=Rules)
+    goal: Goal = field(default_factory=Goal)
+    start_values: Values | None = None
+    """The values at the start, if they are known."""
+    cache_input: Path | None = None
+    cache_output: Path | None = None
+    cache_precision: int = 16
+    """Decimals in the cache file. With 16, every number reads back exactly."""
+    callback: Callback | None = None
+
+    def __post_init__(self) -> None:
+        for citizen in self.citizens.values():
+            citizen.check(self.problem)
+
+
+def named(citizens: Sequence[Citizen]) -> dict[str, Citizen]:
+    """Name citizens after their classes, with numbers where a class has several."""
+    kinds = [type(citizen).__name__ for citizen in citizens]
+    totals = Counter(kinds)
+    return {
+        f"{kind} {kinds[: index + 1].count(kind)}" if totals[kind] > 1 else kind: citizens[index]
+        for index, kind in enumerate(kinds)
+    }
+
+
+async def execute(
+    plan: Plan,
+    observer: Observer | None = None,
+    on_start: Callable[[Mediator], None] | None = None,
+) -> Result:
+    """Run a plan. `on_start` is given the mediator, with which to stop or resize the run."""
+    watcher = observer or Observer()
+
+    async def run(evaluator: Evaluator) -> Result:
+        workers = evaluator.workers(plan.workers)
+        async with AsyncExitStack() as stack:
+            ledger, conveyor = await _remember(plan, watcher, stack)
+            if plan.start_values is not None:
+                conveyor.know(plan.problem.start, plan.start_values)
+            mediator = Mediator(plan.citizens, ledger, conveyor, plan.rules, watcher, plan.callback)
+            if on_start is not None:
+                on_start(mediator)
+            status = await mediator.run(evaluator, workers)
+            return conclude(ledger, conveyor, status, mediator.detail)
+
+    return await plan.evaluator.conduct(run)
+
+
+async def _remember(
+    plan: Plan, observer: Observer, stack: AsyncExitStack
+) -> tuple[Ledger, Conveyor]:
+    """The run's memory, filled from one cache file and connected to the other."""
+    ledger, source, target = Ledger(plan.problem, plan.goal), plan.cache_input, plan.cache_output
+    if (source or target) and not plan.rules.cache_enabled:
+        logging.getLogger("aiohops").warning("the cache is not enabled, so its files are ignored")
+        source = target = None
+    if not (source or target):
+        return ledger, Conveyor(ledger, plan.rules, observer, None)
+    # A million points take seconds, during which a service must go on answering.
+    conveyor = await in_thread(
+        lambda: Conveyor(ledger, plan.rules, observer, load(plan.problem, source, target))
+    )
+    if target is not None:
+        journal = await stack.enter_async_context(open_journal(target, plan.cache_precision))
+        ledger.journal = journal.write
+    return ledger, conveyor

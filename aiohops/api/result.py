@@ -1,0 +1,102 @@
+"""What a run returns."""
+
+import math
+import os
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from aiohops.api.history_file import save_history
+from aiohops.engine.conveyor import Conveyor
+from aiohops.engine.history import History
+from aiohops.engine.ledger import Ledger
+from aiohops.engine.stopping import Status
+from aiohops.plots import draw
+from aiohops.problem.arrays import Vector
+from aiohops.problem.evaluation import Evaluation
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_SUCCESSES = (Status.CONVERGED, Status.TARGET, Status.FEASIBLE)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result:
+    """The best point of a run, and how it was found."""
+
+    x: Vector
+    """The best point. If no evaluation succeeded, the start."""
+    fun: Any
+    """Its objective: a float, an array if there are several, NaN if there is none."""
+    ineq: Vector
+    eq: Vector
+    violation: float
+    success: bool
+    """Whether the run came to its natural end, at a feasible point."""
+    status: Status
+    message: str
+    nfev: int
+    """Evaluations started in this run, whatever became of them."""
+    history: History
+    best: Evaluation | None
+    """The evaluation that `x` comes from."""
+    pareto: list[Evaluation]
+    """The feasible points that no other beats in every objective, by the first objective."""
+    optima: list[Evaluation]
+    """The distinct local optima that a multi-start found, best first."""
+    cache_hits: int
+    pending_hits: int
+    """Trials that shared an evaluation which was already under way."""
+    elapsed: float
+
+    def plot(self, path: str | os.PathLike[str] | None = None, title: str = "") -> "Figure":
+        """Draw the history. With a path the picture is saved there; without, pyplot can show it."""
+        return draw(self.history, path, title)
+
+    def save_history(self, path: str | os.PathLike[str]) -> None:
+        """Write the history as JSON Lines, for `load_history` and `aiohops plot`."""
+        save_history(self.history, path)
+
+    def __repr__(self) -> str:
+        shown = ["message", "success", "status", "fun", "x", "nfev"]
+        shown += ["violation"] * bool(self.ineq.size or self.eq.size)
+        lines = {name: getattr(self, name) for name in shown} | {"status": self.status.name}
+        for name, points in ("pareto", self.pareto), ("optima", self.optima):
+            if len(points) > 1:
+                lines[name] = f"{len(points)} points"
+        with np.printoptions(threshold=30):
+            texts = [f"{name:>9}: {value}" for name, value in lines.items()]
+        return "\n".join(text.replace("\n", "\n" + " " * 11) for text in texts)
+
+
+def conclude(ledger: Ledger, conveyor: Conveyor, status: Status, detail: str) -> Result:
+    best, problem = ledger.best, ledger.problem
+    feasible = best is not None and problem.feasible(best)
+    if best is None and ledger.first_failure and status is not Status.BROKEN:
+        detail = f"The first failure was: {ledger.first_failure.message}"
+        status = Status.ALL_FAILED if status in (Status.CONVERGED, Status.MAX_EVALS) else status
+    elif status is Status.CONVERGED and not feasible:
+        status = Status.INFEASIBLE if best else Status.ALL_FAILED
+    elif not feasible and not detail:
+        detail = "No feasible point was found."
+    front = ledger.front.points or ([best] if best and feasible else [])
+    return Result(
+        x=(best.x if best else problem.start).copy(),
+        fun=best.fun if best else math.nan,
+        ineq=best.ineq if best else np.empty(0),
+        eq=best.eq if best else np.empty(0),
+        violation=best.violation if best else math.inf,
+        success=feasible and status in _SUCCESSES,
+        status=status,
+        message=f"{status.value} {detail}".rstrip(),
+        nfev=len(ledger.history),
+        history=ledger.history,
+        best=best,
+        pareto=sorted(front, key=problem.rank),
+        optima=sorted(ledger.optima, key=problem.rank),
+        cache_hits=conveyor.cache_hits,
+        pending_hits=conveyor.pending_hits,
+        elapsed=conveyor.elapsed,
+    )

@@ -1,0 +1,144 @@
+"""`solve`, the main entry point."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from aiohops.api.arguments import read_problem
+from aiohops.api.keywords import LIMITS, cache_path, check_callback, lifted, refuse_unknown
+from aiohops.api.plan import Plan, execute, named
+from aiohops.api.result import Result
+from aiohops.citizens.auto import Auto
+from aiohops.engine.evaluator import Evaluator
+from aiohops.engine.observer import Callback
+from aiohops.engine.port import Citizen
+from aiohops.engine.stopping import Goal, Rules
+from aiohops.evaluators.constrained import constrain
+from aiohops.evaluators.functions import Function, as_evaluator
+from aiohops.problem.arrays import Vector
+from aiohops.problem.options import OptionError, Options, OptionTypeError, option
+from aiohops.problem.values import NO_VALUES, Values
+
+
+async def solve(
+    fun: Function | Evaluator | None,
+    x0: ArrayLike | None = None,
+    *,
+    bounds: Any = None,
+    constraints: Any = (),
+    integrality: Any = None,
+    scaling: ArrayLike | None = None,
+    maximize: bool = False,
+    workers: int | None = None,
+    citizens: Sequence[Citizen] | None = None,
+    max_evals: int | None = None,
+    max_time: float | None = None,
+    target: float | None = None,
+    eval_timeout: float | None = None,
+    tol: float = 1e-6,
+    feasibility_tol: float = 1e-7,
+    cache: str | os.PathLike[str] | None = None,
+    seed: int = 0,
+    callback: Callback | None = None,
+) -> Result:
+    """Minimize `fun` without derivatives.
+
+    Args:
+        fun: An `async def`, a plain function or an evaluator; None to seek feasibility alone.
+            It gets its own float array, and returns a number, a sequence of objectives, or
+            `Values`. An exception, None or NaN costs that one point.
+        x0: The start, which is moved inside the constraints. Optional if there are bounds.
+        bounds: A scipy `Bounds`, or (low, high) pairs with None for no limit.
+        constraints: One or several of scipy's `LinearConstraint`, `NonlinearConstraint` and dicts.
+        integrality: For each variable "C" (continuous, or False), "I" (whole in the answer) or
+            "O" (whole in every evaluation, or True).
+        scaling: The typical size of each variable. By default it follows from `x0` and `bounds`.
+        maximize: Seek the largest value instead.
+        workers: Evaluations at once. By default 1 for a function, else what the evaluator has.
+        citizens: The solvers, which share every point. By default `[Auto()]`.
+        max_evals: New evaluations in this call, at most.
+        max_time: Seconds after which the run ends.
+        target: Stop at a feasible point that is this good.
+        eval_timeout: Seconds after which one evaluation is stopped.
+        tol: The scaled step at which a citizen is done, unless it sets its own.
+        feasibility_tol: The violation of nonlinear constraints that still counts as feasible.
+        cache: A file that is read at the start, and appended to as evaluations finish.
+        seed: With one worker, the same seed gives the same run.
+        callback: Called, or awaited, with a `Progress` after each evaluation. True ends the run.
+
+    Raises:
+        ValueError, TypeError: An argument is wrong. Nothing has been evaluated.
+        EvaluationError: The first 20 evaluations all failed.
+    """
+    try:
+        plan = plan_search(**locals())
+    except Exception as error:
+        if isinstance(fun, Evaluator):
+            await fun.withdraw(error)  # the other MPI ranks may be waiting for this one
+        raise
+    return await execute(plan)
+
+
+KEYWORDS: Mapping[str, Any] = solve.__kwdefaults__ or {}
+"""The keywords of `solve` and their defaults, which the other Python entry points share."""
+
+
+class _Settings(Options):
+    maximize: bool
+    workers: int | None = option(at_least=1)
+    tol: float = option(above=0)
+    feasibility_tol: float = option(at_least=0)
+
+
+def plan_search(fun: Function | Evaluator | None, x0: ArrayLike | None, **given: Any) -> Plan:
+    """Check the arguments of `solve`, and describe the run that they ask for."""
+    refuse_unknown(given, KEYWORDS)
+    given = {**KEYWORDS, **given}
+
+    def pick(*keywords: str) -> dict[str, Any]:
+        return {keyword: given[keyword] for keyword in keywords}
+
+    settings = _Settings(**pick("maximize", "workers", "tol", "feasibility_tol"))
+    rules = Rules(seed=given["seed"], **lifted(pick(*LIMITS)))
+    cache = cache_path(given["cache"])
+    if rules.max_evals == 0 and cache is None:
+        raise OptionError("max_evals", "must be at least 1, unless there is a cache to read")
+    check_callback(given["callback"])
+    problem, nonlinear = read_problem(x0, **pick("bounds", "constraints", "integrality", "scaling"))
+    if fun is None and not nonlinear:
+        raise OptionTypeError("fun", "may be None only if there are nonlinear constraints to meet")
+    evaluator = as_evaluator(_no_objective if fun is None else fun)
+    return Plan(
+        problem=replace(
+            problem,
+            nonlinear=problem.nonlinear or evaluator.nonlinear,
+            maximize=settings.maximize,
+            tol=settings.tol,
+            feasibility_tol=settings.feasibility_tol,
+        ),
+        evaluator=constrain(evaluator, nonlinear),
+        citizens=team(given["citizens"]),
+        workers=settings.workers,
+        rules=rules,
+        goal=Goal(target=given["target"]),
+        cache_input=cache,
+        cache_output=cache,
+        callback=given["callback"],
+    )
+
+
+def team(citizens: Sequence[Citizen] | None) -> dict[str, Citizen]:
+    if citizens is None:
+        return named([Auto()])
+    if not isinstance(citizens, Sequence) or not all(isinstance(c, Citizen) for c in citizens):
+        raise OptionTypeError("citizens", f"must be a list such as [GSS()], not {citizens!r}")
+    if not citizens:
+        raise OptionError("citizens", "must not be empty; leave it out for the default team")
+    return named(citizens)
+
+
+async def _no_objective(x: Vector) -> Values:
+    return NO_VALUES

@@ -1,0 +1,69 @@
+"""What is known of each point, and who waits for the points under way."""
+
+from collections.abc import Sequence
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from aiohops.engine.evaluator import Failure
+from aiohops.engine.index import PointIndex
+from aiohops.problem.arrays import Matrix, Vector
+from aiohops.problem.values import Values
+
+Claim = TypeVar("Claim")
+
+
+class Stored(NamedTuple):
+    """Evaluations from earlier runs, in the order they ended. Flawed values mark a failure."""
+
+    points: Matrix
+    values: Sequence[Values]
+
+
+class Cache(Generic[Claim]):
+    """The cache and the pending cache of the manual's section 3.1, behind one look-up."""
+
+    def __init__(self, index: PointIndex, stored: Stored | None) -> None:
+        self.points = index
+        self.answers: list[Values | Failure | None] = []
+        self.pending: dict[int, list[Claim]] = {}
+        """For each row that is under way, who else waits for it."""
+        self.partial: set[int] = set()
+        """The rows that have, or will have, constraint values only."""
+        if stored is not None:
+            index.fill(stored.points)
+            self.answers.extend(stored.values)
+        self.unheard = bytearray([True]) * len(self.answers)
+        """For each stored row, whether the citizens of this run have yet to hear of it."""
+
+    def find(self, x: Vector, constraints_only: bool) -> int | None:
+        """The row that answers, or will answer, a trial at x."""
+        found = None
+        for row in self.points.find(x):
+            if constraints_only or row not in self.partial:
+                # A file may hold a failure, and then the values that the mended function gave.
+                if isinstance(answer := self.answers[row], Values) and not answer.flaw:
+                    return row
+                found = row if found is None else found
+        return found
+
+    def add(self, x: Vector, answer: Values | None = None) -> int:
+        self.answers.append(answer)
+        return self.points.add(x)
+
+    def settle(self, row: int, answer: Values | Failure) -> None:
+        self.answers[row] = answer
+        if self.partial and isinstance(answer, Values) and answer.f:
+            self.partial.discard(row)
+
+    def missed(self, count: int) -> list[tuple[Vector, Values]]:
+        """The last of the stored points that nobody has heard of."""
+        rows = np.flatnonzero(np.frombuffer(self.unheard, dtype=bool))[-count:].tolist()
+        return [
+            (self.points[row], values)
+            for row in rows
+            if isinstance(values := self.answers[row], Values) and row not in self.partial
+        ]
+
+    def is_unheard(self, row: int) -> bool:
+        return row < len(self.unheard) and bool(self.unheard[row])

@@ -1,0 +1,90 @@
+"""What the engine asks of a back end."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Awaitable, Callable
+from contextlib import AbstractAsyncContextManager, AbstractContextManager, nullcontext
+from typing import NamedTuple, TypeAlias, TypeVar
+
+from aiohops.problem.arrays import Vector
+from aiohops.problem.evaluation import Outcome
+from aiohops.problem.values import Counts, Values
+
+T = TypeVar("T")
+
+
+class Job(NamedTuple):
+    """One evaluation to make."""
+
+    x: Vector
+    tag: int
+    worker: int
+    """From 0. A worker has one job at a time."""
+    constraints_only: bool
+    counts: Counts | None
+    """How many values are expected, once that is known."""
+    off_the_clock: Callable[[], AbstractContextManager[None]] = nullcontext
+    """Time spent in this context, as on starting a worker, does not count towards the limit."""
+
+
+class Failure(NamedTuple):
+    """An evaluation without values."""
+
+    message: str
+    outcome: Outcome = Outcome.CRASHED
+    cause: BaseException | None = None
+
+
+class BackEndError(Exception):
+    """No evaluation can succeed any more. The run ends with what it has."""
+
+
+class BackEndStoppedError(BackEndError):
+    """The same, but on request."""
+
+
+Evaluate: TypeAlias = Callable[[Job], Awaitable[object]]
+"""Gives what a user's function would, or a `Failure`. An exception costs that one point."""
+
+
+class Evaluator(ABC):
+    """Holds settings only. What a run needs is made in `open`, so that it can be reused."""
+
+    interruptible = True
+    """If not, a run that ends by itself waits for the evaluations under way and keeps them."""
+    nonlinear = False
+    """Whether it is known, before any evaluation, to give nonlinear constraints."""
+
+    def workers(self, asked: int | None) -> int:
+        """How many evaluations may run at once."""
+        return asked or 1
+
+    @abstractmethod
+    def open(self, workers: int) -> AbstractAsyncContextManager[Evaluate]:
+        """Get ready to evaluate. Leaving the context, by any road, leaves nothing behind."""
+
+    def wrapped(self, wrap: Callable[["Evaluator"], "Evaluator"]) -> "Evaluator":
+        """Add a step to each evaluation. A back end may have it taken where the function runs."""
+        return wrap(self)
+
+    async def conduct(self, run: Callable[["Evaluator"], Awaitable[T]]) -> T:
+        """Wrap the whole run, for a back end in which only one process of many mediates."""
+        return await run(self)
+
+    async def withdraw(self, error: Exception) -> None:  # noqa: B027
+        """In place of `conduct`: tell any other processes why this one cannot begin the run."""
+
+
+def describe(error: BaseException) -> str:
+    return f"{type(error).__name__}: {error}".removesuffix(": ")
+
+
+def interpret(answer: object) -> Values | Failure:
+    """Read what a user's function returned."""
+    if isinstance(answer, Values | Failure):
+        return answer
+    if answer is None:
+        return Failure("the function returned None", Outcome.FAILED)
+    try:
+        return Values(answer)  # type: ignore[arg-type]
+    except TypeError as error:
+        return Failure(f"the function returned rubbish: {error}", cause=error)

@@ -1,0 +1,51 @@
+"""Tells a broken function from a few bad points, until one new evaluation has succeeded."""
+
+from aiohops.engine.evaluator import Failure
+from aiohops.engine.stopping import EvaluationError
+from aiohops.problem.evaluation import Evaluation, Outcome
+
+# One answer that disagrees with the cache may be rubbish. This many are another problem's.
+_DISAGREEMENTS = 3
+
+
+class ForeignCacheError(ValueError):
+    """An evaluation gave other kinds of values than the cache holds."""
+
+
+class Probation:
+    """Goes by the evaluations that started first, as failures often return long before successes.
+
+    Values from a cache or from the user prove nothing about the function as it is today.
+    """
+
+    def __init__(self, length: int) -> None:
+        self.passed = False
+        self._length = length
+        self._excused = 0
+        self._failures: list[Failure] = []
+
+    def excuse(self, last_tag: int) -> None:
+        """Start afresh. A replayed run first retries just the points that crashed the last time."""
+        self._excused = last_tag
+        self._failures.clear()
+
+    def note(self, point: Evaluation, cause: BaseException | None) -> None:
+        if self.passed or point.outcome is Outcome.CANCELLED:
+            return
+        if point.ok:
+            self.passed = True
+            self._failures.clear()
+        elif 0 < point.tag - self._excused <= self._length:
+            self._failures.append(Failure(point.message, point.outcome, cause))
+
+    def judge(self) -> None:
+        """Raise if the fault is unlikely to lie with the points."""
+        if not self._failures:
+            return
+        foreign = [f.cause for f in self._failures if isinstance(f.cause, ForeignCacheError)]
+        if len(foreign) >= min(_DISAGREEMENTS, self._length):
+            raise foreign[0]
+        if len(self._failures) == self._length:
+            first = self._failures[0]
+            complaint = f"the first {self._length} evaluations all failed: {first.message}"
+            raise EvaluationError(complaint) from first.cause

@@ -1,0 +1,63 @@
+"""What the engine keeps for each running citizen."""
+
+import asyncio
+import math
+from collections.abc import Sequence
+from typing import Literal, TypeAlias
+
+import anyio
+import numpy as np
+
+from aiohops.engine.lanes import Lane
+from aiohops.problem.arrays import Vector
+from aiohops.problem.evaluation import Evaluation
+from aiohops.problem.problem import Problem
+
+Hearing: TypeAlias = Literal["own", "family", "all"]
+
+
+class Seat(Lane):
+    """The engine's side of one running citizen."""
+
+    def __init__(
+        self,
+        parent: "Seat | None",
+        problem: Problem,
+        seeds: np.random.SeedSequence,
+        name: str = "",
+        priority: int = 1,
+        limit: float = math.inf,
+        isolated: bool = False,
+    ) -> None:
+        super().__init__(parent, priority, limit)
+        self.root: Seat = parent.root if parent else self
+        self.problem = problem
+        self.seeds = seeds
+        self.name = name
+        self.isolated: bool = isolated or bool(parent and parent.isolated)
+        self.hears: Hearing = "own"
+        self.mail: asyncio.Queue[Sequence[Evaluation]] = asyncio.Queue()
+        self.children: dict[Seat, None] = {}
+        self.scope = anyio.CancelScope()
+        self.unanswered = 0
+        """Evaluations of this family that are under way or not yet handed over."""
+        self.answer: Evaluation | None = None
+        self.reports = False
+        self.done = False
+        self.converged = False
+
+    def objection(self, x: Vector) -> str:
+        """Why x may not be evaluated. A parent can narrow a child's problem, but not widen it."""
+        inner, outer = self.problem, self.root.problem
+        same = inner.region is outer.region and inner.kinds == outer.kinds
+        return inner.objection(x) or ("" if same else outer.objection(x))
+
+    def charge(self, replayed: bool = False) -> None:
+        """Count an evaluation against this citizen and its ancestors.
+
+        A replayed one is free for the user's own citizens. Their children pay for it again, so
+        that each ends where it ended in the stored run.
+        """
+        for seat in self.lineage:
+            seat.spent += not (replayed and seat.parent is self.root)
+            seat.unanswered += 1

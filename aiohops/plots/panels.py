@@ -1,0 +1,108 @@
+"""The panels. Each draws one view of a run on the axes that it is given."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
+from matplotlib.ticker import MaxNLocator
+
+from aiohops.plots.marks import GREY, INK, RED, mark, scale, scatter
+from aiohops.plots.run import Run
+from aiohops.problem.arrays import Vector
+
+# About two for each pixel across the page.
+_MOMENTS = 3000
+_MOST_RULED_WORKERS = 40
+
+
+def convergence(axes: Axes, run: Run) -> None:
+    best = np.where(run.feasible, run.level, np.nan) if run.count else run.level
+    _progress(axes, run, run.level, best, np.fmax if run.maximize and run.count else np.fmin)
+    axes.set(title="Convergence", ylabel=run.axis_name)
+
+
+def violation(axes: Axes, run: Run) -> None:
+    _progress(axes, run, run.violation, run.violation, np.fmin)
+    axes.set(title="Constraint violation", ylabel="violation")
+
+
+def _progress(axes: Axes, run: Run, y: Vector, candidates: Vector, better: np.ufunc) -> None:
+    scale(axes, run, y)
+    scatter(axes, run, run.number, y)
+    so_far = better.accumulate(candidates)
+    corners = ~np.isnan(so_far) & (np.diff(so_far, prepend=np.nan) != 0)
+    corners[-1] = True
+    axes.step(run.number[corners], so_far[corners], where="post", color=INK, lw=1.3, gid="record")
+    _count_evaluations(axes, run)
+
+
+def _count_evaluations(axes: Axes, run: Run) -> None:
+    margin = 0.5 + 0.02 * len(run.number)
+    axes.set(xlabel="evaluation", xlim=(1 - margin, len(run.number) + margin))
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5], min_n_ticks=1))
+
+
+def credit(axes: Axes, run: Run) -> None:
+    """A row per citizen: a faint tick for each of its evaluations, a dot for each improvement."""
+    labels = []
+    for place, (name, colour) in enumerate(zip(run.citizens, run.palette, strict=True)):
+        own = run.citizen == place
+        tried, found = (run.number[run.thinned(rows)] for rows in (own, own & run.improvement))
+        axes.plot(tried, np.full(len(tried), place), "|", color=(*(0.7 + 0.3 * colour),), ms=14)
+        axes.plot(found, np.full(len(found), place), "o", color=(*colour,), ms=5, mec="w", mew=0.3)
+        labels.append(f"{name}\n{np.count_nonzero(own & run.improvement):,} of {own.sum():,}")
+    axes.set_yticks(range(len(labels)), labels, parse_math=False)
+    axes.tick_params(axis="y", length=0)
+    axes.set(title="Who found each improvement", ylim=(len(labels) - 0.5, -0.5))
+    axes.grid(False, axis="y")
+    _count_evaluations(axes, run)
+
+
+def workers(axes: Axes, run: Run) -> None:
+    """Sampled into an image, which costs the same for a million evaluations as for ten."""
+    count, end = run.worker.max() + 1, run.finished.max()
+    moments = (np.arange(_MOMENTS) + 0.5) * end / _MOMENTS
+    colours = np.where(run.ok[:, None], run.colour, to_rgb(GREY))
+    colours[run.failed] = to_rgb(RED)
+    image = np.ones((count, _MOMENTS, 3))
+    for worker in range(count):
+        rows = np.flatnonzero(run.worker == worker)
+        job = np.searchsorted(run.finished[rows], moments)
+        busy = np.append(run.started[rows], np.inf)[job] <= moments
+        # Every other job is paler, so that one can be told from the next.
+        shade = 0.3 * (job[busy, None] % 2) if len(rows) < _MOMENTS / 8 else 0.0
+        image[worker, busy] = colours[rows[job[busy]]] * (1 - shade) + shade
+    unit, seconds = ("hours", 3600) if end > 7200 else ("minutes", 60) if end > 300 else ("s", 1)
+    extent = (0, end / seconds, count - 0.5, -0.5)
+    axes.imshow(image, extent=extent, aspect="auto", interpolation="nearest")
+    if count <= _MOST_RULED_WORKERS:
+        axes.hlines(np.arange(count + 1) - 0.5, 0, end / seconds, "white", lw=min(3, 24 / count))
+    share = (run.finished - run.started).sum() / (count * end)
+    axes.set(title=f"Workers, busy {share:.0%} of the time", xlabel=f"time ({unit})")
+    spare = 0.5 + max(0, 4 - count) / 2  # so that a lone worker is a band, not a wall
+    axes.set(ylabel="worker", ylim=(count - 1 + spare, -spare))
+    axes.set_yticks(range(0, count, count // 9 + 1))
+    axes.grid(False)
+
+
+def front(axes: Axes, run: Run) -> None:
+    """The first two objectives. A third is shown as colour."""
+    first, second = run.objectives.T[:2]
+    scale(axes, run, second)
+    rows = run.thinned(run.ok & ~run.feasible)
+    mark(axes, "infeasible", first[rows], second[rows])
+    rows = run.thinned(run.feasible)
+    axes.scatter(first[rows], second[rows], 9, GREY, alpha=0.5, lw=0)
+    best = run.front
+    colours = run.objectives[best, 2] if run.count > 2 else INK
+    dots = axes.scatter(first[best], second[best], 16, colours, lw=0, zorder=3, gid="front")
+    if run.count > 2 and len(best):
+        axes.figure.colorbar(dots, ax=axes, label="objective 3")
+    axes.set(title=f"Pareto front, {len(best):,} points", xlabel="objective 1")
+    axes.set_ylabel("objective 2")
+
+
+def variable(axes: Axes, run: Run, index: int) -> None:
+    scatter(axes, run, run.x[:, index], run.level)
+    axes.set_xlabel(f"x[{index}]")
+    whole = not (run.x[:, index] % 1).any()
+    axes.xaxis.set_major_locator(MaxNLocator(4, integer=whole, steps=[1, 2, 5], min_n_ticks=1))

@@ -1,0 +1,96 @@
+"""A history as the arrays that the panels share."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from numpy.typing import NDArray
+
+from aiohops.engine.history import History
+from aiohops.problem.arrays import Mask, Matrix, Vector
+from aiohops.problem.front import Front
+
+# Red and grey are left out: they stand for failed and infeasible points.
+_PALETTE = colormaps["tab10"]([0, 1, 2, 4, 9, 8, 6, 5])[:, :3]
+# More dots than this only make the panel slower, and a vector file larger.
+_MOST_DOTS = 4000
+# Beyond this, matplotlib's own arithmetic on the limits of an axis overflows.
+_LARGEST = 1e100
+_LONGEST_NAME = 28
+# Half of the values in a hundredth of an axis: about the height of one dot.
+_CROWDING = 100
+
+
+class Run:
+    """Each array has an entry per evaluation. Values are NaN where it did not succeed."""
+
+    def __init__(self, history: History) -> None:
+        table = history.to_dict()
+        self.number = np.arange(1, len(history) + 1)
+        self.ok: Mask = table["outcome"] == "ok"
+        self.failed: Mask = ~self.ok & (table["outcome"] != "cancelled")
+        self.feasible: Mask = table["feasible"]
+        self.improvement: Mask = table["improvement"]
+        self.best = max(np.flatnonzero(self.improvement).tolist(), default=None)
+        self.maximize = history._problem.maximize
+
+        self.x = _gathered(table, "x")
+        self.objectives = np.where(self.ok[:, None], _gathered(table, "fun"), np.nan)
+        self.constrained = "ineq[0]" in table or "eq[0]" in table
+        self.violation: Vector = np.minimum(table["violation"], _LARGEST)
+        self.count = self.objectives.shape[1]
+        self.level: Vector = self.objectives[:, 0] if self.count else self.violation
+        """What stands for a point's merit: the first objective, or else the violation."""
+        self.level_name = "violation" if self.constrained and not self.count else "objective"
+        self.axis_name = self.level_name + " 1" * (self.count > 1)
+        if self.count == 1 and self.best is not None:
+            self._subtract_best(float(self.level[self.best]))
+        self.front = _front(history, self.improvement & self.feasible) if self.count > 1 else []
+
+        self.worker: NDArray[np.int64] = table["worker"]
+        self.started: Vector = table["started"]
+        self.finished: Vector = table["finished"]
+        self.citizens, self.citizen = _grouped(table["citizen"])
+        self.palette: Matrix = _PALETTE[: len(self.citizens)]
+        self.colour: Matrix = self.palette[self.citizen]
+
+    def _subtract_best(self, best: float) -> None:
+        """Where a run crowds around a value other than zero, only the gap shows its progress."""
+        gaps = self.level[~np.isnan(self.level)] - best
+        if crowded(gaps) and abs(best) > np.median(np.abs(gaps)):
+            self.level = self.level - best
+            self.axis_name = f"objective {'+' if best < 0 else '-'} {abs(best):.6g}"
+
+    def thinned(self, which: Mask) -> NDArray[np.intp]:
+        """The rows of `which`, or an even sample of them that keeps the last."""
+        rows = np.flatnonzero(which)
+        return rows[:: -(len(rows) // _MOST_DOTS + 1)][::-1]
+
+
+def crowded(values: Vector) -> bool:
+    """Whether a linear axis would squeeze most of the values into a line at zero."""
+    return bool(np.median(np.abs(values)) * _CROWDING < np.abs(values).max())
+
+
+def _gathered(table: dict[str, NDArray[Any]], name: str) -> Matrix:
+    columns = [column for key, column in table.items() if key.partition("[")[0] == name]
+    return np.array(columns).clip(-_LARGEST, _LARGEST).reshape(-1, len(table["tag"])).T
+
+
+def _front(history: History, candidates: Mask) -> list[int]:
+    front, rows = Front(), {history[row]: row for row in np.flatnonzero(candidates).tolist()}
+    for point in rows:
+        front.add(point)
+    return [rows[point] for point in front.points]
+
+
+def _grouped(citizens: NDArray[Any]) -> tuple[list[str], NDArray[np.intp]]:
+    """Names for the busiest citizens, and for each evaluation the index of one."""
+    names = [name for name, _ in Counter(citizens).most_common()]
+    index = {name: min(place, len(_PALETTE) - 1) for place, name in enumerate(names)}
+    if len(names) > len(_PALETTE):
+        names[len(_PALETTE) - 1 :] = [f"{len(names) - len(_PALETTE) + 1} others"]
+    # The end of "Auto/MultiStart/GSS" says most.
+    short = [name if len(name) <= _LONGEST_NAME else "…" + name[-_LONGEST_NAME:] for name in names]
+    return short, np.array([index[name] for name in citizens])
