@@ -4,7 +4,13 @@ import inspect
 from pathlib import Path
 
 from aiohops.api.parameter_file.imports import built_in_citizens
-from aiohops.api.parameter_file.sublists import Definition, Kind, Linear, Running, Source
+from aiohops.api.parameter_file.sublists import (
+    CitizenSublist,
+    EvaluatorSublist,
+    LinearSublist,
+    MediatorSublist,
+    ProblemSublist,
+)
 from aiohops.citizens import Citizen
 from aiohops.engine.stopping import Goal, Rules
 from aiohops.evaluators.command import CommandSettings
@@ -14,10 +20,10 @@ from aiohops.problem.options import UNSET, declarations
 
 PAGE = Path(__file__).parents[1] / "docs" / "parameters.md"
 SUBLISTS = {
-    "Problem Definition": (Definition, Goal),
-    "Linear Constraints": (Linear,),
-    "Evaluator": (Source, CommandSettings),
-    "Mediator": (Running, Rules),
+    "Problem Definition": (ProblemSublist, Goal),
+    "Linear Constraints": (LinearSublist,),
+    "Evaluator": (EvaluatorSublist, CommandSettings),
+    "Mediator": (MediatorSublist, Rules),
 }
 INTRODUCTION = """\
 # Parameters
@@ -82,7 +88,7 @@ def page():
     for name, classes in SUBLISTS.items():
         parts += [f"## {name}\n", table(in_files(*classes))]
     parts += ["## Citizen 1, Citizen 2, ...\n", "Every citizen has these.\n"]
-    return "\n".join([*parts, table(in_files(Kind, Citizen)), *citizen_sections()])
+    return "\n".join([*parts, table(in_files(CitizenSublist, Citizen)), *citizen_sections()])
 
 
 if __name__ == "__main__":

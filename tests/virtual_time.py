@@ -38,7 +38,9 @@ def run_virtually(coroutine):
     """Run a coroutine in virtual time. Work meant for a thread is done in place, in no time."""
     with (
         mock.patch("anyio.to_thread.run_sync", _in_place),
-        mock.patch("aiohops.evaluators.daemons.Daemons._perform", staticmethod(_in_place)),
+        mock.patch(
+            "aiohops.evaluators.daemon_threads.DaemonThreads._perform", staticmethod(_in_place)
+        ),
         asyncio.Runner(loop_factory=VirtualLoop) as runner,
     ):
         return runner.run(coroutine)

@@ -9,7 +9,7 @@ from typing import Any, Self
 import anyio
 from numpy.typing import ArrayLike
 
-from aiohops.api.desk import Desk, Ticket
+from aiohops.api.ask_tell_evaluator import AskedTrial, AskTellEvaluator
 from aiohops.api.plan import Plan, execute
 from aiohops.api.result import Result
 from aiohops.api.solve import plan_search
@@ -25,11 +25,11 @@ class NoMoreTrialsError(RuntimeError):
     """The search has ended, or has given out all the trials that `max_evals` allows."""
 
 
-class Search:
+class AskTellSearch:
     """A run whose evaluations the caller makes. Any task of its event loop may use it."""
 
-    def __init__(self, plan: Plan, desk: Desk) -> None:
-        self._plan, self._desk = plan, desk
+    def __init__(self, plan: Plan, evaluator: AskTellEvaluator) -> None:
+        self._plan, self._evaluator = plan, evaluator
         self._budget = math.inf if plan.rules.max_evals is None else plan.rules.max_evals
         self._thread = threading.get_ident()
         self._result: Result | None = None
@@ -38,7 +38,7 @@ class Search:
         # Shielded, so that even a block that is cancelled ends its run in order, with a result.
         self._scope = anyio.CancelScope(shield=True)
 
-    async def ask(self) -> Ticket:
+    async def ask(self) -> AskedTrial:
         """The next trial. It waits for a tell if `workers` are out, or the citizens need one.
 
         Raises:
@@ -48,34 +48,34 @@ class Search:
             return trial
         raise NoMoreTrialsError("the search has no more trials; see its result after the block")
 
-    async def ask_many(self, count: int) -> list[Ticket]:
+    async def ask_many(self, count: int) -> list[AskedTrial]:
         """Up to `count` trials: as many as can be had before anything more is told.
 
         It waits for the first as `ask` does. The list is empty when none will ever come.
         """
         if count < 1:
             raise ValueError(f"count must be at least 1, not {count!r}")
-        trials: list[Ticket] = []
+        trials: list[AskedTrial] = []
         try:
             while len(trials) < count and (
                 trial := await self._take(lambda: not trials and self._within_budget())
             ):
                 trials.append(trial)
         except BaseException:
-            self._desk.put_back(trials)
+            self._evaluator.put_back(trials)
             raise
         return trials
 
     def __aiter__(self) -> Self:
         return self
 
-    async def __anext__(self) -> Ticket:
+    async def __anext__(self) -> AskedTrial:
         """The loop ends only when the search has, so no trial that is out gets left behind."""
         if trial := await self._take(lambda: True):
             return trial
         raise StopAsyncIteration
 
-    def tell(self, trial: Ticket, value: ArrayLike | Values | BaseException | None) -> bool:
+    def tell(self, trial: AskedTrial, value: ArrayLike | Values | BaseException | None) -> bool:
         """Give what the objective would return for `trial.x`, or the exception it would raise.
 
         Returns False if it comes too late: the search has ended, or the trial timed out.
@@ -86,7 +86,7 @@ class Search:
             return self._answer(trial, Failure(describe(value), cause=value))
         return self._answer(trial, value if isinstance(value, Values) else Values(value))
 
-    def fail(self, trial: Ticket, message: str = "the driver reported a failure") -> bool:
+    def fail(self, trial: AskedTrial, message: str = "the driver reported a failure") -> bool:
         """Tell that there is no value at this point. A cache file remembers it."""
         return self._answer(trial, Failure(str(message), Outcome.FAILED))
 
@@ -98,16 +98,16 @@ class Search:
             raise RuntimeError("the search is still running; read its result after the block")
         return self._result
 
-    def _answer(self, trial: Ticket, answer: Values | Failure) -> bool:
+    def _answer(self, trial: AskedTrial, answer: Values | Failure) -> bool:
         if threading.get_ident() != self._thread:
             raise RuntimeError("from another thread, tell through loop.call_soon_threadsafe")
-        return self._desk.answer(trial, answer)
+        return self._evaluator.answer(trial, answer)
 
     def _within_budget(self) -> bool:
-        return self._desk.started_jobs < self._budget
+        return self._evaluator.started_jobs < self._budget
 
-    async def _take(self, patient: Callable[[], bool]) -> Ticket | None:
-        trial = await self._desk.take(patient)
+    async def _take(self, can_wait: Callable[[], bool]) -> AskedTrial | None:
+        trial = await self._evaluator.take(can_wait)
         self._raise_error()
         return trial
 
@@ -119,20 +119,22 @@ class Search:
     async def _run(self) -> None:
         try:
             with self._scope:
-                self._result = await execute(self._plan, self._desk, self._desk.attach)
+                self._result = await execute(self._plan, self._evaluator, self._evaluator.attach)
         except Exception as error:
             self._error = error
         finally:
-            self._desk.close()
+            self._evaluator.close()
 
     def _stop(self) -> None:
-        if self._desk.mediator is None:
+        if self._evaluator.mediator is None:
             self._scope.cancel()
         else:
-            self._desk.mediator.stop()
+            self._evaluator.mediator.stop()
 
 
-def open_search(x0: ArrayLike | None = None, **options: Any) -> AbstractAsyncContextManager[Search]:
+def open_search(
+    x0: ArrayLike | None = None, **options: Any
+) -> AbstractAsyncContextManager[AskTellSearch]:
     """Ask for trials and tell their values, in any order. It takes the keywords of `solve`.
 
         async with open_search(x0, max_evals=100) as search:
@@ -143,24 +145,24 @@ def open_search(x0: ArrayLike | None = None, **options: Any) -> AbstractAsyncCon
     `workers` is how many trials may be out at once; by default, any number. Leaving the block
     ends the search. What was told counts, and the trials still out are recorded as cancelled.
     """
-    desk = Desk()
-    return _opened(plan_search(desk, x0, **options), desk)
+    evaluator = AskTellEvaluator()
+    return _opened(plan_search(evaluator, x0, **options), evaluator)
 
 
 @asynccontextmanager
-async def _opened(plan: Plan, desk: Desk) -> AsyncIterator[Search]:
-    search, escaping = Search(plan, desk), None
+async def _opened(plan: Plan, evaluator: AskTellEvaluator) -> AsyncIterator[AskTellSearch]:
+    search, escaping = AskTellSearch(plan, evaluator), None
     async with anyio.create_task_group() as tasks:
         tasks.start_soon(search._run)
         try:
-            await desk.until(lambda: desk.opened)
+            await evaluator.until(lambda: evaluator.opened)
             search._raise_error()
             yield search
-            await desk.digest()
+            await evaluator.wait_until_recorded()
         except BaseException as error:  # raised below, so that it is not wrapped in a group
             escaping = error
             with anyio.move_on_after(_GRACE, shield=True):
-                await desk.digest()
+                await evaluator.wait_until_recorded()
         finally:
             search._stop()
     if escaping is not None:

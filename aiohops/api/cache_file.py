@@ -53,7 +53,7 @@ def load(problem: Problem, source: Path | None, target: Path | None) -> Stored:
     return Stored(points, values)
 
 
-class Journal:
+class CacheWriter:
     """A line has reached the operating system when `write` returns, and so outlives this process.
 
     A thread then syncs it to the device: at once after a slow evaluation, in bulk after fast ones.
@@ -96,17 +96,17 @@ class Journal:
 
 
 @asynccontextmanager
-async def open_journal(path: Path, precision: int) -> AsyncIterator[Journal]:
+async def open_cache_writer(path: Path, precision: int) -> AsyncIterator[CacheWriter]:
     """Raises `ValueError` if the file cannot be written. Opening does not change it."""
     try:
-        journal = Journal(io.FileIO(os.fspath(path), "a+"), precision)
+        writer = CacheWriter(io.FileIO(os.fspath(path), "a+"), precision)
     except OSError as error:
         raise ValueError(f"the cache file {path} cannot be written: {error.strerror}") from error
-    syncer = threading.Thread(target=journal.sync_until_closed, name="aiohops cache", daemon=True)
+    syncer = threading.Thread(target=writer.sync_until_closed, name="aiohops cache", daemon=True)
     syncer.start()
     try:
-        yield journal
+        yield writer
     finally:
-        journal.close()
+        writer.close()
         with anyio.CancelScope(shield=True):
             await in_thread(syncer.join, _LAST_WAIT)

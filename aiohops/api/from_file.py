@@ -7,7 +7,7 @@ from typing import Any
 
 from aiohops.api.keywords import refuse_unknown
 from aiohops.api.parameter_file.overrides import Overrides
-from aiohops.api.parameter_file.study import read_study
+from aiohops.api.parameter_file.reader import read_parameter_file
 from aiohops.api.plan import execute
 from aiohops.api.result import Result
 from aiohops.api.solve import KEYWORDS
@@ -34,7 +34,7 @@ async def solve_file(path: str | os.PathLike[str], **overrides: Any) -> Result:
     findings = Findings(Path(path))
     try:
         refuse_unknown(overrides, ["fun", "x0", *KEYWORDS])
-        study = read_study(findings, Overrides(**overrides))
+        parameter_file = read_parameter_file(findings, Overrides(**overrides))
     except Exception as error:
         if isinstance(fun := overrides.get("fun"), Evaluator):
             await fun.withdraw(error)  # the other MPI ranks may have been able to read the file
@@ -43,10 +43,10 @@ async def solve_file(path: str | os.PathLike[str], **overrides: Any) -> Result:
         for warning in findings.warnings:
             warnings.warn(str(warning), stacklevel=2)
     mediators: list[Mediator] = []  # under MPI, only the rank that mediates has one
-    result = await execute(study.plan, on_start=mediators.append)
+    result = await execute(parameter_file.plan, on_start=mediators.append)
     if mediators:
         try:
-            study.save_solution(result.best)
+            parameter_file.save_solution(result.best)
         except OSError as error:  # raising would lose the result as well
             warnings.warn(f"the solution file could not be written: {error}", stacklevel=2)
     return result

@@ -7,14 +7,14 @@ from contextlib import AsyncExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from aiohops.api.cache_file import load, open_journal
+from aiohops.api.cache_file import load, open_cache_writer
 from aiohops.api.result import Result, conclude
 from aiohops.engine.conveyor import Conveyor
 from aiohops.engine.evaluator import Evaluator
-from aiohops.engine.ledger import Ledger
 from aiohops.engine.mediator import Mediator
 from aiohops.engine.observer import Callback, Observer
 from aiohops.engine.port import Citizen
+from aiohops.engine.run_record import RunRecord
 from aiohops.engine.stopping import Goal, Rules
 from aiohops.engine.threads import in_thread
 from aiohops.problem.problem import Problem
@@ -63,33 +63,33 @@ async def execute(
     async def run(evaluator: Evaluator) -> Result:
         workers = evaluator.workers(plan.workers)
         async with AsyncExitStack() as stack:
-            ledger, conveyor = await _remember(plan, watcher, stack)
+            record, conveyor = await _open_cache(plan, watcher, stack)
             if plan.start_values is not None:
-                conveyor.know(plan.problem.start, plan.start_values)
-            mediator = Mediator(plan.citizens, ledger, conveyor, plan.rules, watcher, plan.callback)
+                conveyor.add_known(plan.problem.start, plan.start_values)
+            mediator = Mediator(plan.citizens, record, conveyor, plan.rules, watcher, plan.callback)
             if on_start is not None:
                 on_start(mediator)
             status = await mediator.run(evaluator, workers)
-            return conclude(ledger, conveyor, status, mediator.detail)
+            return conclude(record, conveyor, status, mediator.detail)
 
     return await plan.evaluator.conduct(run)
 
 
-async def _remember(
+async def _open_cache(
     plan: Plan, observer: Observer, stack: AsyncExitStack
-) -> tuple[Ledger, Conveyor]:
+) -> tuple[RunRecord, Conveyor]:
     """The run's memory, filled from one cache file and connected to the other."""
-    ledger, source, target = Ledger(plan.problem, plan.goal), plan.cache_input, plan.cache_output
+    record, source, target = RunRecord(plan.problem, plan.goal), plan.cache_input, plan.cache_output
     if (source or target) and not plan.rules.cache_enabled:
         logging.getLogger("aiohops").warning("the cache is not enabled, so its files are ignored")
         source = target = None
     if not (source or target):
-        return ledger, Conveyor(ledger, plan.rules, observer, None)
+        return record, Conveyor(record, plan.rules, observer, None)
     # A million points take seconds, during which a service must go on answering.
     conveyor = await in_thread(
-        lambda: Conveyor(ledger, plan.rules, observer, load(plan.problem, source, target))
+        lambda: Conveyor(record, plan.rules, observer, load(plan.problem, source, target))
     )
     if target is not None:
-        journal = await stack.enter_async_context(open_journal(target, plan.cache_precision))
-        ledger.journal = journal.write
-    return ledger, conveyor
+        writer = await stack.enter_async_context(open_cache_writer(target, plan.cache_precision))
+        record.write_to_cache = writer.write
+    return record, conveyor

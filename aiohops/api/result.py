@@ -10,7 +10,7 @@ import numpy as np
 from aiohops.api.history_file import save_history
 from aiohops.engine.conveyor import Conveyor
 from aiohops.engine.history import History
-from aiohops.engine.ledger import Ledger
+from aiohops.engine.run_record import RunRecord
 from aiohops.engine.stopping import Status
 from aiohops.plots import draw
 from aiohops.problem.arrays import Vector
@@ -71,17 +71,17 @@ class Result:
         return "\n".join(text.replace("\n", "\n" + " " * 11) for text in texts)
 
 
-def conclude(ledger: Ledger, conveyor: Conveyor, status: Status, detail: str) -> Result:
-    best, problem = ledger.best, ledger.problem
+def conclude(record: RunRecord, conveyor: Conveyor, status: Status, detail: str) -> Result:
+    best, problem = record.best, record.problem
     feasible = best is not None and problem.feasible(best)
-    if best is None and ledger.first_failure and status is not Status.BROKEN:
-        detail = f"The first failure was: {ledger.first_failure.message}"
+    if best is None and record.first_failure and status is not Status.BROKEN:
+        detail = f"The first failure was: {record.first_failure.message}"
         status = Status.ALL_FAILED if status in (Status.CONVERGED, Status.MAX_EVALS) else status
     elif status is Status.CONVERGED and not feasible:
         status = Status.INFEASIBLE if best else Status.ALL_FAILED
     elif not feasible and not detail:
         detail = "No feasible point was found."
-    front = ledger.front.points or ([best] if best and feasible else [])
+    front = record.front.points or ([best] if best and feasible else [])
     return Result(
         x=(best.x if best else problem.start).copy(),
         fun=best.fun if best else math.nan,
@@ -91,11 +91,11 @@ def conclude(ledger: Ledger, conveyor: Conveyor, status: Status, detail: str) ->
         success=feasible and status in _SUCCESSES,
         status=status,
         message=f"{status.value} {detail}".rstrip(),
-        nfev=len(ledger.history),
-        history=ledger.history,
+        nfev=len(record.history),
+        history=record.history,
         best=best,
         pareto=sorted(front, key=problem.rank),
-        optima=sorted(ledger.optima, key=problem.rank),
+        optima=sorted(record.optima, key=problem.rank),
         cache_hits=conveyor.cache_hits,
         pending_hits=conveyor.pending_hits,
         elapsed=conveyor.elapsed,

@@ -37,7 +37,7 @@ def _run() -> ArgumentParser:
         epilog=_EPILOG,
         formatter_class=RawDescriptionHelpFormatter,
     )
-    _add_study(parser)
+    _add_parameter_file(parser)
     add = parser.add_argument
     add("--workers", type=_whole(1), metavar="N", help="evaluations at once")
     add("--max-evals", type=_whole(0), metavar="N", help="new evaluations at most")
@@ -53,11 +53,11 @@ def _run() -> ArgumentParser:
 def _check() -> ArgumentParser:
     description = "Report every mistake in a parameter file, then evaluate the start once."
     parser = ArgumentParser("aiohops check", description=description)
-    _add_study(parser)
+    _add_parameter_file(parser)
     return parser
 
 
-def _add_study(parser: ArgumentParser) -> None:
+def _add_parameter_file(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("params", type=Path, metavar="PARAMS", help="the parameter file")
     add("--auto", action="store_true", help="use the default team, not the file's citizens")

@@ -6,7 +6,7 @@ from argparse import Namespace
 
 import anyio
 
-from aiohops.api.parameter_file.study import Study
+from aiohops.api.parameter_file.reader import ParameterFile
 from aiohops.api.plan import Plan
 from aiohops.cli.exits import FAILED, killed_by, tell
 from aiohops.cli.layout import Layout
@@ -14,7 +14,7 @@ from aiohops.cli.loading import load
 from aiohops.cli.screen import Screen
 from aiohops.cli.signals import Interruption
 from aiohops.engine.evaluator import Failure, Job, describe, interpret
-from aiohops.engine.ledger import Ledger
+from aiohops.engine.run_record import RunRecord
 from aiohops.evaluators.command import Command
 from aiohops.formats.records import read_cache
 from aiohops.formats.text import decode
@@ -24,9 +24,9 @@ _LINES_SHOWN = 40
 
 
 def perform(arguments: Namespace) -> int:
-    study, screen = load(arguments), Screen()
-    plan = study.plan
-    layout = Layout(plan.problem, max(6, study.running.precision))
+    parameter_file, screen = load(arguments), Screen()
+    plan = parameter_file.plan
+    layout = Layout(plan.problem, max(6, parameter_file.run_options.precision))
     screen.write(f"{arguments.params} has no mistakes.", *layout.problem(1), *layout.linear(1))
     screen.write(f"Citizens: {', '.join(plan.citizens)}")
     for path in dict.fromkeys(filter(None, (plan.cache_input, plan.cache_output))):
@@ -34,11 +34,11 @@ def perform(arguments: Namespace) -> int:
             records = read_cache(path, plan.problem.n, plan.problem.counts)
             screen.write(f"Cache: {path} holds {len(records.values)} points")
     screen.write(f"\nEvaluating the start, x={layout.vector(plan.problem.start)}")
-    return asyncio.run(_try_start(study, screen, layout))
+    return asyncio.run(_try_start(parameter_file, screen, layout))
 
 
-async def _try_start(study: Study, screen: Screen, layout: Layout) -> int:
-    plan, interruption = study.plan, Interruption()
+async def _try_start(parameter_file: ParameterFile, screen: Screen, layout: Layout) -> int:
+    plan, interruption = parameter_file.plan, Interruption()
     job, timeout = (
         Job(plan.problem.start, 1, 0, False, plan.problem.counts),
         plan.rules.eval_timeout,
@@ -49,8 +49,8 @@ async def _try_start(study: Study, screen: Screen, layout: Layout) -> int:
         answer = await _evaluate(plan, job, screen)
     if interruption.number:
         return killed_by(interruption.number)
-    ledger = Ledger(plan.problem, plan.goal)
-    point = ledger.evaluation(job.x, ledger.vet(job, answer))
+    record = RunRecord(plan.problem, plan.goal)
+    point = record.evaluation(job.x, record.check_counts(job, answer))
     if not point.ok:
         tell("error", f"the evaluation failed: {point.message}")
         return FAILED
@@ -61,7 +61,7 @@ async def _try_start(study: Study, screen: Screen, layout: Layout) -> int:
         f"The evaluation succeeded in {seconds:.3g} s.",
     )
     for citizen in plan.citizens.values():  # a function has only now shown its counts
-        citizen.check(ledger.problem)
+        citizen.check(record.problem)
     return 0
 
 

@@ -1,6 +1,6 @@
 """What each level of "Display" shows of a run."""
 
-from aiohops.api.parameter_file.study import Study
+from aiohops.api.parameter_file.reader import ParameterFile
 from aiohops.api.result import Result
 from aiohops.cli import layout
 from aiohops.cli.exits import tell
@@ -15,18 +15,20 @@ SOLUTION, PARAMETERS, POINTS, TRIALS, DETAILS = range(1, 6)
 class Display(Observer):
     """With `silent`, nothing goes to standard output, whatever the sublists ask for."""
 
-    def __init__(self, study: Study, screen: Screen, silent: bool) -> None:
-        self.level = 0 if silent else study.running.display
-        self._study, self._screen, self._silent = study, screen, silent
-        self._layout = layout.Layout(study.plan.problem, study.running.precision)
+    def __init__(self, parameter_file: ParameterFile, screen: Screen, silent: bool) -> None:
+        self.level = 0 if silent else parameter_file.run_options.display
+        self._parameter_file, self._screen, self._silent = parameter_file, screen, silent
+        self._layout = layout.Layout(
+            parameter_file.plan.problem, parameter_file.run_options.precision
+        )
 
     def begin(self) -> None:
-        study, write = self._study, self._screen.write
+        parameter_file, write = self._parameter_file, self._screen.write
         if self.level >= PARAMETERS:
-            write(*layout.parameters(study), "")
+            write(*layout.parameters(parameter_file), "")
         if not self._silent:
-            write(*self._layout.problem(study.definition.display))
-            write(*self._layout.linear(study.linear.display))
+            write(*self._layout.problem(parameter_file.definition.display))
+            write(*self._layout.linear(parameter_file.linear.display))
 
     def started(self, job: Job, citizen: str) -> None:
         self._screen.tally.busy += 1

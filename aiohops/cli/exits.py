@@ -89,14 +89,14 @@ def _thread_at_work() -> bool:
     return any(not each.daemon for each in others)
 
 
-class _Teller(logging.Handler):
+class _WarningHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         tell("warning", record.getMessage())
 
 
 @contextmanager
 def _plain_warnings() -> Iterator[None]:
-    logger, handler = logging.getLogger("aiohops"), _Teller(logging.WARNING)
+    logger, handler = logging.getLogger("aiohops"), _WarningHandler(logging.WARNING)
     logger.addHandler(handler)
     try:
         with warnings.catch_warnings():

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from aiohops.api.parameter_file.study import Study
+from aiohops.api.parameter_file.reader import ParameterFile
 from aiohops.api.result import Result
 from aiohops.formats.literals import write_literal
 from aiohops.formats.text import write_number
@@ -104,9 +104,9 @@ class Layout:
         return f"  {label:<31}|c(x)|_2 ={two}  |c(x)|_inf ={most}"
 
 
-def parameters(study: Study) -> Iterator[str]:
+def parameters(parameter_file: ParameterFile) -> Iterator[str]:
     """What is in force, as a parameter file would say it."""
-    for form in study.forms:
+    for form in parameter_file.forms:
         if form.sublist.line is not None:
             yield f'@ "{form.sublist.name}"'
             for name, value in form.values.items():

@@ -5,7 +5,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from aiohops.api.parameter_file.overrides import Overrides
-from aiohops.api.parameter_file.study import Study, read_study
+from aiohops.api.parameter_file.reader import ParameterFile, read_parameter_file
 from aiohops.citizens import Auto
 from aiohops.cli.exits import tell
 from aiohops.formats.findings import Findings
@@ -13,11 +13,11 @@ from aiohops.formats.findings import Findings
 _FLAGS = ("workers", "max_evals", "max_time", "eval_timeout", "seed", "cache")
 
 
-def load(arguments: Namespace, quiet: bool = False) -> Study:
+def load(arguments: Namespace, quiet: bool = False) -> ParameterFile:
     flags = {flag: getattr(arguments, flag, None) for flag in _FLAGS}
     findings = Findings(arguments.params)
     try:
-        study = read_study(
+        parameter_file = read_parameter_file(
             findings, Overrides(**flags, citizens=[Auto()] if arguments.auto else None)
         )
     finally:
@@ -25,4 +25,4 @@ def load(arguments: Namespace, quiet: bool = False) -> Study:
             tell("warning", warning)
     # A linked function may import its neighbours only when it is called.
     sys.path += [str(arguments.params.parent.absolute()), str(Path.cwd())]
-    return study
+    return parameter_file

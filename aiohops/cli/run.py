@@ -10,7 +10,7 @@ from dataclasses import replace
 
 from aiohops.api.history_file import save_history
 from aiohops.api.parameter_file.outputs import unusable
-from aiohops.api.parameter_file.study import Study
+from aiohops.api.parameter_file.reader import ParameterFile
 from aiohops.api.plan import execute
 from aiohops.api.result import Result
 from aiohops.cli.display import Display
@@ -29,19 +29,24 @@ def perform(arguments: Namespace) -> int:
         if arguments.mpi:
             status, result = _under_mpi(arguments, screen)
         else:
-            status, result = _Run(_load(arguments), arguments, screen).perform()
+            status, result = _RunCommand(_load(arguments), arguments, screen).perform()
     if arguments.json and result is not None:
         screen.write(as_json(result))
     return status or (report(screen.fault) if screen.fault else 0)
 
 
-def _load(arguments: Namespace, quiet: bool = False) -> Study:
-    study = load(arguments, quiet)
-    plan, history = study.plan, arguments.history
-    taken = arguments.params, plan.cache_input, plan.cache_output, study.running.solution_file
+def _load(arguments: Namespace, quiet: bool = False) -> ParameterFile:
+    parameter_file = load(arguments, quiet)
+    plan, history = parameter_file.plan, arguments.history
+    taken = (
+        arguments.params,
+        plan.cache_input,
+        plan.cache_output,
+        parameter_file.run_options.solution_file,
+    )
     if history and (cause := unusable(history, taken)):
         raise ValueError(f"--history {history} {cause}")
-    return study
+    return parameter_file
 
 
 def _under_mpi(arguments: Namespace, screen: Screen) -> tuple[int, Result | None]:
@@ -51,27 +56,31 @@ def _under_mpi(arguments: Namespace, screen: Screen) -> tuple[int, Result | None
     speaks = world.rank == 0
     try:
         try:
-            study = _load(arguments, quiet=not speaks)
+            parameter_file = _load(arguments, quiet=not speaks)
         except Exception as error:
             asyncio.run(world.withdraw(error))  # else the other ranks would wait for this one
             raise
-        running = study.running
+        run_options = parameter_file.run_options
         plan = replace(
-            study.plan,
-            evaluator=MPI(study.plan.evaluator),
-            workers=arguments.workers or running.workers_among(running.number_processors),
+            parameter_file.plan,
+            evaluator=MPI(parameter_file.plan.evaluator),
+            workers=arguments.workers or run_options.workers_among(run_options.number_processors),
         )
-        return _Run(replace(study, plan=plan), arguments, screen).perform()
+        return _RunCommand(replace(parameter_file, plan=plan), arguments, screen).perform()
     except Exception as error:
         if speaks:
             raise
         return status_for(error), None
 
 
-class _Run:
-    def __init__(self, study: Study, arguments: Namespace, screen: Screen) -> None:
-        self._study, self._screen, self._history = study, screen, arguments.history
-        self._display = Display(study, screen, silent=arguments.json)
+class _RunCommand:
+    def __init__(self, parameter_file: ParameterFile, arguments: Namespace, screen: Screen) -> None:
+        self._parameter_file, self._screen, self._history = (
+            parameter_file,
+            screen,
+            arguments.history,
+        )
+        self._display = Display(parameter_file, screen, silent=arguments.json)
         self._interruption = Interruption()
         self._mediates = False
 
@@ -82,7 +91,7 @@ class _Run:
                 result = asyncio.run(self._execute())
             except BaseException:
                 self._display.break_off()
-                self._study.save_solution(self._screen.tally.best)
+                self._parameter_file.save_solution(self._screen.tally.best)
                 raise
             sound = result is not None and self._finish(result)
         number = self._interruption.number
@@ -101,7 +110,7 @@ class _Run:
                 if self._display.level:
                     stack.enter_context(self._screen.live())
 
-            plan = replace(self._study.plan, callback=self._display.progressed)
+            plan = replace(self._parameter_file.plan, callback=self._display.progressed)
             return await execute(plan, self._display, begin)
         return None
 
@@ -119,7 +128,9 @@ class _Run:
     def _save(self, result: Result) -> bool:
         """Write both files, even if one of them fails."""
         saves: dict[object, Callable[[], None]] = {
-            self._study.running.solution_file: lambda: self._study.save_solution(result.best),
+            self._parameter_file.run_options.solution_file: lambda: (
+                self._parameter_file.save_solution(result.best)
+            ),
             self._history: lambda: save_history(result.history, self._history),
         }
         saved = True

@@ -10,7 +10,7 @@ from aiohops.engine.index import PointIndex
 from aiohops.problem.arrays import Matrix, Vector
 from aiohops.problem.values import Values
 
-Claim = TypeVar("Claim")
+Request = TypeVar("Request")
 
 
 class Stored(NamedTuple):
@@ -20,20 +20,20 @@ class Stored(NamedTuple):
     values: Sequence[Values]
 
 
-class Cache(Generic[Claim]):
+class Cache(Generic[Request]):
     """The cache and the pending cache of the manual's section 3.1, behind one look-up."""
 
     def __init__(self, index: PointIndex, stored: Stored | None) -> None:
         self.points = index
         self.answers: list[Values | Failure | None] = []
-        self.pending: dict[int, list[Claim]] = {}
+        self.pending: dict[int, list[Request]] = {}
         """For each row that is under way, who else waits for it."""
         self.partial: set[int] = set()
         """The rows that have, or will have, constraint values only."""
         if stored is not None:
             index.fill(stored.points)
             self.answers.extend(stored.values)
-        self.unheard = bytearray([True]) * len(self.answers)
+        self.undelivered = bytearray([True]) * len(self.answers)
         """For each stored row, whether the citizens of this run have yet to hear of it."""
 
     def find(self, x: Vector, constraints_only: bool) -> int | None:
@@ -58,12 +58,12 @@ class Cache(Generic[Claim]):
 
     def missed(self, count: int) -> list[tuple[Vector, Values]]:
         """The last of the stored points that nobody has heard of."""
-        rows = np.flatnonzero(np.frombuffer(self.unheard, dtype=bool))[-count:].tolist()
+        rows = np.flatnonzero(np.frombuffer(self.undelivered, dtype=bool))[-count:].tolist()
         return [
             (self.points[row], values)
             for row in rows
             if isinstance(values := self.answers[row], Values) and row not in self.partial
         ]
 
-    def is_unheard(self, row: int) -> bool:
-        return row < len(self.unheard) and bool(self.unheard[row])
+    def is_undelivered(self, row: int) -> bool:
+        return row < len(self.undelivered) and bool(self.undelivered[row])

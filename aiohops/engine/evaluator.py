@@ -60,7 +60,7 @@ class Evaluator(ABC):
 
     @abstractmethod
     def open(self, workers: int) -> AbstractAsyncContextManager[Evaluate]:
-        """Get ready to evaluate. Leaving the context, by any road, leaves nothing behind."""
+        """Get ready to evaluate. Leaving the context, normally or not, leaves nothing behind."""
 
     def wrapped(self, wrap: Callable[["Evaluator"], "Evaluator"]) -> "Evaluator":
         """Add a step to each evaluation. A back end may have it taken where the function runs."""

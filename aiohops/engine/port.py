@@ -9,8 +9,8 @@ from typing import Any, ClassVar, TypeVar, TypeVarTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aiohops.engine.roster import Roster
-from aiohops.engine.seat import Hearing, Seat
+from aiohops.engine.citizen_state import CitizenState, Subscription
+from aiohops.engine.scheduler import CitizenScheduler
 from aiohops.engine.threads import in_thread
 from aiohops.problem.evaluation import Evaluation, Trial
 from aiohops.problem.options import Options, option
@@ -48,66 +48,66 @@ class Citizen(Options, ABC):
 class Child:
     """A parent's view of a citizen that it started."""
 
-    def __init__(self, roster: Roster, seat: Seat) -> None:
-        self._roster = roster
-        self._seat = seat
+    def __init__(self, scheduler: CitizenScheduler, state: CitizenState) -> None:
+        self._scheduler = scheduler
+        self._state = state
 
     @property
     def name(self) -> str:
-        return self._seat.name
+        return self._state.name
 
     @property
     def answer(self) -> Evaluation | None:
         """What it last reported. If it never reports, the best point that its family asked for."""
-        return self._seat.answer
+        return self._state.answer
 
     @property
     def evaluations(self) -> int:
-        return self._seat.spent
+        return self._state.spent
 
     @property
     def done(self) -> bool:
-        return self._seat.done
+        return self._state.done
 
     @property
     def converged(self) -> bool:
         """Whether it ended by its own choice, rather than at a limit or by `stop`."""
-        return self._seat.converged
+        return self._state.converged
 
     def stop(self) -> None:
-        self._roster.dismiss(self._seat)
+        self._scheduler.stop(self._state)
 
 
 class Port:
     """A citizen's connection to the mediator. Use it on the event loop only."""
 
-    def __init__(self, roster: Roster, seat: Seat, display: int = 0) -> None:
-        self._roster = roster
-        self._seat = seat
+    def __init__(self, scheduler: CitizenScheduler, state: CitizenState, display: int = 0) -> None:
+        self._scheduler = scheduler
+        self._state = state
         self._display = display
         self._unread: list[Evaluation] = []
 
     @property
     def problem(self) -> Problem:
         """The problem to solve; for a child, the subproblem that its parent chose."""
-        counts = self._roster.counts
-        if counts is not None and self._seat.problem.counts is None:
-            self._seat.problem = self._seat.problem.counted(counts)
-        return self._seat.problem
+        counts = self._scheduler.counts
+        if counts is not None and self._state.problem.counts is None:
+            self._state.problem = self._state.problem.counted(counts)
+        return self._state.problem
 
     @cached_property
     def rng(self) -> np.random.Generator:
         """This citizen's own stream of random numbers, which follows from the run's seed."""
-        return np.random.default_rng(self._seat.seeds)
+        return np.random.default_rng(self._state.seeds)
 
     @property
     def workers(self) -> int:
-        return self._roster.workers
+        return self._scheduler.workers
 
     @property
     def idle(self) -> int:
         """Workers for which nobody has a trial. It is 0 while new points are being handed out."""
-        return self._roster.idle
+        return self._scheduler.idle
 
     def submit(self, batch: Iterable[Trial | ArrayLike]) -> None:
         """Queue trials, or bare points. Each gets one answer, unless it is retracted.
@@ -115,21 +115,21 @@ class Port:
         A generator is advanced only when a worker is ready, so trials that never get their turn
         are never built.
         """
-        if not self._seat.done:
-            self._seat.put(list(batch) if isinstance(batch, np.ndarray) else batch)
+        if not self._state.done:
+            self._state.put(list(batch) if isinstance(batch, np.ndarray) else batch)
             if not isinstance(batch, Sequence) or len(batch):
-                self._roster.made_work(self._seat)
+                self._scheduler.note_new_work(self._state)
 
     def retract(self, keep: int = 0) -> list[Any]:
         """Withdraw the trials that still wait, but for the next `keep`, and return them.
 
         What a generator has not yet yielded is dropped, and not returned.
         """
-        return self._seat.retract(keep)
+        return self._state.retract(keep)
 
-    def listen(self, to: Hearing) -> None:
+    def listen(self, to: Subscription) -> None:
         """Choose whose points to receive: "own", the "family" of descendants too, or "all"."""
-        self._roster.set_hearing(self._seat, to)
+        self._scheduler.subscribe(self._state, to)
 
     async def receive(self, *, or_idle: bool = False) -> list[Evaluation]:
         """Wait for evaluated points. A child's end also ends the wait, perhaps with none.
@@ -139,14 +139,14 @@ class Port:
         if self._unread:
             points, self._unread = self._unread, []
             return points
-        return await self._roster.wait(self._seat, or_idle)
+        return await self._scheduler.wait(self._state, or_idle)
 
     async def evaluate(self, x: Trial | ArrayLike) -> Evaluation:
         """Submit one trial and wait for it. Other points are kept for `receive`."""
         trial = x if isinstance(x, Trial) else Trial(np.array(x, dtype=float))
         self.submit([trial])
         while True:
-            self._unread += await self._roster.wait(self._seat, False)
+            self._unread += await self._scheduler.wait(self._state, False)
             for index in reversed(range(len(self._unread))):
                 if self._unread[index].trial is trial:
                     return self._unread.pop(index)
@@ -163,10 +163,10 @@ class Port:
 
         An isolated child, and all its descendants, hear of no points from outside their family.
         """
-        parent, problem = self._seat, problem or self.problem
+        parent, problem = self._state, problem or self.problem
         citizen.check(problem)
         name = name or type(citizen).__name__
-        seat = Seat(
+        state = CitizenState(
             parent,
             problem,
             parent.seeds.spawn(1)[0],
@@ -175,10 +175,12 @@ class Port:
             citizen.maximum_evaluations if citizen.maximum_evaluations >= 0 else math.inf,
             isolated,
         )
-        self._roster.admit(seat, partial(citizen.run, Port(self._roster, seat, citizen.display)))
-        if parent.done or not seat.limit:
-            self._roster.dismiss(seat)
-        return Child(self._roster, seat)
+        self._scheduler.start(
+            state, partial(citizen.run, Port(self._scheduler, state, citizen.display))
+        )
+        if parent.done or not state.limit:
+            self._scheduler.stop(state)
+        return Child(self._scheduler, state)
 
     async def run(
         self, citizen: Citizen, problem: Problem | None = None, *, isolated: bool = False
@@ -186,7 +188,7 @@ class Port:
         """Start a child and wait for its end. Points that arrive are kept for `receive`."""
         child = self.spawn(citizen, problem, isolated=isolated)
         while not child.done:
-            self._unread += await self._roster.wait(self._seat, False)
+            self._unread += await self._scheduler.wait(self._state, False)
         return child
 
     async def offload(
@@ -197,27 +199,27 @@ class Port:
         With `keep_turn`, a run that has a single worker waits instead, and so repeats exactly.
         So does the replay of a cache file, whose answers would otherwise outrun the work.
         """
-        roster, seat = self._roster, self._seat
-        roster.reacting.discard(seat)
+        scheduler, state = self._scheduler, self._state
+        scheduler.reacting.discard(state)
         if keep_turn:
-            roster.holding.add(seat)
+            scheduler.keeping_turn.add(state)
         try:
             return await in_thread(work, *arguments)
         finally:
-            roster.holding.discard(seat)
-            if not seat.done:
-                roster.reacting.add(seat)
-            roster.nudge()
+            scheduler.keeping_turn.discard(state)
+            if not state.done:
+                scheduler.reacting.add(state)
+            scheduler.wake_mediator()
 
     def report(self, point: Evaluation) -> None:
         """Make this point the citizen's answer to its parent, until it reports another."""
-        self._seat.answer, self._seat.reports = point, True
+        self._state.answer, self._state.reports = point, True
 
     def report_optimum(self, point: Evaluation) -> None:
         """Add a local optimum to `result.optima`."""
-        self._roster.ledger.optima.append(point._replace(trial=None))
+        self._scheduler.record.optima.append(point._replace(trial=None))
 
     def say(self, level: int, *things: object) -> None:
         """Show things if the citizen's `display` is at least `level`."""
         if self._display >= level:
-            self._roster.observer.said(self._seat.name, things)
+            self._scheduler.observer.said(self._state.name, things)

@@ -17,7 +17,7 @@ Report: TypeAlias = Callable[[Job, Values | Failure, float], None]
 # Seconds that an interrupted evaluation has to tidy up, which leaves a cancelled run within its
 # one second, and then the seconds between further cancellations.
 _GRACE = 0.7
-_INSISTENCE = 0.01
+_RECANCEL_INTERVAL = 0.01
 _CANCELLED = Failure("the run ended first", Outcome.CANCELLED)
 
 
@@ -33,9 +33,9 @@ class Worker:
         self._loop = asyncio.get_running_loop()
         self._jobs: asyncio.Queue[Job | None] = asyncio.Queue()
         self._busy: asyncio.Task[object] | None = None
-        self._alarm: asyncio.TimerHandle | None = None
+        self._timer: asyncio.TimerHandle | None = None
         self._interruption: Failure | None = None
-        self._dismissed = False
+        self._stopped = False
 
     def start(self, job: Job) -> None:
         self._jobs.put_nowait(job)
@@ -46,20 +46,20 @@ class Worker:
             self._interruption = why
             self._cancel(self._busy, _GRACE)
 
-    def dismiss(self) -> None:
-        self._dismissed = True
+    def stop(self) -> None:
+        self._stopped = True
         self._jobs.put_nowait(None)
         self.interrupt()
 
     async def work(self) -> None:
-        """Evaluate until dismissed."""
+        """Evaluate until stopped."""
         task = asyncio.current_task()
         with anyio.CancelScope(shield=True):
             while job := await self._jobs.get():
                 started = self._loop.time()
                 answer: Values | Failure = _CANCELLED
                 try:
-                    if task is not None and not self._dismissed:
+                    if task is not None and not self._stopped:
                         answer = await self._attempt(task, job)
                 finally:
                     self._report(job, answer, started)
@@ -82,28 +82,28 @@ class Worker:
             answer = Failure(describe(error), cause=error)
         finally:
             self._busy = None
-            self._silence()
+            self._clear_timer()
         while task.uncancel():
             pass
         return self._interruption or answer
 
     def _set_time_limit(self, seconds: float) -> None:
         late = Failure(f"timed out after {self._timeout:g} s", Outcome.TIMED_OUT)
-        self._alarm = self._loop.call_later(seconds, self.interrupt, late)
+        self._timer = self._loop.call_later(seconds, self.interrupt, late)
 
     @contextmanager
     def _off_the_clock(self) -> Iterator[None]:
-        assert self._alarm is not None
-        left = self._alarm.when() - self._loop.time()
-        self._silence()
+        assert self._timer is not None
+        left = self._timer.when() - self._loop.time()
+        self._clear_timer()
         yield
         self._set_time_limit(left)
 
     def _cancel(self, task: asyncio.Task[object], patience: float) -> None:
         task.cancel()
-        self._silence()
-        self._alarm = self._loop.call_later(patience, self._cancel, task, _INSISTENCE)
+        self._clear_timer()
+        self._timer = self._loop.call_later(patience, self._cancel, task, _RECANCEL_INTERVAL)
 
-    def _silence(self) -> None:
-        if self._alarm is not None:
-            self._alarm.cancel()
+    def _clear_timer(self) -> None:
+        if self._timer is not None:
+            self._timer.cancel()

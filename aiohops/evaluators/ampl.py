@@ -18,7 +18,7 @@ from aiohops.problem.values import Counts, Values
 _MAX_BYTES = 2**26
 
 
-class Model(Evaluator):
+class AmplModel(Evaluator):
     """Knows the variables and linear rows, and evaluates the rest. Variables keep the file's order.
 
     Raises `FormatError` for a file that cannot be read, and `ImportError` without casadi.

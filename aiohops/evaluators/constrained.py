@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from aiohops.engine.evaluator import Evaluate, Evaluator, Failure, Job, interpret
-from aiohops.evaluators.daemons import Daemons
+from aiohops.evaluators.daemon_threads import DaemonThreads
 from aiohops.evaluators.functions import is_async
 from aiohops.problem.arrays import Vector
 from aiohops.problem.options import OptionError
@@ -30,11 +30,11 @@ class Constraint:
             complaint = f"cannot lie between {self.lower} and {self.upper}"
             raise OptionError("constraints", complaint)
 
-    async def values(self, x: Vector, daemons: Daemons) -> Values | Failure:
+    async def values(self, x: Vector, threads: DaemonThreads) -> Values | Failure:
         if is_async(self.fun):
             answer = await self.fun(x.copy(), *self.args)
         else:
-            answer = await daemons.call(self.fun, x.copy(), *self.args)
+            answer = await threads.call(self.fun, x.copy(), *self.args)
         if isinstance(answer, Failure):
             return answer
         level = np.ravel(np.array(answer, dtype=float))
@@ -59,7 +59,7 @@ class Constrained(Evaluator):
     @asynccontextmanager
     async def open(self, workers: int) -> AsyncIterator[Evaluate]:
         async with self._objective.open(workers) as evaluate_objective:
-            objective_only, daemons = False, Daemons()
+            objective_only, threads = False, DaemonThreads()
 
             async def evaluate(job: Job) -> Values | Failure:
                 nonlocal objective_only
@@ -72,12 +72,12 @@ class Constrained(Evaluator):
                 objective_only = not (own.ineq or own.eq)
                 ineq, eq = own.ineq, own.eq
                 for constraint in self._constraints:
-                    if isinstance(more := await constraint.values(job.x, daemons), Failure):
+                    if isinstance(more := await constraint.values(job.x, threads), Failure):
                         return more
                     ineq, eq = ineq + more.ineq, eq + more.eq
                 return Values(own.f, ineq, eq)
 
-            with closing(daemons):
+            with closing(threads):
                 yield evaluate
 
 

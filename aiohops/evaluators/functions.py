@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any, TypeAlias
 
 from aiohops.engine.evaluator import Evaluate, Evaluator
-from aiohops.evaluators.daemons import Daemons
+from aiohops.evaluators.daemon_threads import DaemonThreads
 from aiohops.problem.arrays import Vector
 
 Function: TypeAlias = Callable[[Vector], Any]
@@ -39,8 +39,8 @@ class Threads(Evaluator):
 
     @asynccontextmanager
     async def open(self, workers: int) -> AsyncIterator[Evaluate]:
-        with closing(Daemons()) as daemons:
-            yield lambda job: daemons.call(self.fun, job.x.copy())
+        with closing(DaemonThreads()) as threads:
+            yield lambda job: threads.call(self.fun, job.x.copy())
 
 
 def checked(fun: Function) -> Function:

@@ -43,18 +43,18 @@ class Futures(Evaluator):
         # A plain function goes as it is, so that a cluster's nodes need not have aiohops.
         call = partial(_run_to_end, self.fun) if is_async(self.fun) else self.fun
 
-        places = _Places(getattr(self.executor, "_max_workers", sys.maxsize))
+        slots = _Slots(getattr(self.executor, "_max_workers", sys.maxsize))
 
         async def evaluate(job: Job) -> object:
             with job.off_the_clock():
-                await places.take()
+                await slots.take()
             try:
                 future = self.executor.submit(call, job.x.copy())
             except Exception as error:
-                places.release()
+                slots.release()
                 raise BackEndError(f"The executor takes no work: {describe(error)}") from error
             try:
-                return await places.hold(future)
+                return await slots.hold(future)
             except BrokenExecutor as error:
                 raise BackEndError(f"The executor has broken: {describe(error)}") from error
             except SystemExit as error:
@@ -63,7 +63,7 @@ class Futures(Evaluator):
         yield evaluate
 
 
-class _Places:
+class _Slots:
     """Keeps a point out of a full pool's queue, where it would time out without having run."""
 
     def __init__(self, count: int) -> None:

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.studies import linked, params, script
+from tests.parameter_files import linked, params, script
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 

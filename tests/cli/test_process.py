@@ -17,7 +17,7 @@ import pytest
 
 from aiohops import __version__
 from aiohops.api.history_file import load_history
-from tests.studies import BOWL, linked, params, script
+from tests.parameter_files import BOWL, linked, params, script
 
 AIOHOPS = [sys.executable, "-m", "aiohops"]
 SCRIPTS = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])

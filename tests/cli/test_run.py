@@ -7,7 +7,7 @@ import pytest
 
 from aiohops.api.history_file import load_history
 from aiohops.cli import main_serial, main_threaded
-from tests.studies import linked, params, script
+from tests.parameter_files import linked, params, script
 
 BOWL = "def f(x): return (x[0] - 1)**2 + (x[1] - 2)**2 + 3"
 ROW = '"Inequality Matrix" matrix 1 2\n1 1\n"Inequality Upper" vector 1 9\n'

@@ -19,7 +19,7 @@ from aiohops.citizens import GSS
 from aiohops.evaluators import MPI, Command, Processes
 from tests.evaluators.conformance import CHECKS, evaluate
 from tests.evaluators.simulation import FINE, HANG, Simulation, script, until
-from tests.studies import params
+from tests.parameter_files import params
 
 RANK = COMM_WORLD.rank
 

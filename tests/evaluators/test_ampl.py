@@ -5,7 +5,7 @@ import pyomo.environ as pyo
 import pytest
 
 from aiohops import solve_file
-from tests.studies import params, study_of
+from tests.parameter_files import params, read_params
 
 AMPL = '"Evaluator Type" string "AMPL Call"\n"Model File" string "m.nl"'
 
@@ -20,7 +20,7 @@ def model(tmp_path, monkeypatch):
     return model
 
 
-def written(model, problem="", citizen="tests.studies:Once", labels=False):
+def written(model, problem="", citizen="tests.parameter_files:Once", labels=False):
     model.write("study/m.nl", io_options={"symbolic_solver_labels": labels})
     citizen = f'"Type" string "{citizen}"'
     return params(problem, evaluator=AMPL, citizen=citizen, path="study/p.txt", n=None)
@@ -34,7 +34,7 @@ async def test_everything_comes_from_the_model(model, labels):
     model.curve = pyo.Constraint(expr=pyo.exp(model.x) + model.y == 1)
     model.budget = pyo.Constraint(expr=model.x + 2 * model.k + 3 <= 11)
     path = written(model, labels=labels)
-    problem = study_of(path).plan.problem
+    problem = read_params(path).plan.problem
     region = problem.region
     assert (problem.kinds, problem.maximize, problem.start.tolist()) == ("CCI", True, [1, 2, 3])
     assert (region.lower.tolist(), region.upper.tolist()) == ([0, -3, 0], [4, math.inf, 5])
@@ -69,7 +69,7 @@ async def test_a_point_outside_the_domain_is_a_failed_point(model):
 def test_a_file_that_disagrees_with_its_model(model):
     model.cost = pyo.Objective(expr=model.x * model.y)
     with pytest.raises(ValueError, match='"Number Unknowns" must be 2, as in the model'):
-        study_of(written(model, '"Number Unknowns" int 3'))
+        read_params(written(model, '"Number Unknowns" int 3'))
 
 
 def test_a_model_that_is_cut_short_or_is_none(model):
@@ -82,4 +82,4 @@ def test_a_model_that_is_cut_short_or_is_none(model):
     for text in *cut_short, absurd, "b3 1 1 0", "var x;":
         Path("study/m.nl").write_text(text)
         with pytest.raises(ValueError, match=r'p\.txt:\d+: "Model File" "m.nl" cannot be used.*\Z'):
-            study_of(path)
+            read_params(path)

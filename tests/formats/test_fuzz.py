@@ -9,7 +9,7 @@ from aiohops.formats.protocol import read_output
 from aiohops.formats.records import read_cache
 from aiohops.formats.text import FormatError
 from aiohops.problem.values import Counts, Values
-from tests.studies import SAVED, params, study_of
+from tests.parameter_files import SAVED, params, read_params
 
 NUMBERS = "0 1 2 -1 .5 1e308 -1e308 1e-320 1e999 DNE nan inf 1,5 99999999999999999999"
 SYNTAX = '" "" “ @ @@ # [ ] (empty) x=[ int double bool string vector matrix charvec true O'
@@ -86,7 +86,7 @@ def test_parameters(tmp_path, monkeypatch):
 
     def read(data):
         path.write_bytes(data)
-        return study_of(path).plan.citizens
+        return read_params(path).plan.citizens
 
     samples = damaged(path.read_text(), 3, 700)
     assert outcomes(read, samples, ParameterError) == {dict, ParameterError}

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from aiohops.formats.findings import Findings, ParameterError
 from aiohops.formats.literals import write_literal
 from aiohops.formats.parameters import MAX_BYTES, parse, same_value
-from tests.studies import SAVED
+from tests.parameter_files import SAVED
 
 TEXT = """\
 @ "Some List"

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from aiohops.formats.protocol import MAX_OUTPUT, input_text, read_output, request_for
 from aiohops.formats.text import FormatError
 from aiohops.problem.values import Counts, Values
-from tests.studies import SAVED
+from tests.parameter_files import SAVED
 
 ONE, MIXED = Counts(1, 0, 0), Counts(1, 1, 2)
 VECTORS = st.lists(st.floats(allow_nan=False, allow_infinity=False), max_size=3)

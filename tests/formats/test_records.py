@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from aiohops.formats.records import cache_line, read_cache, solution_line
 from aiohops.formats.text import MAX_LINE, FormatError
 from aiohops.problem.values import NO_VALUES, Counts, Values
-from tests.studies import SAVED
+from tests.parameter_files import SAVED
 
 POINTS = np.array([[1.0, -2.5], [3.0, 4.0], [-5.0, 6.0]])
 VALUES = [Values(7, ineq=-0.125), Values(-8, ineq=9), Values(10, ineq=11.5)]

@@ -7,15 +7,17 @@ from pathlib import Path
 from typing import Any
 
 from aiohops.api.parameter_file.overrides import Overrides
-from aiohops.api.parameter_file.sublists import Running
+from aiohops.api.parameter_file.sublists import MediatorSublist
 from aiohops.formats.forms import Form
 from aiohops.formats.text import quoted
 
 
-def cache_fields(mediator: Form, running: Running, overrides: Overrides) -> dict[str, Any]:
+def cache_fields(
+    mediator: Form, run_options: MediatorSublist, overrides: Overrides
+) -> dict[str, Any]:
     """The fields of the plan that are about cache files."""
-    source, sink = running.cache_input_file, running.cache_output_file
-    fields: dict[str, Any] = {"cache_precision": running.cache_output_precision}
+    source, sink = run_options.cache_input_file, run_options.cache_output_file
+    fields: dict[str, Any] = {"cache_precision": run_options.cache_output_precision}
     if overrides.cache:
         source = sink = overrides.cache
         if not mediator.entry("cache_output_precision"):

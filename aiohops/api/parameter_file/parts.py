@@ -5,10 +5,16 @@ from dataclasses import asdict
 from pathlib import Path
 
 from aiohops.api.parameter_file.imports import find_citizen, find_object
-from aiohops.api.parameter_file.sublists import AMPL_CALL, MAX_UNKNOWNS, SYSTEM_CALL, Kind, Source
+from aiohops.api.parameter_file.sublists import (
+    AMPL_CALL,
+    MAX_UNKNOWNS,
+    SYSTEM_CALL,
+    CitizenSublist,
+    EvaluatorSublist,
+)
 from aiohops.engine.evaluator import Evaluator
 from aiohops.engine.port import Citizen
-from aiohops.evaluators.ampl import Model
+from aiohops.evaluators.ampl import AmplModel
 from aiohops.evaluators.command import Command, CommandSettings
 from aiohops.evaluators.functions import as_evaluator
 from aiohops.formats.findings import folded, suggestion
@@ -22,7 +28,7 @@ _CITIZEN = re.compile(r"citizen ?0*([1-9][0-9]{0,8})")
 
 def read_evaluator(form: Form, *, replaced: bool) -> Evaluator | None:
     """None after a mistake, and for a program or function that the caller has `replaced`."""
-    source = form.fill(Source) or Source()
+    source = form.fill(EvaluatorSublist) or EvaluatorSublist()
     form.accept(CommandSettings)
     kind = source.evaluator_type
     if folded(kind) == folded(AMPL_CALL):
@@ -64,13 +70,13 @@ def _linked(form: Form, reference: str) -> Evaluator | None:
     return None
 
 
-def _model(form: Form, name: str | None) -> Model | None:
+def _model(form: Form, name: str | None) -> AmplModel | None:
     if not name:
         form.require("model_file")
         return None
     places = Path(name), form.findings.path.parent / name
     try:
-        return Model(next(filter(Path.exists, places), places[0]), MAX_UNKNOWNS)
+        return AmplModel(next(filter(Path.exists, places), places[0]), MAX_UNKNOWNS)
     except (FormatError, ImportError, OSError) as error:
         cause = error.strerror if isinstance(error, OSError) else error
         form.error("model_file", f"{quoted(name, 200)} cannot be used: {cause}")
@@ -103,7 +109,7 @@ def citizen_forms(root: Sublist, mediator: Form, count: int | None) -> list[Form
 
 def read_citizen(form: Form, *, follows_tol: bool) -> Citizen | None:
     """With `follows_tol`, the problem's tolerance takes the place of the manual's defaults."""
-    if (kind := form.fill(Kind)) is None:
+    if (kind := form.fill(CitizenSublist)) is None:
         return None
     try:
         options = find_citizen(kind.type, form.findings.path.parent)

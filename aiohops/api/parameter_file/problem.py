@@ -8,8 +8,8 @@ import numpy as np
 
 from aiohops.api.arguments import read_problem
 from aiohops.api.parameter_file.overrides import Overrides
-from aiohops.api.parameter_file.sublists import Definition, Linear
-from aiohops.evaluators.ampl import Model
+from aiohops.api.parameter_file.sublists import LinearSublist, ProblemSublist
+from aiohops.evaluators.ampl import AmplModel
 from aiohops.evaluators.constrained import Constraint
 from aiohops.formats.forms import Form, Numbers
 from aiohops.formats.text import quoted
@@ -43,15 +43,15 @@ class ProblemReader:
 
     def __init__(self, form: Form, linear_form: Form) -> None:
         self._form, self._linear_form = form, linear_form
-        self.definition = form.fill(Definition) or Definition()
-        self.linear = linear_form.fill(Linear) or Linear()
+        self.definition = form.fill(ProblemSublist) or ProblemSublist()
+        self.linear = linear_form.fill(LinearSublist) or LinearSublist()
         self.counts = Counts(*(getattr(self.definition, keyword) for keyword in _COUNTS))
 
     @property
     def declares_counts(self) -> bool:
         return any(map(self._form.entry, _COUNTS))
 
-    def adopt(self, model: Model) -> None:
+    def adopt(self, model: AmplModel) -> None:
         """Take from the model what the file leaves out, and hold the file to the rest."""
         given = self.definition
         facts: dict[str, Any] = dict(zip(_COUNTS, model.counts, strict=True))
@@ -71,7 +71,7 @@ class ProblemReader:
         )
 
     def problem(
-        self, model: Model | None, overrides: Overrides
+        self, model: AmplModel | None, overrides: Overrides
     ) -> tuple[Problem, list[Constraint]] | None:
         """The problem and any nonlinear constraints among the overrides; None after a mistake."""
         errors = self._form.findings.errors

@@ -22,7 +22,7 @@ def _digits(default: int, where: str, *aliases: str) -> int:
     return digits
 
 
-class Definition(Options):
+class ProblemSublist(Options):
     """The variables, and what an evaluation yields."""
 
     number_unknowns: int | None = option(
@@ -63,7 +63,7 @@ class Definition(Options):
     display: int = option(0, "1 sums up the problem, and 2 lists each variable.", at_least=0)
 
 
-class Linear(Options):
+class LinearSublist(Options):
     """The linear constraints, which every evaluated point satisfies."""
 
     inequality_matrix: Rows | None = option(None, "A row for each inequality.")
@@ -77,7 +77,7 @@ class Linear(Options):
     display: int = option(0, "1 counts the constraints, and 2 lists them.", at_least=0)
 
 
-class Source(Options):
+class EvaluatorSublist(Options):
     """Where values come from."""
 
     evaluator_type: str = option(
@@ -88,7 +88,7 @@ class Source(Options):
     model_file: str | None = option(None, f'The .nl file, for "{AMPL_CALL}".')
 
 
-class Running(Options):
+class MediatorSublist(Options):
     """The workers, the files and the display of a run."""
 
     citizen_count: int | None = option(
@@ -129,7 +129,7 @@ class Running(Options):
         return None if total is None else max(1, total - 1 - self.reserved_citizen_workers)
 
 
-class Kind(Options):
+class CitizenSublist(Options):
     """Which citizen a sublist describes."""
 
     type: str = option(

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from aiohops.citizens import refusals
-from aiohops.citizens.gss.poll import Move
+from aiohops.citizens.gss.poll import PollMove
 from aiohops.citizens.gss.search import PatternSearch
 from aiohops.citizens.gss.settings import PatternSettings
 from aiohops.engine.port import Port
@@ -43,7 +43,7 @@ class GSS(PatternSettings):
 
 def _shown(trials: Iterator[Trial], port: Port) -> Iterator[Trial]:
     for trial in trials:
-        if isinstance(move := trial.note, Move):
+        if isinstance(move := trial.note, PollMove):
             port.say(3, "Direction:", move.poll.directions.vector(move.key), "step:", move.step)
         port.say(2, "Trial point:", trial.x)
         yield trial

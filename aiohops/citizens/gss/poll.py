@@ -28,16 +28,16 @@ class Pattern(NamedTuple):
     """Gives random numbers from 0 to 1, if the directions are to be tried in random order."""
 
 
-class Move(NamedTuple):
+class PollMove(NamedTuple):
     """How a trial came about: the note on it."""
 
-    poll: "Poll"
+    poll: "PatternPoll"
     key: int
     step: float
     serial: int
 
 
-class Poll:
+class PatternPoll:
     def __init__(self, pattern: Pattern, x: Vector, merit: float, step: float) -> None:
         self.x, self.merit, self.step = x, merit, step
         self.directions = pattern.directions(x)
@@ -46,7 +46,7 @@ class Poll:
         keys = self.directions.open(min(step, pattern.lengths.epsilon_max))
         self._untried = [turn for turn in self.directions.in_turn(keys) if len(turn)]
         self._again: deque[tuple[int, float]] = deque()
-        self._out: dict[int, Move] = {}
+        self._out: dict[int, PollMove] = {}
         self._failed_from: dict[int, float] = {}
         """For each direction whose latest trials all failed, the step of the first of them."""
         self._sent = self._latest_answered = 0
@@ -73,7 +73,7 @@ class Poll:
         while self.waiting:
             key, step = (self._draw(), self.step) if self._untried else self._again.popleft()
             self._sent += 1
-            move = self._out[key] = Move(self, key, step, self._sent)
+            move = self._out[key] = PollMove(self, key, step, self._sent)
             x = self.directions.point(key, step)
             yield Trial(region.snap(x, snap) if snap else x, move)
 
@@ -89,7 +89,7 @@ class Poll:
             self._untried.insert(0, rest)
         return key
 
-    def reject(self, move: Move, merit: float) -> None:
+    def reject(self, move: PollMove, merit: float) -> None:
         """Shorten the step of a direction whose trial was not good enough."""
         self._latest_answered = max(self._latest_answered, move.serial)
         if self._out.get(move.key) is move:
@@ -100,7 +100,7 @@ class Poll:
             self._queue(self.directions.learn(move.key, move.step, merit - self.merit), move.step)
             self._contract(move)
 
-    def step_after(self, success: Move) -> float:
+    def step_after(self, success: PollMove) -> float:
         """The step of the next poll: the one that succeeded, unless failures have shortened it."""
         if not self._failed_from:
             return success.step
@@ -113,7 +113,7 @@ class Poll:
             if move.step * self._pattern.contraction >= self._pattern.lengths.tolerance:
                 self._contract(move)
 
-    def _contract(self, move: Move) -> None:
+    def _contract(self, move: PollMove) -> None:
         del self._out[move.key]
         step = move.step * self._pattern.contraction
         if step >= self._pattern.lengths.tolerance:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aiohops.citizens.gss.directions import directions_in
-from aiohops.citizens.gss.poll import Move, Pattern, Poll
+from aiohops.citizens.gss.poll import Pattern, PatternPoll, PollMove
 from aiohops.citizens.gss.settings import PatternSettings
 from aiohops.problem.arrays import Vector
 from aiohops.problem.evaluation import Evaluation, Trial
@@ -55,8 +55,8 @@ class PatternSearch:
         self._successes = 0
         self._leaping = False
         # The first poll goes out beside the start, so a slow or failed start holds nothing up.
-        self.poll = Poll(self._pattern, problem.start, math.inf, self._lengths.initial)
-        self._first: Poll | None = self.poll
+        self.poll = PatternPoll(self._pattern, problem.start, math.inf, self._lengths.initial)
+        self._first: PatternPoll | None = self.poll
         self._singles = [Trial(problem.start)]
 
     @property
@@ -81,7 +81,7 @@ class PatternSearch:
             merit = self._merit(point)
             if point.trial is None:
                 self._consider_oracle(point, merit)
-            elif isinstance(note := point.trial.note, Move):
+            elif isinstance(note := point.trial.note, PollMove):
                 self._consider_trial(point, merit, note)
             elif isinstance(note, _Leap):
                 self._consider_leap(point, merit, note)
@@ -89,7 +89,7 @@ class PatternSearch:
                 self._consider_start(point, merit)
         return self.poll is not poll
 
-    def _consider_trial(self, point: Evaluation, merit: float, move: Move) -> None:
+    def _consider_trial(self, point: Evaluation, merit: float, move: PollMove) -> None:
         gain = move.poll.merit - merit
         if math.isfinite(gain) and self._variation < 1:
             self._variation = min(1.0, max(self._variation, abs(gain)))
@@ -125,7 +125,7 @@ class PatternSearch:
 
     def _move(self, point: Evaluation, merit: float, step: float) -> None:
         self.best = point
-        self.poll = Poll(self._pattern, point.x, merit, max(step, self._lengths.minimum))
+        self.poll = PatternPoll(self._pattern, point.x, merit, max(step, self._lengths.minimum))
 
     def _leap(self, direction: Vector, length: float) -> None:
         region, x = self._problem.region, self.poll.x

@@ -68,7 +68,7 @@ class Stages:
         if child.answer is not None:
             arguments = problem.region, problem.integer, child.answer.x
             if (x := await port.offload(nearest_whole, *arguments, keep_turn=True)) is not None:
-                self._walk.hear([await port.evaluate(x)])
+                self._walk.update([await port.evaluate(x)])
 
     async def _poll(self, trials: Iterable[Trial], first: float, last: float | None) -> None:
         """Try neighbours, while a child searches the continuous variables with workers to spare."""
@@ -139,4 +139,4 @@ class Stages:
     async def _listen(self, or_idle: bool = False) -> None:
         points = await self._port.receive(or_idle=or_idle)
         self._out -= sum(point.mine for point in points)
-        self._walk.hear(points)
+        self._walk.update(points)

@@ -30,7 +30,7 @@ class Walk:
         self._neighbours: dict[bytes, Evaluation] = {}
         self._settled: set[bytes] = set()
 
-    def hear(self, points: Iterable[Evaluation]) -> None:
+    def update(self, points: Iterable[Evaluation]) -> None:
         assignment = self._lattice.assignment
         for point in points:
             if point.mine and point.ok:

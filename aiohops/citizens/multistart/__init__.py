@@ -1,8 +1,8 @@
 """Local searches from many starts (manual, figure 4)."""
 
 from aiohops.citizens import refusals
-from aiohops.citizens.multistart.campaign import Campaign
 from aiohops.citizens.multistart.sampling import Sampler
+from aiohops.citizens.multistart.scheduler import StartScheduler
 from aiohops.citizens.multistart.settings import StartSettings
 from aiohops.engine.port import Port
 from aiohops.problem.problem import Problem
@@ -20,10 +20,10 @@ class MultiStart(StartSettings):
         port.listen("family")
         generator = self.point_generator
         sampler = await port.offload(Sampler, port.problem, generator, port.rng, keep_turn=True)
-        campaign = Campaign(self, port, sampler)
-        while not campaign.over:
-            if count := campaign.samples_wanted():
-                campaign.sample(await port.offload(sampler.draw, count, keep_turn=True))
-            elif not campaign.start_descents():
-                campaign.hear(await port.receive(or_idle=campaign.can_grow))
-        port.say(1, "Distinct local optima:", len(campaign.basins.optima))
+        scheduler = StartScheduler(self, port, sampler)
+        while not scheduler.over:
+            if count := scheduler.samples_wanted():
+                scheduler.sample(await port.offload(sampler.draw, count, keep_turn=True))
+            elif not scheduler.start_descents():
+                scheduler.update(await port.receive(or_idle=scheduler.can_grow))
+        port.say(1, "Distinct local optima:", len(scheduler.basins.optima))

@@ -15,7 +15,7 @@ _LOOKS_PER_ROUND = 2
 
 
 @dataclass(eq=False)
-class Descent:
+class LocalRun:
     child: Child
     awaited: bool
     """Whether the search goes on until it ends. If not, it only keeps idle workers busy."""
@@ -25,7 +25,7 @@ class Descent:
 class Basins:
     def __init__(self, problem: Problem, radii: Vector, tolerance: float) -> None:
         """Two points share a basin if they are within `radii` in every variable."""
-        self.running: list[Descent] = []
+        self.running: list[LocalRun] = []
         self.optima: list[Evaluation] = []
         self._problem, self._radii = problem, radii
         # Two searches that end at one optimum differ by this: it is flat there, to second order.
@@ -59,7 +59,7 @@ class Basins:
         for descent in moved:
             descent.point = descent.child.answer
         rank = self._problem.rank
-        holders: list[tuple[Descent | None, Evaluation]] = [(None, point) for point in self.optima]
+        holders: list[tuple[LocalRun | None, Evaluation]] = [(None, point) for point in self.optima]
         holders += [(descent, descent.point) for descent in self.running if descent.point]
         places = np.array([point.x for _, point in holders])
         for descent in moved:

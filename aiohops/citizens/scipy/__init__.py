@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from aiohops.citizens.refusals import refuse_integers, refuse_several_objectives
-from aiohops.citizens.scipy.course import Course
-from aiohops.citizens.scipy.landscape import Ask
+from aiohops.citizens.scipy.driver import MethodDriver
 from aiohops.citizens.scipy.methods import METHODS
+from aiohops.citizens.scipy.scaled_problem import Ask
 from aiohops.engine.port import Citizen, Port
 from aiohops.problem.evaluation import Evaluation
 from aiohops.problem.options import OptionTypeError, option
@@ -55,15 +55,15 @@ class SciPy(Citizen):
         raise ValueError(f'SciPy("{self.method}") cannot treat {complaint}')
 
     async def run(self, port: Port) -> None:
-        course = Course(port)
+        driver = MethodDriver(port)
         tol = self.step_tolerance or port.problem.tol
         longest = step = self.initial_step or port.problem.initial_step
-        centre = await course.first_success(step)
+        centre = await driver.first_success(step)
         while centre is not None:
             self.check(port.problem)
-            course.begin(centre)
-            await course.follow(partial(self._descend, port.problem, centre, (step, tol)))
-            last, centre = course.restart(flattens=self.method == "Nelder-Mead")
+            driver.begin(centre)
+            await driver.follow(partial(self._descend, port.problem, centre, (step, tol)))
+            last, centre = driver.restart(flattens=self.method == "Nelder-Mead")
             if centre is not None:
                 moved = port.problem.region.distance(last.x, centre.x)
                 centre, step = (centre if moved > tol else None), min(moved, longest)

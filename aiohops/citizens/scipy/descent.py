@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from aiohops.citizens.scipy.conversation import cobyqa_unlocked
-from aiohops.citizens.scipy.landscape import Ask, Landscape
+from aiohops.citizens.scipy.method_thread import cobyqa_unlocked
 from aiohops.citizens.scipy.methods import METHODS, Start, simplex
+from aiohops.citizens.scipy.scaled_problem import Ask, ScaledProblem
 from aiohops.problem.arrays import Vector
 from aiohops.problem.evaluation import Evaluation
 from aiohops.problem.problem import Problem
@@ -24,39 +24,41 @@ def descend(
 ) -> None:
     """Minimize from `centre`, with the given first and last steps."""
     method = METHODS[name]
-    land = Landscape(problem.region, centre, cobyqa_unlocked()(ask) if name == "COBYQA" else ask)
-    if not land.n:
+    scaled = ScaledProblem(
+        problem.region, centre, cobyqa_unlocked()(ask) if name == "COBYQA" else ask
+    )
+    if not scaled.n:
         return
     step, tol = max(steps), steps[1]
-    start = Start(step, tol, problem.feasibility_tol, simplex(step, land.lower, land.upper))
+    start = Start(step, tol, problem.feasibility_tol, simplex(step, scaled.lower, scaled.upper))
     arguments: dict[str, Any] = {"method": name, "options": method.options(start) | dict(options)}
     if method.derivatives:
-        arguments["jac"] = lambda u: land.slopes(u)[0]
+        arguments["jac"] = lambda u: scaled.slopes(u)[0]
     if method.derivatives == 2:
-        arguments["hess"] = land.curvature
+        arguments["hess"] = scaled.curvature
     if name == "trust-constr":
         arguments["hess"] = _QuietBFGS()
-    if np.isfinite([land.lower, land.upper]).any():
-        arguments["bounds"] = optimize.Bounds(land.lower, land.upper)
+    if np.isfinite([scaled.lower, scaled.upper]).any():
+        arguments["bounds"] = optimize.Bounds(scaled.lower, scaled.upper)
     if method.takes == "constraints":
-        arguments["constraints"] = _constraints(name, land, centre)
+        arguments["constraints"] = _constraints(name, scaled, centre)
     if name == "trust-constr" and (arguments["constraints"] or "bounds" in arguments):
         # The default factorization warns of redundant constraints, and then turns to this one.
         arguments["options"].setdefault("factorization_method", "SVDFactorization")
     with np.errstate(all="ignore"):
-        optimize.minimize(land.cost, np.zeros(land.n), **arguments)
+        optimize.minimize(scaled.cost, np.zeros(scaled.n), **arguments)
 
 
-def _constraints(name: str, land: Landscape, centre: Evaluation) -> list[Any]:
+def _constraints(name: str, scaled: ScaledProblem, centre: Evaluation) -> list[Any]:
     def nonlinear(rows: slice, upper: float) -> Any:
         extras: dict[str, Any] = {"hess": _QuietBFGS()} if name == "trust-constr" else {}
         if METHODS[name].derivatives:
-            extras["jac"] = lambda u: land.slopes(u)[rows]
-        return optimize.NonlinearConstraint(lambda u: land.levels(u)[rows], 0, upper, **extras)
+            extras["jac"] = lambda u: scaled.slopes(u)[rows]
+        return optimize.NonlinearConstraint(lambda u: scaled.levels(u)[rows], 0, upper, **extras)
 
     constraints: list[Any] = []
-    if len(land.limits):
-        constraints.append(optimize.LinearConstraint(land.normals, ub=land.limits))
+    if len(scaled.limits):
+        constraints.append(optimize.LinearConstraint(scaled.normals, ub=scaled.limits))
     split = 1 + len(centre.values.ineq)
     if centre.values.ineq:
         constraints.append(nonlinear(slice(1, split), np.inf))

@@ -14,7 +14,7 @@ from typing import NamedTuple
 from aiohops.engine.evaluator import BackEndError, Failure, Job
 from aiohops.evaluators.command.exchange import Exchange
 from aiohops.evaluators.command.settings import CommandSettings
-from aiohops.evaluators.trees import Trees, describe_exit, exited
+from aiohops.evaluators.process_trees import ProcessTrees, describe_exit, exited
 from aiohops.formats.protocol import Request, input_text, read_output, request_for
 from aiohops.formats.text import FormatError, decode, quoted
 from aiohops.problem.evaluation import Outcome
@@ -49,7 +49,7 @@ class Program:
         self._words, self._folder, self._settings = words, str(folder), settings
         prefixes = settings.input_prefix, settings.output_prefix
         self._exchange = Exchange(folder, *prefixes, keep=settings.save_io_files)
-        self._trees = Trees()
+        self._trees = ProcessTrees()
         self._tails: defaultdict[int, _Tail] = defaultdict(_Tail)
         self._usual: Request | None = "FC" if nonlinear else None
 

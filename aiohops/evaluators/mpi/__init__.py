@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, TypeVar, cast
 
 from aiohops.engine.evaluator import Evaluate, Evaluator
 from aiohops.evaluators.functions import Function, as_evaluator
-from aiohops.evaluators.mpi.hand import Hand
-from aiohops.evaluators.mpi.head import Head
+from aiohops.evaluators.mpi.channel import Channel
 from aiohops.evaluators.mpi.launcher import launcher_hidden
-from aiohops.evaluators.mpi.post import Post
+from aiohops.evaluators.mpi.mediator_rank import MediatorRank
+from aiohops.evaluators.mpi.worker_rank import WorkerRank
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -52,12 +52,12 @@ class MPI(Evaluator):
                 "MPI needs at least 2 ranks, one to mediate and one to evaluate, but has 1; "
                 "start the program with: mpiexec -n 4 ..."
             )
-        post = Post(comm)
+        channel = Channel(comm)
         with launcher_hidden():
-            if post.rank:
-                outcome = await Hand(post).follow(self._evaluator)
+            if channel.rank:
+                outcome = await WorkerRank(channel).serve(self._evaluator)
             else:
-                outcome = await Head(post, self._evaluator.interruptible).lead(run)
+                outcome = await MediatorRank(channel, self._evaluator.interruptible).mediate(run)
         if isinstance(outcome, Exception):
             raise outcome
         return cast(T, outcome)
@@ -68,7 +68,7 @@ class MPI(Evaluator):
 
         with suppress(Exception):  # the caller has its own error to raise
             if self.rank:
-                await Hand(Post(self._communicator())).follow(error)
+                await WorkerRank(Channel(self._communicator())).serve(error)
             else:
                 await self.conduct(fail)
 

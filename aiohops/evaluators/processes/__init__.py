@@ -12,9 +12,9 @@ import cloudpickle
 
 from aiohops.engine.evaluator import Evaluate, Evaluator, Failure, Job, describe
 from aiohops.evaluators.functions import Function, checked
-from aiohops.evaluators.parcels import unpack
+from aiohops.evaluators.pickling import unpack
+from aiohops.evaluators.process_trees import ProcessTrees, describe_exit, exited
 from aiohops.evaluators.processes.child import HEADER, framed, serve
-from aiohops.evaluators.trees import Trees, describe_exit, exited
 from aiohops.problem.values import Values
 
 __all__ = ["Processes"]
@@ -45,7 +45,7 @@ class Processes(Evaluator):
 
     @asynccontextmanager
     async def open(self, workers: int) -> AsyncIterator[Evaluate]:
-        pool = _Pool()
+        pool = _ProcessPool()
         try:
             await pool.load(self.fun)
             yield pool.evaluate
@@ -53,10 +53,10 @@ class Processes(Evaluator):
             await pool.close()
 
 
-class _Child:
+class _WorkerProcess:
     """Our end of the line to one worker process."""
 
-    async def start(self, trees: Trees) -> None:
+    async def start(self, trees: ProcessTrees) -> None:
         self._stack = AsyncExitStack()
         ours, theirs = socket.socketpair()
         self._stack.callback(ours.close)
@@ -88,12 +88,12 @@ class _Child:
                     await exited(self._process.pid)
 
 
-class _Pool:
+class _ProcessPool:
     """Starts a process only when all others are busy."""
 
     def __init__(self) -> None:
-        self._trees = Trees()
-        self._idle: list[_Child] = []
+        self._trees = ProcessTrees()
+        self._idle: list[_WorkerProcess] = []
         self._function = b""
 
     async def load(self, fun: Function) -> None:
@@ -101,7 +101,7 @@ class _Pool:
         copied: set[str] = set()
         while True:
             self._function = _pickled(fun, copied)
-            if not isinstance(child := await self._recruit(), Failure):
+            if not isinstance(child := await self._start_child(), Failure):
                 self._idle.append(child)
                 return
             # What was imported from a path, as tests and plug-ins are, must travel as a copy.
@@ -115,7 +115,7 @@ class _Pool:
         with job.off_the_clock():
             while self._idle and not self._idle[-1].alive:
                 await self._idle.pop().stop()
-            child = self._idle.pop() if self._idle else await self._recruit()
+            child = self._idle.pop() if self._idle else await self._start_child()
         if isinstance(child, Failure):
             return child
         try:
@@ -129,8 +129,8 @@ class _Pool:
             await child.stop()
         return answer
 
-    async def _recruit(self) -> _Child | Failure:
-        child, reply = _Child(), None
+    async def _start_child(self) -> _WorkerProcess | Failure:
+        child, reply = _WorkerProcess(), None
         try:
             await child.start(self._trees)
             reply = await child.ask(self._function)

@@ -16,7 +16,7 @@ from io import BufferedRWPair
 import numpy as np
 
 from aiohops.engine.evaluator import Failure, describe, interpret
-from aiohops.evaluators.parcels import pack
+from aiohops.evaluators.pickling import pack
 from aiohops.problem.values import NO_VALUES, Values
 
 HEADER = struct.Struct("!Q")

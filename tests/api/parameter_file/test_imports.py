@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from aiohops import solve_file
-from tests.studies import ONCE, linked, params
+from tests.parameter_files import ONCE, linked, params
 
 VISITOR = """
 from aiohops.citizens import Citizen, option

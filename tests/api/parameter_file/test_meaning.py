@@ -9,7 +9,7 @@ from aiohops.api.parameter_file.imports import built_in_citizens
 from aiohops.formats.literals import write_literal
 from aiohops.formats.records import read_cache
 from aiohops.problem.options import declarations
-from tests.studies import ONCE, bowl, params, script, study_of
+from tests.parameter_files import ONCE, bowl, params, read_params, script
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -22,7 +22,7 @@ KNOWN = (
 
 
 def problem_of(**sublists):
-    return study_of(params(**sublists)).plan.problem
+    return read_params(params(**sublists)).plan.problem
 
 
 async def test_bounds_hold_and_give_the_start():
@@ -92,7 +92,7 @@ async def test_known_values_spare_the_start():
     ],
 )
 def test_known_values_count_only_if_whole_and_at_the_given_start(text):
-    assert study_of(params(CONSTRAINED + text, citizen=ONCE)).plan.start_values is None
+    assert read_params(params(CONSTRAINED + text, citizen=ONCE)).plan.start_values is None
 
 
 @pytest.mark.parametrize(
@@ -127,10 +127,10 @@ async def test_the_evaluator_sublist(caplog):
 
 def test_the_defaults_are_the_manuals():
     script("a.out")
-    plan = study_of(params(evaluator="")).plan
+    plan = read_params(params(evaluator="")).plan
     assert (plan.evaluator.settings.file_precision, plan.cache_precision) == (14, 14)
     assert (plan.citizens["GSS"].step_tolerance, plan.rules.max_evals) == (0.01, None)
-    plan = study_of(params(citizen='"Type" string "GSS"\n"Step Tolerance" double 0.25')).plan
+    plan = read_params(params(citizen='"Type" string "GSS"\n"Step Tolerance" double 0.25')).plan
     assert plan.citizens["GSS"].epsilon_max == 0.5
 
 
@@ -165,7 +165,7 @@ async def test_workers(text, workers):
     ],
 )
 def test_the_rules_reach_the_mediator(text, keyword, value):
-    assert getattr(study_of(params(mediator=text)).plan.rules, keyword) == value
+    assert getattr(read_params(params(mediator=text)).plan.rules, keyword) == value
 
 
 async def test_max_initial_eval_failures():
@@ -205,7 +205,7 @@ async def test_the_solution_file_is_appended_to():
 def test_citizen_count():
     second = '@ "Citizen 2"\n"Type" string "gss"\n"Citizen Priority" int 5\n@@'
     for count, priorities in (1, [1]), (2, [1, 5]):
-        plan = study_of(params(mediator=f'"Citizen Count" int {count}', more=second)).plan
+        plan = read_params(params(mediator=f'"Citizen Count" int {count}', more=second)).plan
         assert [each.citizen_priority for each in plan.citizens.values()] == priorities
 
 
@@ -225,7 +225,7 @@ def test_every_parameter_of_a_citizen_arrives(file_type, monkeypatch):
     def citizen(line=""):
         path = params(citizen=f'"Type" string "{file_type}"\n{line}')
         try:
-            return next(iter(study_of(path).plan.citizens.values()))
+            return next(iter(read_params(path).plan.citizens.values()))
         except ValueError:
             return None
 

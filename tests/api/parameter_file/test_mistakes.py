@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from aiohops import solve_file
-from tests.studies import bowl, line_of, params, study_of
+from tests.parameter_files import bowl, line_of, params, read_params
 
 ROW = '"Inequality Matrix" matrix 1 2\n1 1\n'
 EQUAL = '"Equality Matrix" matrix 1 2\n1 1\n'
@@ -61,7 +61,7 @@ def test_one_mistake_is_one_complaint_with_its_line(sublist, text, complaint):
     path = params(**{sublist: text})
     line = line_of(path, text.split("\n")[0])
     with pytest.raises(ValueError, match=rf"^params\.txt:{line}: .*{complaint}.*\Z"):
-        study_of(path)
+        read_params(path)
 
 
 @pytest.mark.parametrize("name", ["Number Unknowns", "Citizen Count", "Type"])
@@ -69,18 +69,18 @@ def test_what_is_required(name):
     path = params()
     path.write_text(path.read_text().replace(f'"{name}"', "#"))
     with pytest.raises(ValueError, match=rf'^params\.txt:\d+: "{name}" is required.*\Z'):
-        study_of(path)
+        read_params(path)
 
 
 def test_a_citizen_that_cannot_treat_the_problem():
     path = params('"Variable Types" charvec 2 O O')
     with pytest.raises(ValueError, match=f":{line_of(path, 'GSS')}: .*MIP"):
-        study_of(path)
+        read_params(path)
 
 
 def test_two_spellings_with_two_values():
     with pytest.raises(ValueError, match="given twice"):
-        study_of(params(mediator='"Threads" int 2\n"Number Threads" int 3'))
+        read_params(params(mediator='"Threads" int 2\n"Number Threads" int 3'))
 
 
 def test_a_sublist_that_slipped_inside_another_is_not_lost():
@@ -89,7 +89,7 @@ def test_a_sublist_that_slipped_inside_another_is_not_lost():
         path.read_text().replace('@@\n@ "Linear', '@ "Linear').replace("@@", "@@\n@@", 1)[:-2]
     )
     with pytest.raises(ValueError, match='"Linear Constraints" is inside "Problem Definition"'):
-        study_of(path)
+        read_params(path)
 
 
 def test_all_mistakes_are_told_in_one_go():
@@ -101,7 +101,7 @@ def test_all_mistakes_are_told_in_one_go():
     )
     path.write_text(path.read_text().removesuffix("@@\n"))
     with pytest.raises(ValueError, match="never closed") as caught:
-        study_of(path)
+        read_params(path)
     marks = "Scaling", "1,5", "absent", "Precision", "Citizen 1", "Step Tolerance", "Display"
     lines = [int(line.split(":")[1]) for line in str(caught.value).splitlines()]
     assert lines == [line_of(path, mark) for mark in marks]
@@ -121,5 +121,5 @@ async def test_what_is_unknown_warns_and_the_run_goes_on():
 
 
 def test_checking_leaves_no_files():
-    study_of(params(mediator='"Solution File" string "s"\n"Cache Output File" string "c"'))
+    read_params(params(mediator='"Solution File" string "s"\n"Cache Output File" string "c"'))
     assert sorted(path.name for path in Path().iterdir()) == ["bowl", "params.txt"]

@@ -9,7 +9,7 @@ from aiohops import Status, solve, solve_file
 from aiohops.api.parameter_file.overrides import Overrides
 from aiohops.citizens import GSS
 from aiohops.problem.options import declarations
-from tests.studies import ONCE, bowl, params, study_of
+from tests.parameter_files import ONCE, bowl, params, read_params
 
 
 def test_they_are_the_arguments_of_solve():
@@ -23,7 +23,7 @@ def test_each_takes_the_place_of_the_file():
         mediator='"Maximum Evaluations" int 9\n"Number Threads" int 9\n"Cache Enabled" bool false',
     )
     limits = {"max_evals": 0, "max_time": 2, "eval_timeout": 3, "seed": 4}
-    plan = study_of(
+    plan = read_params(
         path,
         x0=[1, 2],
         bounds=[(0, 5)],
@@ -49,7 +49,9 @@ def test_each_takes_the_place_of_the_file():
 
 def test_infinity_lifts_a_limit_of_the_file():
     path = params(mediator='"Maximum Evaluations" int 9\n"Maximum Time" double 9')
-    rules = study_of(path, max_evals=math.inf, max_time=math.inf, eval_timeout=math.inf).plan.rules
+    rules = read_params(
+        path, max_evals=math.inf, max_time=math.inf, eval_timeout=math.inf
+    ).plan.rules
     assert (rules.max_evals, rules.max_time, rules.eval_timeout) == (None, None, None)
 
 
@@ -62,7 +64,7 @@ async def test_tol_replaces_a_default_but_not_what_the_file_says():
     path = params('"Initial X" vector 2 0.1234 0.4321')
     assert (await solve_file(path, fun=bowl, tol=1e-7)).x == pytest.approx([1, 2], abs=1e-6)
     path = params(citizen='"Type" string "GSS"\n"Step Tolerance" double 0.5')
-    assert study_of(path, tol=1e-7).plan.citizens["GSS"].step_tolerance == 0.5
+    assert read_params(path, tol=1e-7).plan.citizens["GSS"].step_tolerance == 0.5
 
 
 async def test_nonlinear_constraints_join_a_program():

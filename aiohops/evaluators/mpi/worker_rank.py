@@ -7,44 +7,44 @@ import numpy as np
 
 from aiohops.engine.evaluator import Evaluator, Failure, Job
 from aiohops.engine.worker import Worker
-from aiohops.evaluators.mpi.post import FAREWELL, Kind, Letter, Post
-from aiohops.evaluators.parcels import pack, portable
+from aiohops.evaluators.mpi.channel import SHUTDOWN_WAIT, Channel, Message, MessageKind
+from aiohops.evaluators.pickling import pack, portable
 from aiohops.problem.values import Values
 
 
-class Hand:
+class WorkerRank:
     """Whatever happens here, rank 0 gets one BYE, and answers it or precedes it with one END."""
 
-    def __init__(self, post: Post) -> None:
-        self._post = post
-        self._ending: Letter | None = None
+    def __init__(self, channel: Channel) -> None:
+        self._channel = channel
+        self._ending: Message | None = None
         self._wanted = 0
 
-    async def follow(self, evaluator: Evaluator | Exception) -> Any:
+    async def serve(self, evaluator: Evaluator | Exception) -> Any:
         """Evaluate, or say why not. Return the result or the error that ended the run."""
         try:
-            await self._post.join()
+            await self._channel.join()
             try:
                 if isinstance(evaluator, Exception):
                     raise evaluator
-                await self._serve(evaluator)
+                await self._evaluate_jobs(evaluator)
             except Exception as error:
-                self._post.send(0, Kind.TROUBLE, portable(error))
+                self._channel.send(0, MessageKind.ERROR, portable(error))
             return await self._outcome()
         finally:
-            with anyio.move_on_after(FAREWELL, shield=True):
-                await self._post.join()
-                self._post.send(0, Kind.BYE)
+            with anyio.move_on_after(SHUTDOWN_WAIT, shield=True):
+                await self._channel.join()
+                self._channel.send(0, MessageKind.BYE)
                 await self._outcome()
-                await self._post.close()
+                await self._channel.close()
 
     async def _outcome(self) -> Any:
         while self._ending is None:
-            if (letter := await self._post.receive()).kind is Kind.END:
-                self._ending = letter
+            if (message := await self._channel.receive()).kind is MessageKind.END:
+                self._ending = message
         return self._ending.body
 
-    async def _serve(self, evaluator: Evaluator) -> None:
+    async def _evaluate_jobs(self, evaluator: Evaluator) -> None:
         async with evaluator.open(1) as evaluate, anyio.create_task_group() as tasks:
 
             async def evaluate_if_wanted(job: Job) -> object:
@@ -53,23 +53,23 @@ class Hand:
 
             worker = Worker(evaluate_if_wanted, None, self._answer)
             tasks.start_soon(worker.work)
-            self._post.send(0, Kind.READY)
+            self._channel.send(0, MessageKind.READY)
             try:
-                while (letter := await self._post.receive()).kind is not Kind.END:
-                    self._obey(letter, worker)
-                self._ending = letter
+                while (message := await self._channel.receive()).kind is not MessageKind.END:
+                    self._handle(message, worker)
+                self._ending = message
             finally:
                 self._wanted = 0
-                worker.dismiss()
+                worker.stop()
 
-    def _obey(self, letter: Letter, worker: Worker) -> None:
-        if letter.kind is Kind.JOB:
-            x, self._wanted, *request = letter.body
-            worker.start(Job(np.frombuffer(x), self._wanted, self._post.rank - 1, *request))
+    def _handle(self, message: Message, worker: Worker) -> None:
+        if message.kind is MessageKind.JOB:
+            x, self._wanted, *request = message.body
+            worker.start(Job(np.frombuffer(x), self._wanted, self._channel.rank - 1, *request))
         else:
             self._wanted = 0
             worker.interrupt()
 
     def _answer(self, job: Job, answer: Values | Failure, started: float) -> None:
         if job.tag == self._wanted:
-            self._post.send(0, Kind.ANSWER, (job.tag, pack(answer)))
+            self._channel.send(0, MessageKind.ANSWER, (job.tag, pack(answer)))

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import anyio
 
-from aiohops.citizens.scipy.conversation import Conversation
-from aiohops.citizens.scipy.landscape import Ask
+from aiohops.citizens.scipy.method_thread import MethodThread
+from aiohops.citizens.scipy.scaled_problem import Ask
 from aiohops.engine.port import Port
 from aiohops.problem.arrays import Vector
 from aiohops.problem.evaluation import Evaluation, Trial
@@ -14,10 +14,10 @@ from aiohops.problem.evaluation import Evaluation, Trial
 # it moves to that one's point. A move costs it its model, which takes about two to build.
 _PATIENCE = 5
 # Points tried around a start that fails, each round a little farther out.
-_SCOUTS = 100
+_START_ATTEMPTS = 100
 
 
-class Course:
+class MethodDriver:
     """Fetches what a method asks for, and watches how it fares against the other citizens."""
 
     def __init__(self, port: Port) -> None:
@@ -28,7 +28,7 @@ class Course:
         """The start, or if that fails a point near it."""
         port, problem = self._port, self._port.problem
         await self._evaluate([problem.start])
-        for attempt in range(1, _SCOUTS + 1):
+        for attempt in range(1, _START_ATTEMPTS + 1):
             if self._best is not None:
                 break
             move = step * attempt / 5 * port.rng.standard_normal(problem.n) * problem.region.scaling
@@ -38,23 +38,23 @@ class Course:
 
     def begin(self, centre: Evaluation) -> None:
         self._centre = self._own = centre
-        self._stalled, self._troubled = 0, False
+        self._stalled, self._saw_failure = 0, False
 
     async def follow(self, method: Callable[[Ask], None]) -> None:
         """Answer a method until it ends or is left behind."""
         port = self._port
-        conversation: Conversation[list[Vector], list[Evaluation]] = Conversation(method)
+        thread: MethodThread[list[Vector], list[Evaluation]] = MethodThread(method)
         try:
             while self._stalled <= _PATIENCE * (port.problem.n + 1):
-                if (batch := await port.offload(conversation.listen, keep_turn=True)) is None:
+                if (batch := await port.offload(thread.next_question, keep_turn=True)) is None:
                     break
                 points = await self._evaluate(batch)
                 for point in points:
                     self._judge(point)
-                conversation.reply(points)
+                thread.reply(points)
         finally:
             with anyio.CancelScope(shield=True):
-                await port.offload(conversation.hang_up, keep_turn=True)
+                await port.offload(thread.stop, keep_turn=True)
 
     def restart(self, flattens: bool) -> tuple[Evaluation, Evaluation | None]:
         """Where the method has been, and the point from which it should go on, if any.
@@ -66,14 +66,14 @@ class Course:
             return self._own, self._best
         region, x = self._port.problem.region, self._own.x
         on_a_bound = (region.slacks(x) <= region.margin(x)).any()
-        return self._centre, self._own if self._troubled or (flattens and on_a_bound) else None
+        return self._centre, self._own if self._saw_failure or (flattens and on_a_bound) else None
 
     @property
     def _behind(self) -> bool:
         return self._best is not None and self._port.problem.better(self._best, self._own)
 
     def _judge(self, point: Evaluation) -> None:
-        self._troubled |= not point.ok
+        self._saw_failure |= not point.ok
         if self._port.problem.better(point, self._own):
             self._own, self._stalled = point, 0
         elif self._behind:

@@ -12,13 +12,13 @@ from aiohops.api.parameter_file.parts import (
     read_evaluator,
 )
 from aiohops.api.parameter_file.problem import ProblemReader
-from aiohops.api.parameter_file.sublists import Definition, Linear, Running
+from aiohops.api.parameter_file.sublists import LinearSublist, MediatorSublist, ProblemSublist
 from aiohops.api.plan import Plan, named
 from aiohops.api.solve import team
 from aiohops.engine.evaluator import Evaluator
 from aiohops.engine.port import Citizen
 from aiohops.engine.stopping import Goal, Rules
-from aiohops.evaluators.ampl import Model
+from aiohops.evaluators.ampl import AmplModel
 from aiohops.evaluators.command import Command
 from aiohops.evaluators.constrained import constrain
 from aiohops.evaluators.functions import as_evaluator
@@ -35,21 +35,21 @@ _SUBLISTS = ("Problem Definition", "Linear Constraints", "Evaluator", "Mediator"
 
 
 @dataclass(frozen=True)
-class Study:
+class ParameterFile:
     plan: Plan
-    definition: Definition
-    linear: Linear
-    running: Running
+    definition: ProblemSublist
+    linear: LinearSublist
+    run_options: MediatorSublist
     forms: list[Form]
 
     def save_solution(self, best: Evaluation | None) -> None:
-        if self.running.solution_file and best is not None:
-            line = solution_line(best.x, best.values, self.running.solution_file_precision)
-            with open(self.running.solution_file, "a+b", buffering=0) as stream:
+        if self.run_options.solution_file and best is not None:
+            line = solution_line(best.x, best.values, self.run_options.solution_file_precision)
+            with open(self.run_options.solution_file, "a+b", buffering=0) as stream:
                 append_line(stream, line)
 
 
-def read_study(findings: Findings, overrides: Overrides) -> Study:
+def read_parameter_file(findings: Findings, overrides: Overrides) -> ParameterFile:
     """Read the file that `findings` is about. Raises `ParameterError` with all its mistakes."""
     with findings.path.open("rb") as stream:
         root = parse(stream.read(MAX_BYTES + 1), findings)
@@ -59,14 +59,14 @@ def read_study(findings: Findings, overrides: Overrides) -> Study:
 
     reader = ProblemReader(definition, linear)
     goal = definition.fill(Goal, **overrides.given("target"))
-    running = mediator.fill(Running) or Running()
+    run_options = mediator.fill(MediatorSublist) or MediatorSublist()
     limits = lifted(overrides.given(*LIMITS)) | overrides.given("seed")
     rules = mediator.fill(Rules, **limits, **{"cache_enabled": True} if overrides.cache else {})
-    cache = cache_fields(mediator, running, overrides)
-    check_output(mediator, "solution_file", running.solution_file, cache)
+    cache = cache_fields(mediator, run_options, overrides)
+    check_output(mediator, "solution_file", run_options.solution_file, cache)
 
     evaluator = read_evaluator(source, replaced=overrides.fun is not None)
-    if isinstance(evaluator, Model):
+    if isinstance(evaluator, AmplModel):
         reader.adopt(evaluator)
     elif reader.definition.number_unknowns is None and not source.entry("model_file"):
         definition.require("number_unknowns")
@@ -75,10 +75,10 @@ def read_study(findings: Findings, overrides: Overrides) -> Study:
     problem, evaluator = _pose(reader, evaluator, overrides)
 
     if overrides.citizens is None:
-        seats = citizen_forms(root, mediator, running.citizen_count)
-        citizens = _citizens(seats, problem, follows_tol=overrides.tol is not None)
+        citizen_sublists = citizen_forms(root, mediator, run_options.citizen_count)
+        citizens = _citizens(citizen_sublists, problem, follows_tol=overrides.tol is not None)
     else:
-        seats, citizens = [], team(overrides.citizens)
+        citizen_sublists, citizens = [], team(overrides.citizens)
     findings.raise_errors()
 
     if not (problem and evaluator and rules and goal):
@@ -88,14 +88,16 @@ def read_study(findings: Findings, overrides: Overrides) -> Study:
         problem=problem,
         evaluator=evaluator,
         citizens=citizens,
-        workers=overrides.workers or running.workers_among(running.number_threads),
+        workers=overrides.workers or run_options.workers_among(run_options.number_threads),
         rules=rules,
         goal=goal,
         start_values=reader.start_values(problem) if same_function else None,
         callback=overrides.callback,
         **cache,
     )
-    return Study(plan, reader.definition, reader.linear, running, forms + seats)
+    return ParameterFile(
+        plan, reader.definition, reader.linear, run_options, forms + citizen_sublists
+    )
 
 
 def _check_layout(root: Sublist, findings: Findings) -> None:
@@ -123,7 +125,7 @@ def _check_layout(root: Sublist, findings: Findings) -> None:
 def _pose(
     reader: ProblemReader, evaluator: Evaluator | None, overrides: Overrides
 ) -> tuple[Problem | None, Evaluator | None]:
-    model = evaluator if isinstance(evaluator, Model) else None
+    model = evaluator if isinstance(evaluator, AmplModel) else None
     problem, constraints = reader.problem(model, overrides) or (None, [])
     if overrides.fun is not None:
         evaluator = as_evaluator(overrides.fun)
@@ -132,14 +134,16 @@ def _pose(
             raise OptionError("constraints", "cannot add nonlinear ones to those of the file")
         return problem, evaluator and constrain(evaluator, constraints)
     # A Python function may show its counts with its first answer, as it does in `solve`.
-    if problem and (isinstance(evaluator, Command | Model) or reader.declares_counts):
+    if problem and (isinstance(evaluator, Command | AmplModel) or reader.declares_counts):
         problem = problem.counted(reader.counts)
     return problem, evaluator
 
 
-def _citizens(seats: list[Form], problem: Problem | None, follows_tol: bool) -> dict[str, Citizen]:
+def _citizens(
+    citizen_sublists: list[Form], problem: Problem | None, follows_tol: bool
+) -> dict[str, Citizen]:
     citizens = []
-    for form in seats:
+    for form in citizen_sublists:
         if citizen := read_citizen(form, follows_tol=follows_tol):
             citizens.append(citizen)
             try:

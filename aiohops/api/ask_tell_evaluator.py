@@ -17,19 +17,19 @@ from aiohops.problem.values import Values
 
 
 @dataclass(eq=False)
-class Ticket:
+class AskedTrial:
     """A trial in a driver's hands."""
 
     x: Vector
     """The driver's own copy of the point."""
     tag: int
     """The number under which it will appear in the history."""
-    _desk: "Desk" = field(repr=False)
+    _evaluator: "AskTellEvaluator" = field(repr=False)
     _answer: asyncio.Future[Values | Failure] = field(repr=False)
     _told: bool = field(default=False, repr=False)
 
 
-class Desk(Evaluator, Observer):
+class AskTellEvaluator(Evaluator, Observer):
     """Serves one run, and makes room for an evaluation only while somebody asks for one.
 
     So each trial is chosen as late as it can be, in the light of all that has been told.
@@ -42,7 +42,7 @@ class Desk(Evaluator, Observer):
         self._limit = math.inf
         self._asks: dict[asyncio.Event, Callable[[], bool]] = {}
         """In order of arrival: how to wake each, and whether it can wait for a tell."""
-        self._unclaimed: deque[Ticket] = deque()
+        self._unclaimed: deque[AskedTrial] = deque()
         self._coming: set[int] = set()
         """The tags of jobs that have started, but are in no driver's hands."""
         self._out: set[int] = set()
@@ -66,14 +66,14 @@ class Desk(Evaluator, Observer):
         yield self._evaluate
 
     async def _evaluate(self, job: Job) -> Values | Failure:
-        ticket = Ticket(job.x.copy(), job.tag, self, asyncio.get_running_loop().create_future())
-        self._unclaimed.append(ticket)
+        trial = AskedTrial(job.x.copy(), job.tag, self, asyncio.get_running_loop().create_future())
+        self._unclaimed.append(trial)
         self._announce()
         try:
-            return await ticket._answer
+            return await trial._answer
         finally:
-            if ticket in self._unclaimed:  # its ask was cancelled, and no other came in time
-                self._unclaimed.remove(ticket)
+            if trial in self._unclaimed:  # its ask was cancelled, and no other came in time
+                self._unclaimed.remove(trial)
 
     def started(self, job: Job, citizen: str) -> None:
         self.started_jobs += 1
@@ -93,55 +93,55 @@ class Desk(Evaluator, Observer):
         self.closed = True
         self._announce()
 
-    async def take(self, patient: Callable[[], bool]) -> Ticket | None:
+    async def take(self, can_wait: Callable[[], bool]) -> AskedTrial | None:
         """The next trial. None if the run is over, or if it needs a tell and we cannot wait."""
         told = set(self._unrecorded)
         await self.until(lambda: told.isdisjoint(self._unrecorded))
-        self._asks[bell := asyncio.Event()] = patient
+        self._asks[wakeup := asyncio.Event()] = can_wait
         self._make_room()
         try:
-            while not (self.closed or self._unclaimed or (self._dry and not patient())):
-                await bell.wait()
-                bell.clear()
+            while not (self.closed or self._unclaimed or (self._needs_tell and not can_wait())):
+                await wakeup.wait()
+                wakeup.clear()
             if self.closed or not self._unclaimed:
                 return None
-            ticket = self._unclaimed.popleft()
-            self._coming.remove(ticket.tag)
-            self._out.add(ticket.tag)
-            return ticket
+            trial = self._unclaimed.popleft()
+            self._coming.remove(trial.tag)
+            self._out.add(trial.tag)
+            return trial
         finally:
-            del self._asks[bell]
+            del self._asks[wakeup]
             self._make_room()
             self._announce()
 
-    def put_back(self, tickets: list[Ticket]) -> None:
+    def put_back(self, trials: list[AskedTrial]) -> None:
         """Keep for the next ask what was taken but never reached the driver."""
-        for ticket in reversed(tickets):
-            if not ticket._answer.cancelled():
-                self._out.remove(ticket.tag)
-                self._coming.add(ticket.tag)
-                self._unclaimed.appendleft(ticket)
+        for trial in reversed(trials):
+            if not trial._answer.cancelled():
+                self._out.remove(trial.tag)
+                self._coming.add(trial.tag)
+                self._unclaimed.appendleft(trial)
         self._make_room()
         self._announce()
 
     @property
-    def _dry(self) -> bool:
+    def _needs_tell(self) -> bool:
         return self._settled and not (self._coming or self._unrecorded)
 
-    def answer(self, ticket: Ticket, answer: Values | Failure) -> bool:
+    def answer(self, trial: AskedTrial, answer: Values | Failure) -> bool:
         """Return whether the run was still waiting for it."""
-        if not isinstance(ticket, Ticket) or ticket._desk is not self:
-            raise ValueError(f"{ticket!r} is not a trial that this search gave out")
-        if ticket._told:
-            raise ValueError(f"trial {ticket.tag} has already been told; each is told once")
-        ticket._told = True
-        if ticket._answer.cancelled() or self.mediator is None or self.mediator.ending:
+        if not isinstance(trial, AskedTrial) or trial._evaluator is not self:
+            raise ValueError(f"{trial!r} is not a trial that this search gave out")
+        if trial._told:
+            raise ValueError(f"trial {trial.tag} has already been told; each is told once")
+        trial._told = True
+        if trial._answer.cancelled() or self.mediator is None or self.mediator.ending:
             return False
-        ticket._answer.set_result(answer)
-        self._unrecorded.add(ticket.tag)
+        trial._answer.set_result(answer)
+        self._unrecorded.add(trial.tag)
         return True
 
-    async def digest(self) -> None:
+    async def wait_until_recorded(self) -> None:
         """Wait until all that was told is on record, and the mediator has acted on it."""
         await self.until(lambda: self._resting and not self._unrecorded)
 
@@ -154,11 +154,11 @@ class Desk(Evaluator, Observer):
         self._change.set()
         self._change.clear()
         # A thousand tasks may be asking, so only those that will get an answer are woken.
-        for bell in islice(self._asks, None if self.closed else len(self._unclaimed)):
-            bell.set()
-        for bell, patient in self._asks.items() if self._dry else ():
-            if not patient():
-                bell.set()
+        for wakeup in islice(self._asks, None if self.closed else len(self._unclaimed)):
+            wakeup.set()
+        for wakeup, can_wait in self._asks.items() if self._needs_tell else ():
+            if not can_wait():
+                wakeup.set()
 
     def _make_room(self) -> None:
         if self.mediator is not None:

@@ -12,33 +12,33 @@ class ForeignCacheError(ValueError):
     """An evaluation gave other kinds of values than the cache holds."""
 
 
-class Probation:
+class InitialFailures:
     """Goes by the evaluations that started first, as failures often return long before successes.
 
     Values from a cache or from the user prove nothing about the function as it is today.
     """
 
     def __init__(self, length: int) -> None:
-        self.passed = False
+        self.any_success = False
         self._length = length
-        self._excused = 0
+        self._last_ignored_tag = 0
         self._failures: list[Failure] = []
 
-    def excuse(self, last_tag: int) -> None:
+    def restart_after(self, last_tag: int) -> None:
         """Start afresh. A replayed run first retries just the points that crashed the last time."""
-        self._excused = last_tag
+        self._last_ignored_tag = last_tag
         self._failures.clear()
 
     def note(self, point: Evaluation, cause: BaseException | None) -> None:
-        if self.passed or point.outcome is Outcome.CANCELLED:
+        if self.any_success or point.outcome is Outcome.CANCELLED:
             return
         if point.ok:
-            self.passed = True
+            self.any_success = True
             self._failures.clear()
-        elif 0 < point.tag - self._excused <= self._length:
+        elif 0 < point.tag - self._last_ignored_tag <= self._length:
             self._failures.append(Failure(point.message, point.outcome, cause))
 
-    def judge(self) -> None:
+    def raise_if_broken(self) -> None:
         """Raise if the fault is unlikely to lie with the points."""
         if not self._failures:
             return

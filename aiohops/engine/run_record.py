@@ -10,7 +10,7 @@ from aiohops.engine.cache import Stored
 from aiohops.engine.evaluator import Failure, Job
 from aiohops.engine.history import History
 from aiohops.engine.index import RESOLUTION
-from aiohops.engine.probation import ForeignCacheError
+from aiohops.engine.initial_failures import ForeignCacheError
 from aiohops.engine.stopping import Goal, Status
 from aiohops.problem.arrays import Vector, frozen
 from aiohops.problem.evaluation import Evaluation, Outcome
@@ -18,11 +18,11 @@ from aiohops.problem.front import Front
 from aiohops.problem.problem import Problem
 from aiohops.problem.values import NO_VALUES, Values
 
-Journal: TypeAlias = Callable[[Vector, Values], None]
+WriteToCache: TypeAlias = Callable[[Vector, Values], None]
 """Puts a fact about a point on disk before it returns, or raises `OSError`."""
 
 
-class Ledger:
+class RunRecord:
     def __init__(self, problem: Problem, goal: Goal) -> None:
         self.stated = problem
         self.problem = problem
@@ -34,7 +34,7 @@ class Ledger:
         self.failures = 0
         self.first_failure: Failure | None = None
         self.verdict: Status | None = None
-        self.journal: Journal | None = None
+        self.write_to_cache: WriteToCache | None = None
         self.fault: OSError | None = None
         self._goal = goal
         self._best_rank = problem.rank(None)
@@ -54,14 +54,14 @@ class Ledger:
         # In this order the first feasible point is the best, and the rest need no closer look.
         for row in np.argsort(costs, kind="stable").tolist():
             values = stored.values[row]
-            if objectives > 1 or self._could_lead(values):
+            if objectives > 1 or self._could_be_best(values):
                 self.consider_known(stored.points[row], values)
                 if objectives <= 1 and self._best_rank[0] == 0:
                     break
         blank = np.flatnonzero(np.isnan(costs)).tolist() if objectives else []
         return {row for row in blank if not stored.values[row].flaw}
 
-    def _could_lead(self, values: Values) -> bool:
+    def _could_be_best(self, values: Values) -> bool:
         violation, costs = values.violation, self.problem.costs(values)
         counted = violation if violation > self.problem.feasibility_tol else 0.0
         return not values.flaw and (counted, *costs) < self._best_rank
@@ -89,7 +89,7 @@ class Ledger:
         costs = self.problem.costs(values, outcome)
         return Evaluation(x, values, outcome, message, costs, violation, *details)  # type: ignore[arg-type]
 
-    def vet(self, job: Job, answer: Values | Failure) -> Values | Failure:
+    def check_counts(self, job: Job, answer: Values | Failure) -> Values | Failure:
         """Hold an answer to the counts, which the first sound one sets."""
         if isinstance(answer, Failure):
             return answer
@@ -113,7 +113,7 @@ class Ledger:
             return Failure(complaint, cause=ForeignCacheError(complaint))
         return Failure(f"expected {expected}, but got {answer.counts}")
 
-    def record(self, point: Evaluation) -> None:
+    def add(self, point: Evaluation) -> None:
         """Enter a new evaluation. A fact about its point is on disk when this returns."""
         self.history._append(point)
         if point.ok:
@@ -126,9 +126,9 @@ class Ledger:
             self.write(point.x, point.values)
 
     def write(self, x: Vector, values: Values) -> None:
-        if self.journal is not None and self.fault is None:
+        if self.write_to_cache is not None and self.fault is None:
             try:
-                self.journal(x, values)
+                self.write_to_cache(x, values)
             except OSError as error:
                 self.fault = error
 

@@ -25,7 +25,7 @@ _SIDESTEP = 1e-4
 _LARGE_COST = 1e3
 
 
-class Landscape:
+class ScaledProblem:
     """Maps u to the cost, then the inequalities, then the equalities.
 
     The point is `x = centre + u @ basis * scaling`, so every u keeps the linear equalities and
@@ -58,7 +58,7 @@ class Landscape:
 
     def _at_or_near(self, u: Vector) -> tuple[Vector, Vector]:
         for place in u, u + _SIDESTEP * (self._last_success - u):
-            if not np.isnan(levels := self._survey([place])[0]).any():
+            if not np.isnan(levels := self._levels_at([place])[0]).any():
                 self._last_success = place
                 break
         return place, levels
@@ -88,7 +88,7 @@ class Landscape:
         for moves in np.diag(steps), np.diag(-steps):
             missing = np.flatnonzero(np.isnan(slopes).any(axis=1))
             if len(missing) and not np.isnan(base).any():
-                changes = self._survey(list(u + moves[missing])) - base
+                changes = self._levels_at(list(u + moves[missing])) - base
                 slopes[missing] = changes / moves[missing, missing][:, None]
         return np.where(np.isnan(slopes), 0.0, slopes).T
 
@@ -97,7 +97,7 @@ class Landscape:
         u, base = self._visit(*u)
         moves = np.diag(_CURVATURE_STEP * np.maximum(1.0, np.abs(u)))
         pairs = list(combinations_with_replacement(range(self.n), 2))
-        costs = self._survey([*(u + moves), *(u + moves[i] + moves[j] for i, j in pairs)])[:, 0]
+        costs = self._levels_at([*(u + moves), *(u + moves[i] + moves[j] for i, j in pairs)])[:, 0]
         changes, hessian = costs - base[0], np.zeros((self.n, self.n))
         for (i, j), change in zip(pairs, changes[self.n :], strict=True):
             hessian[j, i] = (change - changes[i] - changes[j]) / (moves[i, i] * moves[j, j])
@@ -106,7 +106,7 @@ class Landscape:
         positive: Matrix = axes * sizes @ axes.T
         return positive
 
-    def _survey(self, places: Sequence[Vector]) -> Matrix:
+    def _levels_at(self, places: Sequence[Vector]) -> Matrix:
         """The levels at some places, asked for in one batch. NaN where an evaluation fails."""
         recipes = [self._recipe(u) for u in places]
         points = iter(self._ask([x for recipe in recipes for _, x in recipe]))

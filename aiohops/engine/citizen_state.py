@@ -8,20 +8,20 @@ from typing import Literal, TypeAlias
 import anyio
 import numpy as np
 
-from aiohops.engine.lanes import Lane
+from aiohops.engine.trial_queue import TrialQueue
 from aiohops.problem.arrays import Vector
 from aiohops.problem.evaluation import Evaluation
 from aiohops.problem.problem import Problem
 
-Hearing: TypeAlias = Literal["own", "family", "all"]
+Subscription: TypeAlias = Literal["own", "family", "all"]
 
 
-class Seat(Lane):
+class CitizenState(TrialQueue):
     """The engine's side of one running citizen."""
 
     def __init__(
         self,
-        parent: "Seat | None",
+        parent: "CitizenState | None",
         problem: Problem,
         seeds: np.random.SeedSequence,
         name: str = "",
@@ -30,14 +30,14 @@ class Seat(Lane):
         isolated: bool = False,
     ) -> None:
         super().__init__(parent, priority, limit)
-        self.root: Seat = parent.root if parent else self
+        self.root: CitizenState = parent.root if parent else self
         self.problem = problem
         self.seeds = seeds
         self.name = name
         self.isolated: bool = isolated or bool(parent and parent.isolated)
-        self.hears: Hearing = "own"
-        self.mail: asyncio.Queue[Sequence[Evaluation]] = asyncio.Queue()
-        self.children: dict[Seat, None] = {}
+        self.subscription: Subscription = "own"
+        self.inbox: asyncio.Queue[Sequence[Evaluation]] = asyncio.Queue()
+        self.children: dict[CitizenState, None] = {}
         self.scope = anyio.CancelScope()
         self.unanswered = 0
         """Evaluations of this family that are under way or not yet handed over."""
@@ -58,6 +58,6 @@ class Seat(Lane):
         A replayed one is free for the user's own citizens. Their children pay for it again, so
         that each ends where it ended in the stored run.
         """
-        for seat in self.lineage:
-            seat.spent += not (replayed and seat.parent is self.root)
-            seat.unanswered += 1
+        for state in self.lineage:
+            state.spent += not (replayed and state.parent is self.root)
+            state.unanswered += 1

@@ -4,7 +4,7 @@ import math
 
 from aiohops.citizens import refusals
 from aiohops.citizens.mip import MIP
-from aiohops.citizens.multistart.basins import Basins, Descent
+from aiohops.citizens.multistart.basins import Basins, LocalRun
 from aiohops.citizens.multistart.candidates import Candidates
 from aiohops.citizens.multistart.sampling import Sampler
 from aiohops.citizens.multistart.settings import StartSettings
@@ -20,7 +20,7 @@ _FIRST_WAVE = 10
 _GIVEN = "the initial point"
 
 
-class Campaign:
+class StartScheduler:
     def __init__(self, settings: StartSettings, port: Port, sampler: Sampler) -> None:
         self._settings, self._port, problem = settings, port, port.problem
         tolerance = settings.step_tolerance or problem.tol
@@ -89,7 +89,7 @@ class Campaign:
         self._offer_taken = True
         return self._started > before
 
-    def hear(self, points: list[Evaluation]) -> None:
+    def update(self, points: list[Evaluation]) -> None:
         self._offer_taken = False
         for point in points:
             if point.tag:
@@ -114,4 +114,4 @@ class Campaign:
         self._started += 1
         self._port.say(2, f"Start {self._started}:", x)
         child = self._port.spawn(search, problem, isolated=True)
-        self.basins.running.append(Descent(child, awaited=self._started <= self._planned))
+        self.basins.running.append(LocalRun(child, awaited=self._started <= self._planned))

@@ -1,4 +1,4 @@
-"""Trials waiting for a worker: a lane per citizen, in a tree like that of the citizens."""
+"""Trials waiting for a worker: a queue per citizen, in a tree like that of the citizens."""
 
 import math
 from collections import deque
@@ -7,7 +7,7 @@ from itertools import islice
 from typing import Any, Self
 
 
-class Lane:
+class TrialQueue:
     """Yields its own trials first, then its children's: by priority, and in turn among equals.
 
     Since turns are taken at each level, a citizen with fifty children gets no more of the workers
@@ -17,10 +17,10 @@ class Lane:
     def __init__(self, parent: Self | None, priority: int = 1, limit: float = math.inf) -> None:
         self.parent = parent
         self.lineage: list[Self] = [self, *parent.lineage] if parent else []
-        """This lane and its ancestors, short of the root."""
+        """This queue and its ancestors, short of the root."""
         self.limit = limit
         self.spent = 0
-        """Evaluations started for this lane and its descendants."""
+        """Evaluations started for this queue and its descendants."""
         self._priority = priority
         self._batches: deque[Iterator[Any]] = deque()
         self._turns: dict[int, deque[Self]] = {}
@@ -29,11 +29,11 @@ class Lane:
     def put(self, batch: Iterable[Any]) -> None:
         """Queue trials. An iterator is advanced only when a worker is ready for the next."""
         self._batches.append(_Listed(batch) if isinstance(batch, Sequence) else iter(batch))
-        lane = self
-        while lane.parent is not None and not lane._in_line:
-            lane._in_line = True
-            lane.parent._turns.setdefault(lane._priority, deque()).append(lane)
-            lane = lane.parent
+        queue = self
+        while queue.parent is not None and not queue._in_line:
+            queue._in_line = True
+            queue.parent._turns.setdefault(queue._priority, deque()).append(queue)
+            queue = queue.parent
 
     def retract(self, keep: int = 0) -> list[Any]:
         """Drop all but the next `keep` trials. Return those that came in sequences."""
@@ -45,7 +45,7 @@ class Lane:
         return dropped
 
     def take(self) -> tuple[Self, Any] | None:
-        """The next trial and the lane it came from."""
+        """The next trial and the queue it came from."""
         if self.spent >= self.limit:
             return None
         if self._batches and (own := self._next_own()):

@@ -31,8 +31,8 @@ def pack(answer: Values | Failure) -> bytes:
     return pickle.dumps((answer._replace(cause=None), cause))
 
 
-def unpack(parcel: bytes) -> Values | Failure:
-    parts = pickle.loads(parcel)
+def unpack(data: bytes) -> Values | Failure:
+    parts = pickle.loads(data)
     if not isinstance(failure := parts[0], Failure):
         return Values(*parts)
     with suppress(Exception):

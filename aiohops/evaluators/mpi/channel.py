@@ -14,7 +14,7 @@ from aiohops.engine.evaluator import describe
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm, Request
 
-FAREWELL = 0.9
+SHUTDOWN_WAIT = 0.9
 """Seconds that a cancelled rank waits for the others, so as to be gone within one."""
 
 # MPI cannot wake an event loop, and its own waiting spins. So we look, and nap for this share of
@@ -26,25 +26,25 @@ _LONGEST_NAP = 0.02
 _PROMPT = 0.005
 
 
-class Kind(enum.IntEnum):
+class MessageKind(enum.IntEnum):
     """A message's MPI tag."""
 
     READY = enum.auto()  # to rank 0: I can evaluate
     JOB = enum.auto()
     DROP = enum.auto()  # from rank 0: that job is no longer wanted
     ANSWER = enum.auto()
-    TROUBLE = enum.auto()  # to rank 0: I have this error
+    ERROR = enum.auto()  # to rank 0: I have this error
     END = enum.auto()  # from rank 0: here is the result, or the error
     BYE = enum.auto()  # to rank 0: my last message; before END, it means that I was stopped
 
 
-class Letter(NamedTuple):
+class Message(NamedTuple):
     sender: int
-    kind: Kind
+    kind: MessageKind
     body: Any
 
 
-class Post:
+class Channel:
     """Has a communicator of its own, so that its messages never mix with the user's."""
 
     def __init__(self, comm: "Intracomm") -> None:
@@ -56,32 +56,32 @@ class Post:
         self._loop = asyncio.get_running_loop()
         self._sending: list[Request] = []
         self._receiving: tuple[Request, int, int, bytearray] | None = None
-        self._stirred = self._prompt_until = self._loop.time()
+        self._last_activity = self._prompt_until = self._loop.time()
         self._awake = asyncio.Event()
 
     async def join(self) -> None:
         """Wait until every rank has come this far."""
         await self._until(self._joining.Test)
 
-    def send(self, rank: int, kind: Kind, body: object = None) -> None:
-        dumps = cloudpickle.dumps if kind in (Kind.TROUBLE, Kind.END) else pickle.dumps
+    def send(self, rank: int, kind: MessageKind, body: object = None) -> None:
+        dumps = cloudpickle.dumps if kind in (MessageKind.ERROR, MessageKind.END) else pickle.dumps
         self._sending.append(self._comm.Isend(dumps(body), rank, kind))
-        self._stirred = self._loop.time()
-        if kind is Kind.ANSWER:
-            self._prompt_until = self._stirred + _PROMPT
+        self._last_activity = self._loop.time()
+        if kind is MessageKind.ANSWER:
+            self._prompt_until = self._last_activity + _PROMPT
         self._awake.set()
 
-    async def receive(self) -> Letter:
+    async def receive(self) -> Message:
         """The next message from any rank. Cancelling the wait loses nothing."""
         await self._until(self._has_arrived)
         assert self._receiving is not None
         (_, sender, kind, data), self._receiving = self._receiving, None
-        self._stirred = self._prompt_until = self._loop.time()
+        self._last_activity = self._prompt_until = self._loop.time()
         try:
             body = pickle.loads(data)
         except Exception as error:  # raising would lose an END, which a rank then awaits for ever
             body = RuntimeError(f"what rank {sender} sent cannot be read: {describe(error)}")
-        return Letter(sender, Kind(kind), body)
+        return Message(sender, MessageKind(kind), body)
 
     async def close(self) -> None:
         await self._until(lambda: not self._sending)
@@ -109,7 +109,7 @@ class Post:
                 await asyncio.sleep(0)
                 continue
             # A long message moves only while both sides keep asking.
-            quiet = 0 if self._receiving else now - self._stirred
+            quiet = 0 if self._receiving else now - self._last_activity
             self._awake.clear()
             alarm = self._loop.call_later(min(quiet * _NAP_SHARE, _LONGEST_NAP), self._awake.set)
             try:

@@ -11,23 +11,23 @@ Question = TypeVar("Question")
 Answer = TypeVar("Answer")
 
 # Seconds to wait for a method to finish its step. After that it unwinds on its own.
-_PARTING = 0.5
+_STOP_WAIT = 0.5
 
 
-class _HungUp(BaseException):
+class _Stopped(BaseException):
     """Unwinds the method. It is no `Exception`, which the method might catch."""
 
 
-class Conversation(Generic[Question, Answer]):
-    """Runs `talk` in a thread, and hands it a function with which to ask and wait."""
+class MethodThread(Generic[Question, Answer]):
+    """Runs `method` in a thread, and hands it a function with which to ask and wait."""
 
-    def __init__(self, talk: Callable[[Callable[[Question], Answer]], None]) -> None:
+    def __init__(self, method: Callable[[Callable[[Question], Answer]], None]) -> None:
         self._questions: SimpleQueue[Question | Exception | None] = SimpleQueue()
         self._answers: SimpleQueue[Answer | None] = SimpleQueue()
-        self._thread = threading.Thread(target=self._run, args=[talk], name="SciPy", daemon=True)
+        self._thread = threading.Thread(target=self._run, args=[method], name="SciPy", daemon=True)
         self._thread.start()
 
-    def listen(self) -> Question | None:
+    def next_question(self) -> Question | None:
         """Block until the next question, or until the method ends. Its error is raised here."""
         question = self._questions.get()
         if isinstance(question, Exception):
@@ -37,16 +37,16 @@ class Conversation(Generic[Question, Answer]):
     def reply(self, answer: Answer) -> None:
         self._answers.put(answer)
 
-    def hang_up(self) -> None:
+    def stop(self) -> None:
         """End the method at its next question, and block until it has gone."""
         self._answers.put(None)
         self._questions.put(None)
-        self._thread.join(_PARTING)
+        self._thread.join(_STOP_WAIT)
 
-    def _run(self, talk: Callable[[Callable[[Question], Answer]], None]) -> None:
+    def _run(self, method: Callable[[Callable[[Question], Answer]], None]) -> None:
         try:
-            talk(self._ask)
-        except _HungUp:
+            method(self._ask)
+        except _Stopped:
             pass
         except Exception as error:
             self._questions.put(error)
@@ -57,7 +57,7 @@ class Conversation(Generic[Question, Answer]):
         self._questions.put(question)
         if (answer := self._answers.get()) is None:
             self._answers.put(None)
-            raise _HungUp
+            raise _Stopped
         return answer
 
 

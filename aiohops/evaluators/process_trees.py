@@ -21,11 +21,11 @@ _REAPING = 0.01
 _LONGEST_NAP = 0.05
 
 
-class Trees:
+class ProcessTrees:
     """Each process leads a session of its own, which keeps a terminal's Ctrl-C from it too."""
 
     def __init__(self) -> None:
-        self._census: dict[int, list[psutil.Process]] = {}
+        self._process_table: dict[int, list[psutil.Process]] = {}
         self._counted = -math.inf
 
     @asynccontextmanager
@@ -43,13 +43,13 @@ class Trees:
         finally:
             if process.poll() is None or _signal_group(process.pid, 0):
                 with anyio.CancelScope(shield=True):
-                    await self._fell(process)
+                    await self._terminate(process)
 
-    async def _fell(self, leader: subprocess.Popen[bytes]) -> None:
+    async def _terminate(self, leader: subprocess.Popen[bytes]) -> None:
         """Terminate, then kill. The group is signalled whole, which no fork can outrun."""
         members, asked = [], time.monotonic()
         try:
-            await asyncio.sleep(0)  # so that all trees which are stopped at once share a census
+            await asyncio.sleep(0)  # so that trees which are stopped at once share a process table
             members = self._family([leader.pid], since=asked)
             _signal_all(leader.pid, members, signal.SIGTERM)
             with anyio.move_on_after(_GRACE):
@@ -58,20 +58,20 @@ class Trees:
                     members.pop()
         finally:
             if members:  # these may have had children meanwhile
-                elders = [leader.pid, *(member.pid for member in members)]
-                members = list({*members, *self._family(elders, since=asked + _GRACE / 2)})
+                ancestors = [leader.pid, *(member.pid for member in members)]
+                members = list({*members, *self._family(ancestors, since=asked + _GRACE / 2)})
             await _kill(leader, members)
 
-    def _family(self, elders: list[int], since: float) -> list[psutil.Process]:
+    def _family(self, ancestors: list[int], since: float) -> list[psutil.Process]:
         """Descendants, also those that left the group, as under `mpirun`, or lost their parent."""
         if self._counted < since:
-            self._counted, self._census = time.monotonic(), _take_census()
+            self._counted, self._process_table = time.monotonic(), _read_process_table()
         family: dict[int, psutil.Process] = {}
-        while elders:
-            for member in self._census.get(elders.pop(), ()):
+        while ancestors:
+            for member in self._process_table.get(ancestors.pop(), ()):
                 if member.pid not in family:
                     family[member.pid] = member
-                    elders.append(member.pid)
+                    ancestors.append(member.pid)
         return list(family.values())
 
 
@@ -103,16 +103,16 @@ def describe_exit(status: int) -> str:
     return f"was killed by signal {-status}"
 
 
-def _take_census() -> dict[int, list[psutil.Process]]:
+def _read_process_table() -> dict[int, list[psutil.Process]]:
     """Every process, listed under its parent and under the leader of its session."""
-    census = defaultdict(list)
+    process_table = defaultdict(list)
     for pid in psutil.pids():
         with suppress(psutil.Error, OSError):
             if session := os.getsid(pid):  # the kernel's many threads have none
                 process = psutil.Process(pid)
-                census[session].append(process)
-                census[process.ppid()].append(process)
-    return census
+                process_table[session].append(process)
+                process_table[process.ppid()].append(process)
+    return process_table
 
 
 async def _kill(leader: subprocess.Popen[bytes], members: list[psutil.Process]) -> None:

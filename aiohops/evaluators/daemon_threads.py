@@ -12,7 +12,7 @@ from queue import SimpleQueue
 from aiohops.engine.evaluator import Failure, describe
 
 
-class Daemons:
+class DaemonThreads:
     """Starts a thread only when all others are busy, so that thread-local data serves again."""
 
     def __init__(self) -> None:

@@ -4,7 +4,7 @@ import codecs
 from pathlib import Path
 
 from aiohops.api.parameter_file.overrides import Overrides
-from aiohops.api.parameter_file.study import read_study
+from aiohops.api.parameter_file.reader import read_parameter_file
 from aiohops.citizens import Citizen
 from aiohops.formats.findings import Findings
 
@@ -43,7 +43,7 @@ class Once(Citizen):
         await port.evaluate(port.problem.start)
 
 
-ONCE = '"Type" string "tests.studies:Once"'
+ONCE = '"Type" string "tests.parameter_files:Once"'
 
 
 def script(path, text=BOWL):
@@ -84,8 +84,8 @@ def linked(source, module="sim", **sublists):
     return path
 
 
-def study_of(path, **overrides):
-    return read_study(Findings(path), Overrides(**overrides))
+def read_params(path, **overrides):
+    return read_parameter_file(Findings(path), Overrides(**overrides))
 
 
 def line_of(path, text):
