@@ -11,11 +11,19 @@ nox.options.error_on_missing_interpreters = False
 PROJECT = nox.project.load_toml("pyproject.toml")
 # The tests already fill every core, and a benchmark should measure one.
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+# Exact versions for every supported Python, so that a release elsewhere cannot fail the checks.
+LOCK = "constraints.txt"
+LOCKED_GROUPS = ["build", "lint", "test"]
 
 
 def install(session: nox.Session, *groups: str) -> None:
     extras = ",".join(PROJECT["project"]["optional-dependencies"])
-    session.install("-e", f".[{extras}]", *nox.project.dependency_groups(PROJECT, *groups))
+    wanted = ["-e", f".[{extras}]", *nox.project.dependency_groups(PROJECT, *groups)]
+    if set(groups) <= set(LOCKED_GROUPS):
+        builds = {"UV_BUILD_CONSTRAINT": LOCK, "PIP_BUILD_CONSTRAINT": LOCK}
+        session.install("-c", LOCK, *wanted, env=builds)
+    else:
+        session.install(*wanted)
 
 
 def run_pytest(session: nox.Session) -> None:
@@ -37,6 +45,19 @@ def tests(session: nox.Session) -> None:
     """Run the tests on each supported Python that this machine has."""
     install(session, "test")
     run_pytest(session)
+
+
+@nox.session(default=False)
+def lock(session: nox.Session) -> None:
+    """Bring constraints.txt in line with pyproject.toml. With -- --upgrade, renew every version."""
+    session.install("uv")
+    session.run(
+        *("uv", "pip", "compile", "pyproject.toml", "--all-extras", "--quiet"),
+        *(f"--group={group}" for group in LOCKED_GROUPS),
+        *("--universal", f"--python-version={nox.project.python_versions(PROJECT)[0]}"),
+        *("--no-annotate", "--custom-compile-command=nox -s lock", f"--output-file={LOCK}"),
+        *session.posargs,
+    )
 
 
 @nox.session(default=False)

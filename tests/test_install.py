@@ -1,7 +1,9 @@
 """A newcomer's first minutes, each in a new environment. These tests use the package index."""
 
+import re
 import shutil
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -30,6 +32,19 @@ def test_the_readmes_test_command_is_what_ci_runs_and_it_selects_the_checks():
     assert command.endswith("/nox")
     listing = run("nox", "--list", cwd=ROOT).splitlines()
     assert [line.split()[1] for line in listing if line.startswith("* ")] == ["check"]
+
+
+def test_the_lock_pins_every_dependency_of_the_checks_and_names_no_place():
+    lines = (ROOT / "constraints.txt").read_text().splitlines()
+    pins = [line for line in lines if not line.startswith("#")]
+    assert [pin for pin in pins if not re.fullmatch(r"[\w.-]+==[\w.]+( ; .+)?", pin)] == []
+    assert [line for line in lines if "/" in line] == []
+    settings = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
+    groups = [settings["dependency-groups"][name] for name in ("build", "lint", "test")]
+    groups += settings["project"]["optional-dependencies"].values()
+    groups += [settings["project"]["dependencies"], settings["build-system"]["requires"]]
+    declared = {re.split("[<>=~]", each)[0] for group in groups for each in group}
+    assert declared - {pin.partition("==")[0] for pin in pins} == set(), "run: nox -s lock"
 
 
 def as_wheel(checkout):

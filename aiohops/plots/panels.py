@@ -59,7 +59,7 @@ def credit(axes: Axes, run: Run) -> None:
 
 def workers(axes: Axes, run: Run) -> None:
     """Sampled into an image, which costs the same for a million evaluations as for ten."""
-    count, end = run.worker.max() + 1, run.finished.max()
+    count, end = int(run.worker.max()) + 1, float(run.finished.max())
     moments = (np.arange(_MOMENTS) + 0.5) * end / _MOMENTS
     colours = np.where(run.ok[:, None], run.colour, to_rgb(GREY))
     colours[run.failed] = to_rgb(RED)

@@ -63,7 +63,8 @@ class _Compass:
         else:
             room = np.concatenate([region.upper - x, x - region.lower]) / np.tile(region.scaling, 2)
             opened = (radius < room) & (room <= before)
-        return opened.nonzero()[0]
+        keys: Keys = opened.nonzero()[0]
+        return keys
 
     def in_turn(self, keys: Keys) -> tuple[Keys, Keys]:
         return keys, _NONE

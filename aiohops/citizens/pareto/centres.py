@@ -57,7 +57,7 @@ class Centres:
             gone = beaten | (near & ~self._ends(costs))
             self._replace(gone, point, step if step < _LONGEST_STEP else 0.0)
         elif beaten.any():
-            slight = leads[beaten].max() < _SLIGHT
+            slight = bool(leads[beaten].max() < _SLIGHT)
             self._replace(beaten, point, step / 2 if slight else step)
         elif not near.any():
             self._replace(beaten, point, step)
