@@ -12,7 +12,7 @@ from aiohops.evaluators.daemon_threads import DaemonThreads
 from aiohops.evaluators.functions import is_async
 from aiohops.problem.arrays import Vector
 from aiohops.problem.options import OptionError
-from aiohops.problem.values import NO_VALUES, Values
+from aiohops.problem.values import NO_VALUES, Values, unmasked
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +37,7 @@ class Constraint:
             answer = await threads.call(self.fun, x.copy(), *self.args)
         if isinstance(answer, Failure):
             return answer
-        level = np.ravel(np.array(answer, dtype=float))
+        level = unmasked(answer).astype(float).ravel()
         lower, upper = (np.broadcast_to(limit, len(level)) for limit in (self.lower, self.upper))
         equal = lower == upper
         floor, ceiling = np.isfinite(lower) & ~equal, np.isfinite(upper) & ~equal

@@ -3,10 +3,10 @@
 import math
 import reprlib
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 
 class Counts(NamedTuple):
@@ -64,6 +64,15 @@ class Values:
         return "" if self.f else "there are no values"
 
 
+def unmasked(numbers: ArrayLike) -> NDArray[Any]:
+    """As an array, with NaN for each masked value. NumPy would show what lies under the mask."""
+    if isinstance(numbers, list | tuple) and any(hasattr(each, "mask") for each in numbers):
+        return np.array([unmasked(each) for each in numbers])
+    if hasattr(numbers, "mask") and np.ma.is_masked(numbers):
+        return np.ma.filled(np.ma.asarray(numbers, dtype=float), np.nan)
+    return np.asarray(numbers)
+
+
 def _floats(numbers: ArrayLike | None) -> tuple[float, ...]:
     if numbers is None:
         return ()
@@ -72,8 +81,7 @@ def _floats(numbers: ArrayLike | None) -> tuple[float, ...]:
     if isinstance(numbers, tuple) and all(type(number) is float for number in numbers):
         return numbers
     try:
-        array = np.asarray(numbers)
-        if array.dtype.kind in "iufO":
+        if (array := unmasked(numbers)).dtype.kind in "iufO":
             return tuple(array.astype(float).ravel().tolist())
     except (TypeError, ValueError, OverflowError):
         pass
