@@ -4,11 +4,13 @@ import json
 import math
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import IO, Any
 
 from aiohops.engine.history import History, bare_problem
 from aiohops.problem.arrays import Matrix, frozen
 from aiohops.problem.evaluation import Evaluation, Outcome
+from aiohops.problem.feasibility import ConstraintTolerances
 from aiohops.problem.problem import Problem
 from aiohops.problem.values import Values
 
@@ -24,6 +26,8 @@ def save_history(history: History, path: str | os.PathLike[str]) -> None:
         "maximize": problem.maximize,
         "feasibility_tol": problem.feasibility_tol,
     }
+    if problem.tolerances is not None and problem.tolerances.limits:
+        header["constraint_tolerances"] = problem.tolerances.limits
     with open(path, "w", encoding="ascii") as file:
         file.write(json.dumps(header) + "\n")
         file.writelines(json.dumps(_record(point), allow_nan=False) + "\n" for point in history)
@@ -77,7 +81,9 @@ def _problem(header: Any) -> Problem:
     if header["format"] != _FORMAT or not header["kinds"]:
         raise ValueError(f'the header must have the format "{_FORMAT}" and some variables')
     kinds, tolerance = "".join(header["kinds"]), float(header["feasibility_tol"])
-    return bare_problem(kinds, bool(header["maximize"]), tolerance)
+    problem = bare_problem(kinds, bool(header["maximize"]), tolerance)
+    limits = tuple(map(float, header.get("constraint_tolerances", ())))
+    return replace(problem, tolerances=ConstraintTolerances(limits)) if limits else problem
 
 
 def _point(record: Any, n: int) -> Evaluation:

@@ -76,8 +76,10 @@ def conclude(record: RunRecord, conveyor: Conveyor, status: Status, detail: str)
     feasible = best is not None and problem.feasible(best)
     if best is None and record.first_failure and status is not Status.BROKEN:
         detail = f"The first failure was: {record.first_failure.message}"
-        status = Status.ALL_FAILED if status in (Status.CONVERGED, Status.MAX_EVALS) else status
-    elif status is Status.CONVERGED and not feasible:
+        ran_out = status in (Status.CONVERGED, Status.GAVE_UP, Status.MAX_EVALS)
+        status = Status.ALL_FAILED if ran_out else status
+    elif status in (Status.CONVERGED, Status.GAVE_UP) and not feasible:
+        detail = detail if status is Status.CONVERGED else ""
         status = Status.INFEASIBLE if best else Status.ALL_FAILED
     elif not feasible and not detail:
         detail = "No feasible point was found."

@@ -29,6 +29,7 @@ _CODES = {
     Status.UNBOUNDED: 4,
     Status.ALL_FAILED: 5,
     Status.BROKEN: 6,
+    Status.GAVE_UP: 7,
     Status.STOPPED: 99,
 }
 

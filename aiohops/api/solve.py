@@ -19,6 +19,7 @@ from aiohops.engine.stopping import Goal, Rules
 from aiohops.evaluators.constrained import constrain
 from aiohops.evaluators.functions import Function, as_evaluator
 from aiohops.problem.arrays import Vector
+from aiohops.problem.feasibility import ConstraintTolerances
 from aiohops.problem.options import OptionError, Options, OptionTypeError, option
 from aiohops.problem.values import NO_VALUES, Values
 
@@ -39,7 +40,7 @@ async def solve(
     target: float | None = None,
     eval_timeout: float | None = None,
     tol: float = 1e-6,
-    feasibility_tol: float = 1e-7,
+    feasibility_tol: float | None = None,
     cache: str | os.PathLike[str] | None = None,
     seed: int = 0,
     callback: Callback | None = None,
@@ -65,6 +66,7 @@ async def solve(
         eval_timeout: Seconds after which one evaluation is stopped.
         tol: The scaled step at which a citizen is done, unless it sets its own.
         feasibility_tol: The violation of nonlinear constraints that still counts as feasible.
+            By default 1e-7, or what suits a constraint whose units are far from one.
         cache: A file that is read at the start, and appended to as evaluations finish.
         seed: With one worker, the same seed gives the same run.
         callback: Called, or awaited, with a `Progress` after each evaluation. True ends the run.
@@ -90,7 +92,7 @@ class _Settings(Options):
     maximize: bool
     workers: int | None = option(at_least=1)
     tol: float = option(above=0)
-    feasibility_tol: float = option(at_least=0)
+    feasibility_tol: float | None = option(at_least=0)
 
 
 def plan_search(fun: Function | Evaluator | None, x0: ArrayLike | None, **given: Any) -> Plan:
@@ -110,6 +112,10 @@ def plan_search(fun: Function | Evaluator | None, x0: ArrayLike | None, **given:
     problem, nonlinear = read_problem(x0, **pick("bounds", "constraints", "integrality", "scaling"))
     if fun is None and not nonlinear:
         raise OptionTypeError("fun", "may be None only if there are nonlinear constraints to meet")
+    if settings.feasibility_tol is None:
+        problem = replace(problem, tolerances=ConstraintTolerances())
+    else:
+        problem = replace(problem, feasibility_tol=settings.feasibility_tol)
     evaluator = as_evaluator(_no_objective if fun is None else fun)
     return Plan(
         problem=replace(
@@ -117,7 +123,6 @@ def plan_search(fun: Function | Evaluator | None, x0: ArrayLike | None, **given:
             nonlinear=problem.nonlinear or evaluator.nonlinear,
             maximize=settings.maximize,
             tol=settings.tol,
-            feasibility_tol=settings.feasibility_tol,
         ),
         evaluator=constrain(evaluator, nonlinear),
         citizens=team(given["citizens"]),

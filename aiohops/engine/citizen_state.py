@@ -9,7 +9,7 @@ import anyio
 import numpy as np
 
 from aiohops.engine.trial_queue import TrialQueue
-from aiohops.problem.arrays import Vector
+from aiohops.problem.arrays import Matrix, Vector
 from aiohops.problem.evaluation import Evaluation
 from aiohops.problem.problem import Problem
 
@@ -42,7 +42,11 @@ class CitizenState(TrialQueue):
         self.unanswered = 0
         """Evaluations of this family that are under way or not yet handed over."""
         self.answer: Evaluation | None = None
+        self.steps: Matrix | None = None
         self.reports = False
+        self.share = math.inf
+        """The workers that its parent allows this family."""
+        self.gave_up = ""
         self.done = False
         self.converged = False
 

@@ -3,6 +3,7 @@
 import math
 from array import array
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, overload
 
 import numpy as np
@@ -28,6 +29,7 @@ class History(Sequence[Evaluation]):
 
     def __init__(self, problem: Problem) -> None:
         self._problem = bare_problem(problem.kinds, problem.maximize, problem.feasibility_tol)
+        self._problem = replace(self._problem, tolerances=problem.tolerances)
         self._n = problem.n
         self._coordinates = array("d")
         self._times = array("d")

@@ -189,7 +189,11 @@ class Mediator:
         return Status.MAX_TIME if self._work.cancel_called else None
 
     def _natural_end(self, team: list[Child]) -> Status:
-        if all(child.converged for child in team):
-            return Status.CONVERGED
-        limited = self._conveyor.spent or any(child.done and not child.converged for child in team)
-        return Status.MAX_EVALS if limited else Status.CONVERGED
+        unfinished = [child for child in team if not (child.converged or child.gave_up)]
+        if unfinished and (self._conveyor.spent or any(child.done for child in unfinished)):
+            return Status.MAX_EVALS
+        # Giving up counts unless another citizen has got further since.
+        if (given_up := self._scheduler.given_up) and given_up[1] == self._record.best:
+            self.detail = given_up[0]
+            return Status.GAVE_UP
+        return Status.CONVERGED

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any, ClassVar, TypeVar, TypeVarTuple
 
@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from aiohops.engine.citizen_state import CitizenState, Subscription
 from aiohops.engine.scheduler import CitizenScheduler
 from aiohops.engine.threads import in_thread
+from aiohops.problem.arrays import Matrix, frozen
 from aiohops.problem.evaluation import Evaluation, Trial
 from aiohops.problem.options import Options, option
 from aiohops.problem.problem import Problem
@@ -62,6 +63,16 @@ class Child:
         return self._state.answer
 
     @property
+    def steps(self) -> Matrix | None:
+        """The steps that it reported with its answer, for `Problem.continuing`."""
+        return self._state.steps
+
+    @property
+    def gave_up(self) -> str:
+        """Why it gave up; empty if it has not."""
+        return self._state.gave_up
+
+    @property
     def evaluations(self) -> int:
         return self._state.spent
 
@@ -71,8 +82,8 @@ class Child:
 
     @property
     def converged(self) -> bool:
-        """Whether it ended by its own choice, rather than at a limit or by `stop`."""
-        return self._state.converged
+        """Whether it ended by its own choice, rather than at a limit, by `stop` or giving up."""
+        return self._state.converged and not self.gave_up
 
     def stop(self) -> None:
         self._scheduler.stop(self._state)
@@ -102,7 +113,18 @@ class Port:
 
     @property
     def workers(self) -> int:
-        return self._scheduler.workers
+        """How many there are or, if its parent shares them out, how many this citizen may use."""
+        return self._scheduler.workers_of(self._state)
+
+    @property
+    def busy(self) -> int:
+        """Evaluations of this citizen and its children that have started, and are unanswered."""
+        return self._state.unanswered
+
+    @property
+    def recent(self) -> list[Evaluation]:
+        """The last points that were handed to any citizen. An isolated one gets none."""
+        return [] if self._state.isolated else list(self._scheduler.recent)
 
     @property
     def idle(self) -> int:
@@ -191,6 +213,16 @@ class Port:
             self._unread += await self._scheduler.wait(self._state, False)
         return child
 
+    def share(self, limits: Mapping[Child, float]) -> int:
+        """Set `workers` for some children, each up to its limit. Call it before each `receive`.
+
+        A free worker goes to the first child in this order that has not declined it. A child
+        declines by waiting without a trial, which wakes a parent that waits with `or_idle`.
+        Return how many free workers none of them is expected to use.
+        """
+        running = [(child._state, most) for child, most in limits.items() if not child.done]
+        return self._scheduler.share(self._state, running)
+
     async def offload(
         self, work: Callable[[*Arguments], T], *arguments: *Arguments, keep_turn: bool = False
     ) -> T:
@@ -211,9 +243,16 @@ class Port:
                 scheduler.reacting.add(state)
             scheduler.wake_mediator()
 
-    def report(self, point: Evaluation) -> None:
+    def report(self, point: Evaluation, steps: Matrix | None = None) -> None:
         """Make this point the citizen's answer to its parent, until it reports another."""
         self._state.answer, self._state.reports = point, True
+        self._state.steps = None if steps is None else frozen(steps)
+
+    def give_up(self, advice: str) -> None:
+        """Call this before returning, if the search has not converged. Say what to try."""
+        self._state.gave_up = advice or "No reason was given."
+        if self._state.parent is self._scheduler.root:
+            self._scheduler.given_up = self._state.gave_up, self._scheduler.record.best
 
     def report_optimum(self, point: Evaluation) -> None:
         """Add a local optimum to `result.optima`."""

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
+from itertools import chain
 from typing import TypeAlias
 
 import numpy as np
@@ -14,16 +16,21 @@ from aiohops.engine.initial_failures import ForeignCacheError
 from aiohops.engine.stopping import Goal, Status
 from aiohops.problem.arrays import Vector, frozen
 from aiohops.problem.evaluation import Evaluation, Outcome
+from aiohops.problem.feasibility import ConstraintTolerances
 from aiohops.problem.front import Front
 from aiohops.problem.problem import Problem
 from aiohops.problem.values import NO_VALUES, Values
 
 WriteToCache: TypeAlias = Callable[[Vector, Values], None]
 """Puts a fact about a point on disk before it returns, or raises `OSError`."""
+# This many of a cache's last points show the slopes of the constraints.
+_LAST_STORED = 200
 
 
 class RunRecord:
     def __init__(self, problem: Problem, goal: Goal) -> None:
+        if problem.tolerances is not None:  # what is learnt belongs to this run alone
+            problem = replace(problem, tolerances=ConstraintTolerances())
         self.stated = problem
         self.problem = problem
         """As stated, and with the counts once a cache or an evaluation has shown them."""
@@ -39,6 +46,8 @@ class RunRecord:
         self._goal = goal
         self._best_rank = problem.rank(None)
         self._counts_unconfirmed = False
+        self._stored: Stored | None = None
+        self._given: list[Evaluation] = []
 
     def recall(self, stored: Stored) -> set[int]:
         """Let earlier runs' points compete for best. Return the rows that lack an objective."""
@@ -48,6 +57,19 @@ class RunRecord:
                 whole = first if first.f else next((v for v in sound if v.f), first)
                 self.problem = self.problem.counted(whole.counts)
                 self._counts_unconfirmed = True
+        self._stored = stored
+        costs = self._consider_stored(stored)
+        if self.problem.nonlinear:
+            last = zip(stored.points[-_LAST_STORED:], stored.values[-_LAST_STORED:], strict=True)
+            for point in [self.known(x, values) for x, values in last]:
+                if point and point.ok:
+                    self._learn_tolerances(point)
+        objectives = self.problem.counts and self.problem.counts.objectives
+        blank = np.flatnonzero(np.isnan(costs)).tolist() if objectives else []
+        return {row for row in blank if not stored.values[row].flaw}
+
+    def _consider_stored(self, stored: Stored) -> Vector:
+        """Return the first cost of each point, or NaN where it has none."""
         sign = -1 if self.problem.maximize else 1
         costs = np.array([sign * each.f[0] if each.f else math.nan for each in stored.values])
         objectives = self.problem.counts.objectives if self.problem.counts else 0
@@ -55,20 +77,21 @@ class RunRecord:
         for row in np.argsort(costs, kind="stable").tolist():
             values = stored.values[row]
             if objectives > 1 or self._could_be_best(values):
-                self.consider_known(stored.points[row], values)
+                if point := self.known(stored.points[row], values):
+                    self._consider(point)
                 if objectives <= 1 and self._best_rank[0] == 0:
                     break
-        blank = np.flatnonzero(np.isnan(costs)).tolist() if objectives else []
-        return {row for row in blank if not stored.values[row].flaw}
+        return costs
 
     def _could_be_best(self, values: Values) -> bool:
         violation, costs = values.violation, self.problem.costs(values)
-        counted = violation if violation > self.problem.feasibility_tol else 0.0
+        counted = 0.0 if self.problem.meets_constraints(values, violation) else violation
         return not values.flaw and (counted, *costs) < self._best_rank
 
     def consider_known(self, x: Vector, values: Values) -> None:
         """Weigh a point that this run did not evaluate."""
         if point := self.known(x, values):
+            self._given.append(point)
             self._consider(point)
 
     def known(self, x: Vector, values: Values) -> Evaluation | None:
@@ -117,6 +140,7 @@ class RunRecord:
         """Enter a new evaluation. A fact about its point is on disk when this returns."""
         self.history._append(point)
         if point.ok:
+            self._learn_tolerances(point)
             self._consider(point)
         elif point.outcome is not Outcome.CANCELLED:
             self.failures += 1
@@ -131,6 +155,23 @@ class RunRecord:
                 self.write_to_cache(x, values)
             except OSError as error:
                 self.fault = error
+
+    def _learn_tolerances(self, point: Evaluation) -> None:
+        """When a tolerance changes, so may the best point: all are weighed again."""
+        tolerances, best = self.problem.tolerances, self.best
+        if not (tolerances and best and self.problem.nonlinear):
+            return
+        if point.values.counts[1:] != best.values.counts[1:]:
+            return
+        first = not tolerances.limits
+        if tolerances.learn(point, best, self.problem.start) or (first and tolerances.limits):
+            self.best, self._best_rank, self.front = None, self.problem.rank(None), Front()
+            self.verdict = None
+            if self._stored is not None:
+                self._consider_stored(self._stored)
+            for each in chain(self._given, self.history):
+                if each.ok:
+                    self._consider(each)
 
     def _consider(self, point: Evaluation) -> None:
         if len(point.costs) > 1 and self.problem.feasible(point):

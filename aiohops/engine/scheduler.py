@@ -1,5 +1,7 @@
 """Starts and stops the citizens' tasks, and delivers evaluated points to them."""
 
+import math
+from collections import deque
 from collections.abc import Awaitable, Callable, Sequence
 from typing import NamedTuple
 
@@ -10,6 +12,11 @@ from aiohops.engine.citizen_state import CitizenState, Subscription
 from aiohops.engine.observer import Observer
 from aiohops.engine.run_record import RunRecord
 from aiohops.problem.evaluation import Evaluation, Outcome
+
+# Enough points for any model, and few enough to hand to a new citizen in a moment.
+_RECENT = 1000
+# The most idle workers that wait for one citizen's trials while it computes.
+_MOST_RESERVED = 16
 
 
 class Answer(NamedTuple):
@@ -55,6 +62,9 @@ class CitizenScheduler:
         """Those whose offloaded work a single worker, or a replay, waits for."""
         self.answered: list[CitizenState] = []
         """Those whose evaluations were just handed over, and which may be at their limit."""
+        self.recent: deque[Evaluation] = deque(maxlen=_RECENT)
+        self.given_up: tuple[str, Evaluation | None] | None = None
+        """Why the last of the user's citizens to give up did so, and the best point then."""
         self._tasks = tasks
         self._listeners: dict[CitizenState, None] = {}
         self._wants_idle: dict[CitizenState, None] = {}
@@ -121,6 +131,8 @@ class CitizenScheduler:
             self.reacting.discard(state)
             if wants_idle:
                 self._wants_idle[state] = None
+            if state.share < math.inf:  # those who share out workers may now pass them on
+                self._offered.difference_update(state.lineage[1:])
             self.wake_mediator()
         try:
             points = list(await state.inbox.get())
@@ -151,6 +163,8 @@ class CitizenScheduler:
                 continue
             if self.counts is None and point.values.counts == self.record.problem.counts:
                 self.counts = point.values.counts
+            if news:
+                self.recent.append(point._replace(trial=None))
             if news and owner.lineage:
                 self.answered.append(owner)
             others = [state for state in owner.lineage[1:] if state.subscription != "own"]
@@ -164,15 +178,42 @@ class CitizenScheduler:
                 point = point._replace(trial=None)
             for state in others:
                 batches.setdefault(state, []).append(point)
-        for state, points in batches.items():
-            self._wake(state, points)
+        # Parents hear first, so that they can share out the workers before their children act.
+        for state in sorted(batches, key=lambda state: len(state.lineage)):
+            self._wake(state, batches[state])
 
     def offer_idle(self, idle: int) -> bool:
         """Wake one citizen that wants to know of idle workers, and has not yet been told."""
         self.idle = idle
         for state in self._wants_idle if idle else ():
-            if state not in self._offered:
+            if self._awaits_offer(state):
                 self._offered.add(state)
                 self._wake(state, ())
                 return True
         return False
+
+    def workers_of(self, state: CitizenState) -> int:
+        return int(min([self.workers, *(each.share for each in state.lineage)]))
+
+    def share(self, parent: CitizenState, limits: Sequence[tuple[CitizenState, float]]) -> int:
+        """Give the parent's free workers to the first of its children that may use them."""
+        free = max(0, self.workers_of(parent) - parent.unanswered)
+        for state, most in limits:
+            more = max(0, min(free, most - state.unanswered))
+            before, state.share = state.share, state.unanswered + more
+            if more and state.share > before:
+                self._wake(state, ())
+            if self._is_undecided(state):
+                free -= int(min(more, _MOST_RESERVED))
+        return free
+
+    def _awaits_offer(self, state: CitizenState) -> bool:
+        if state in self._offered or state not in self._wants_idle:
+            return False
+        return state.share == math.inf or self.workers_of(state) > state.unanswered
+
+    def _is_undecided(self, state: CitizenState) -> bool:
+        """Whether this family may yet submit a trial, without another answer."""
+        if state in self.awake or self._awaits_offer(state):
+            return True
+        return any(map(self._is_undecided, state.children))

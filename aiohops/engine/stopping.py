@@ -24,6 +24,7 @@ class Status(enum.Enum):
         "No point met the constraints; this is the least infeasible. "
         "Try another start, or a larger feasibility tolerance."
     )
+    GAVE_UP = "The search could go no further, and could not show that this point is an optimum."
     MAX_EVALS = "The limit on evaluations was reached. Raise it to go on."
     MAX_TIME = "The time limit was reached. Raise it to go on."
     STOPPED = "The run was stopped on request."
@@ -99,7 +100,9 @@ class Goal(Options):
 
     def verdict(self, problem: Problem, best: Evaluation) -> Status | None:
         """Whether a new best point ends the run (manual, section 3.2)."""
-        if best.violation > problem.feasibility_tol:
+        # Until its slope has been seen, nobody knows whether a constraint's violation is small.
+        unknown = problem.tolerances is not None and not problem.tolerances.limits
+        if not problem.feasible(best) or (unknown and best.violation):
             return None
         if not best.costs:
             return Status.FEASIBLE

@@ -1,5 +1,6 @@
 """Names for the arrays that pass between the parts."""
 
+import math
 from typing import TypeAlias
 
 import numpy as np
@@ -15,3 +16,13 @@ def frozen(numbers: ArrayLike) -> Vector:
     array = np.array(numbers, dtype=np.float64)
     array.setflags(write=False)
     return array
+
+
+def lengths(rows: Matrix) -> Vector:
+    """The Euclidean norm of each row, at a fraction of the cost of `numpy.linalg.norm`."""
+    norms: Vector = np.sqrt(np.vecdot(rows, rows))
+    return norms
+
+
+def length(vector: Vector) -> float:
+    return math.sqrt(vector.dot(vector))

@@ -6,8 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from aiohops.problem.arrays import Mask, Vector, frozen
+from aiohops.problem.arrays import Mask, Matrix, Vector, frozen
 from aiohops.problem.evaluation import Evaluation, Outcome
+from aiohops.problem.feasibility import USUAL_TOLERANCE, ConstraintTolerances
 from aiohops.problem.lattice import fix, nearest_whole
 from aiohops.problem.region import Region
 from aiohops.problem.values import Counts, Values
@@ -28,13 +29,19 @@ class Problem:
     """None until the first answer, unless they were declared."""
     nonlinear: bool = False
     """Whether nonlinear constraints are known to exist."""
-    feasibility_tol: float = 1e-7
+    feasibility_tol: float = USUAL_TOLERANCE
     tol: float = 1e-6
     """The scaled step at which a citizen is done, unless it sets its own."""
     initial_step: float = 1.0
     """The scaled step with which a citizen begins, unless it sets its own."""
     scaling_given: bool = False
     """Whether the scaling is the user's own, rather than a guess."""
+    tolerances: ConstraintTolerances | None = None
+    """Takes the place of `feasibility_tol` where the user gave none."""
+    steps: Matrix | None = None
+    """For a search that carries on another: as columns, moves of about equal effect."""
+    origin: Vector | None = None
+    """For a search that carries on another: the start of the first."""
 
     @property
     def n(self) -> int:
@@ -57,6 +64,11 @@ class Problem:
         """The same problem from the allowed point nearest to x, or as it is if none is found."""
         start = nearest_whole(self.region, self.ordinal, x)
         return self if start is None else replace(self, start=frozen(start))
+
+    def continuing(self, x: Vector, steps: Matrix | None) -> "Problem":
+        """The same problem for a search that carries on from x, with the steps that it reported."""
+        origin = self.start if self.origin is None else self.origin
+        return replace(self.starting_at(x), steps=steps, origin=origin)
 
     def fixing(self, which: Mask, x: Vector) -> "Problem":
         """The subproblem that starts at x, and keeps some variables as they are there."""
@@ -87,8 +99,15 @@ class Problem:
             return () if self.counts and not self.counts.objectives else _UNKNOWN
         return tuple(-objective for objective in values.f) if self.maximize else values.f
 
+    def meets_constraints(self, values: Values, violation: float) -> bool:
+        """Whether the nonlinear constraints hold well enough. `violation` is that of `values`."""
+        if self.tolerances is None or not 0 < violation < math.inf:
+            return violation <= self.feasibility_tol
+        return self.tolerances.are_met(values)
+
     def feasible(self, point: Evaluation) -> bool:
-        return point.ok and point.violation <= self.feasibility_tol and self.is_whole(point.x)
+        met = point.ok and self.meets_constraints(point.values, point.violation)
+        return met and self.is_whole(point.x)
 
     def rank(self, point: Evaluation | None) -> tuple[float, ...]:
         """Lower is better: feasible points by objective, then others by violation (manual, 3.2).
@@ -97,7 +116,8 @@ class Problem:
         """
         if point is None or point.costs == _UNKNOWN or not self.is_whole(point.x):
             return _LAST
-        return (point.violation if point.violation > self.feasibility_tol else 0.0, *point.costs)
+        met = self.meets_constraints(point.values, point.violation)
+        return (0.0 if met else point.violation, *point.costs)
 
-    def better(self, point: Evaluation, than: Evaluation | None) -> bool:
+    def better(self, point: Evaluation | None, than: Evaluation | None) -> bool:
         return self.rank(point) < self.rank(than)

@@ -1,6 +1,6 @@
 """A whole parameter file, with the caller's overrides, as a plan and what goes around it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from aiohops.api.keywords import LIMITS, lifted
 from aiohops.api.parameter_file.outputs import cache_fields, check_output
@@ -15,6 +15,7 @@ from aiohops.api.parameter_file.problem import ProblemReader
 from aiohops.api.parameter_file.sublists import LinearSublist, MediatorSublist, ProblemSublist
 from aiohops.api.plan import Plan, named
 from aiohops.api.solve import team
+from aiohops.citizens.auto import Auto
 from aiohops.engine.evaluator import Evaluator
 from aiohops.engine.port import Citizen
 from aiohops.engine.stopping import Goal, Rules
@@ -28,6 +29,7 @@ from aiohops.formats.parameters import MAX_BYTES, Sublist, parse
 from aiohops.formats.records import solution_line
 from aiohops.formats.text import append_line, quoted
 from aiohops.problem.evaluation import Evaluation
+from aiohops.problem.feasibility import ConstraintTolerances
 from aiohops.problem.options import OptionError
 from aiohops.problem.problem import Problem
 
@@ -83,6 +85,10 @@ def read_parameter_file(findings: Findings, overrides: Overrides) -> ParameterFi
 
     if not (problem and evaluator and rules and goal):
         raise AssertionError("a part is missing, but no mistake was reported")
+    # HOPSPACK's own solvers keep the manual's default.
+    stated = definition.entry("nonlinear_active_tolerance") or overrides.feasibility_tol is not None
+    if not stated and any(isinstance(citizen, Auto) for citizen in citizens.values()):
+        problem = replace(problem, tolerances=ConstraintTolerances())
     same_function = not overrides.given("fun", "constraints")
     plan = Plan(
         problem=problem,

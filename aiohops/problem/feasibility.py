@@ -1,0 +1,96 @@
+"""How far each nonlinear constraint may be broken, when the user has not said.
+
+A fixed tolerance has units. In nanometres it hides a real violation, and in pascals it is finer
+than rounding. So the answers are used to measure two sizes for each constraint:
+
+    its change    over the first points, or over the way from the start to the best point if less
+    its rounding  what an error in the last bit of x would do to it
+
+The usual tolerance stays if it lies well between the two. Otherwise it is moved there.
+"""
+
+import math
+
+import numpy as np
+
+from aiohops.problem.arrays import Vector
+from aiohops.problem.evaluation import Evaluation
+from aiohops.problem.values import Values
+
+USUAL_TOLERANCE = 1e-7
+# The usual tolerance is too loose above this share of the change ...
+_TOO_LOOSE = 1e-5
+# ... and too tight below this share of the change over a move as large as x: a hundred roundings.
+_TOO_TIGHT, _WITHIN_REACH = 1e-14, 1e-12
+# A start next to the answer says little about sizes, so it counts as this share of x away.
+_LEAST_DISTANCE = 1e-4
+# The powers of ten of the moves that are too short for curvature, and too long for a jump to pass
+# for a slope. Only they can loosen a tolerance.
+_SHORT = range(-10, -4)
+# A constraint may flatten at its root, as x ** 3 does, or soar far away, as exp(x) does. So the
+# steepest slope counts, but only up to this many times that of the short moves.
+_MOST_ABOVE_LOCAL = 1e4
+# Values this large stand for "no value" or "far inside", and have no slope.
+_HUGE = 1e19
+
+
+class ConstraintTolerances:
+    """One for each inequality, and then for each equality. Only the run's record changes them."""
+
+    def __init__(self, limits: tuple[float, ...] = ()) -> None:
+        self.limits = limits
+        """Empty until a slope has been seen."""
+        self._steepest: dict[int, Vector] = {}
+        """For each power of ten in the length of a move, the steepest slopes that one has shown."""
+        self._first_changes: list[Vector] = []
+        self._sizes: Vector | float = 0.0
+
+    def are_met(self, values: Values) -> bool:
+        breaches = [*(-slack for slack in values.ineq), *map(abs, values.eq)]
+        limits = self.limits or (USUAL_TOLERANCE,) * len(breaches)
+        return all(breach <= limit for breach, limit in zip(breaches, limits, strict=False))
+
+    def learn(self, point: Evaluation, best: Evaluation, start: Vector) -> bool:
+        """Measure the slopes between a new point and the best. Return whether a limit changed."""
+        self._sizes = np.maximum(self._sizes, np.maximum(np.abs(best.x), np.abs(start)))
+        if not (move := _relative(point.x, best.x, self._sizes)):
+            return False
+        ends = np.array([each.values.ineq + each.values.eq for each in (point, best)])
+        ends[:, np.abs(ends).max(axis=0) >= _HUGE] = 0.0
+        slopes, decade = np.abs(ends[0] - ends[1]) / move, math.floor(math.log10(move))
+        if early := len(self._first_changes) < 2 * len(start) + 4:
+            self._first_changes.append(np.abs(ends[0] - ends[1]))
+        known = self._steepest.get(decade, np.zeros(len(slopes)))
+        if (slopes <= known).all() and not early:
+            return False
+        self._steepest[decade] = np.maximum(known, slopes)
+        distance = max(_relative(best.x, start, self._sizes) or 1.0, _LEAST_DISTANCE)
+        before = self.limits or (USUAL_TOLERANCE,) * len(slopes)
+        table = np.array([*self._steepest.values()]).T
+        short = np.array([each in _SHORT for each in self._steepest])
+        self.limits = tuple(
+            _limit(row.max(), _median(row[short]), distance, _median(changes))
+            for row, changes in zip(table, np.transpose(self._first_changes), strict=True)
+        )
+        return self.limits != before
+
+
+def _relative(x: Vector, y: Vector, sizes: Vector | float) -> float:
+    return float((np.abs(x - y) / np.maximum(np.maximum(np.abs(x), sizes), 1e-300)).max())
+
+
+def _median(slopes: Vector) -> float:
+    """Of those that are not zero: long moves see curvature, and the shortest see rounding."""
+    seen = np.sort(slopes[slopes > 0])
+    return float(seen[(len(seen) - 1) // 2]) if len(seen) else 0.0
+
+
+def _limit(slope: float, local_slope: float, distance: float, first_change: float) -> float:
+    if _TOO_TIGHT * local_slope > USUAL_TOLERANCE:
+        return 10.0 ** round(math.log10(_WITHIN_REACH * local_slope))
+    slope = min(slope, _MOST_ABOVE_LOCAL * local_slope or math.inf)
+    change = min(slope * distance, first_change or math.inf)
+    if 0 < _TOO_LOOSE * change < USUAL_TOLERANCE:
+        finest = min(_WITHIN_REACH * local_slope, USUAL_TOLERANCE)
+        return 10.0 ** round(math.log10(max(USUAL_TOLERANCE * change, finest, 1e-300)))
+    return USUAL_TOLERANCE
