@@ -5,15 +5,12 @@ from collections import defaultdict
 
 from tests.shell import ROOT
 
-UNCHECKED = {"auto", "trust_region"}
-
 
 def test_no_two_classes_have_one_name():
     homes = defaultdict(list)
     for path in ROOT.glob("aiohops/**/*.py"):
-        if UNCHECKED.isdisjoint((place := path.relative_to(ROOT)).parts):
-            for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-                if isinstance(node, ast.ClassDef):
-                    homes[node.name.lstrip("_")].append(str(place))
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ClassDef):
+                homes[node.name.lstrip("_")].append(str(path.relative_to(ROOT)))
     assert "Mediator" in homes
     assert {name: places for name, places in homes.items() if len(places) > 1} == {}

@@ -6,6 +6,9 @@ from aiohops.citizens.mip import MIP
 from aiohops.citizens.multistart import MultiStart
 from aiohops.citizens.nlc import NLC
 from aiohops.citizens.pareto import Pareto
+from aiohops.citizens.poll import Poll
+from aiohops.citizens.population import Population
+from aiohops.citizens.restarts import Restarts
 from aiohops.citizens.scipy import SciPy
 from aiohops.citizens.trust_region import TrustRegion
 from aiohops.engine.port import Citizen, Port
@@ -20,7 +23,10 @@ __all__ = [
     "Citizen",
     "MultiStart",
     "Pareto",
+    "Poll",
+    "Population",
     "Port",
+    "Restarts",
     "SciPy",
     "Trial",
     "TrustRegion",

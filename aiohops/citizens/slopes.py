@@ -38,6 +38,11 @@ class Slopes:
         errors[errors == 0] = np.inf
         self._gradients: Matrix = np.linalg.lstsq(moves / errors, rises / errors)[0].T
 
+    def gradients(self) -> tuple[Vector, Matrix, Matrix]:
+        """Of the first objective, the equalities and the inequalities, in scaled variables."""
+        of_costs, of_eq, of_ineq = np.split(self._gradients @ self._basis, self._splits)
+        return of_costs[:1].sum(axis=0), of_eq, of_ineq
+
     def distance(self, eq: Vector, ineq: Vector) -> float:
         """The longest move needed to change any one constraint by these amounts."""
         amounts = np.abs(np.concatenate([eq, ineq]))
@@ -51,7 +56,7 @@ class Slopes:
         If the point is itself the correction of one `before`, the model learns from the miss
         (Broyden's update), or gives up.
         """
-        if not point.ok or point.violation <= self._problem.feasibility_tol:
+        if not point.ok or self._problem.meets_constraints(point.values, point.violation):
             return None
         if before is not None:
             if point.violation > _HEADWAY * before.violation:

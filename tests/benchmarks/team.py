@@ -1,4 +1,4 @@
-"""The default team's own computing: in many variables, in long runs, and as the loop feels it."""
+"""What the default team costs: its own computing, idle workers, and the poll at the end."""
 
 import asyncio
 import time
@@ -8,7 +8,8 @@ from scipy.optimize import rosen
 
 import aiohops
 from aiohops.citizens import Auto
-from tests.benchmarks.figures import at_most, conclude
+from tests.benchmarks.figures import at_least, at_most, conclude
+from tests.benchmarks.many_workers import SECONDS, VARIABLES, WORKERS, busy_share
 
 BEAT = 0.01
 
@@ -42,7 +43,19 @@ def ripples(x):
     return x @ x / 50 - np.cos(3 * x).sum()
 
 
+async def default_team(fun):
+    await aiohops.solve(fun, bounds=[(-4, 5)] * VARIABLES, workers=WORKERS, max_time=SECONDS)
+
+
 async def measure():
+    starts = [np.random.default_rng([n, k]).normal(size=n) for n in range(2, 9) for k in range(3)]
+    runs = [await timed(rosen, start) for start in starts]
+    cost = 1e3 * np.median([np.diff(clock).mean() for _, clock, _ in runs])
+    yield at_most("2 to 8 variables: ms per evaluation", cost, 3)
+    polls = np.array([p.citizen == "Auto/poll" for result, _, _ in runs for p in result.history])
+    yield at_most("evaluations that the poll adds, as a share", polls.sum() / (~polls).sum(), 0.2)
+    yield at_least("1,000 workers: share of the time busy", await busy_share(default_team), 0.9)
+
     _, clock, late = await timed(rosen, np.zeros(50), bounds=[(-2, 2)] * 50, max_evals=1000)
     yield at_most("50 variables: ms per evaluation", 1e3 * np.diff(clock).mean(), 50)
     yield at_most("50 variables: a heartbeat is late by, ms", 1e3 * late, 50)

@@ -1,15 +1,11 @@
-import math
+from collections import Counter
 
 import numpy as np
 import pytest
 from scipy.optimize import rosen
 
 from aiohops import Status
-from aiohops.citizens import Auto, TrustRegion
-from aiohops.citizens.auto.evolution import Evolution
-from aiohops.citizens.trust_region import ModelSearch
-from aiohops.citizens.trust_region.pool import Sample
-from aiohops.problem.definition import define
+from aiohops.citizens import Auto, Poll, Population, Restarts, TrustRegion
 from tests.citizens.runs import bowl, run
 
 CENTRE = np.array([1, -2, 0.5, 3])
@@ -57,49 +53,61 @@ def test_the_units_of_the_variables_do_not_matter(name, bounded, stretch):
     assert cost(name, stretch, bounded=bounded) < allowed * cost(name, bounded=bounded)
 
 
-def test_a_convex_quadratic_ends_without_a_second_look():
+def members(result):
+    return Counter(point.citizen for point in result.history)
+
+
+def wells(x):
+    return (x[0] ** 2 - 1) ** 2 + 0.3 * x[0] + x[1] ** 2
+
+
+def stairs(x):
+    return np.floor(np.abs(x - 7.3) / 1.5).sum()
+
+
+def test_a_convex_quadratic_gets_a_poll_and_two_probes_for_each_restart_but_no_second_descent():
     result = run(Auto(), bowl(1, 2, 3), [0, 0, 0])
     assert result.fun < 1e-12
-    assert {point.citizen for point in result.history} == {"Auto/model"}
-    assert result.nfev < 30
+    counts = members(result)
+    assert counts.keys() == {"Auto/model", "Auto/poll", "Auto/restarts"}
+    assert counts["Auto/model"] < 30
+    assert counts["Auto/poll"] == 6
+    assert counts["Auto/restarts"] <= 8
 
 
-def test_scouts_find_a_better_basin_and_restarts_limits_them():
-    def wells(x):
-        return (x[0] ** 2 - 1) ** 2 + 0.3 * x[0] + x[1] ** 2
-
+def test_restarts_find_a_better_basin_and_the_option_limits_them():
     options = {"x0": [1.1, 0.2], "scaling": 0.7}
     alone = run(Auto(restarts=0), wells, **options)
     assert alone.x[0] > 0
-    assert "Auto/scout" not in {point.citizen for point in alone.history}
+    assert members(alone).keys() == {"Auto/model", "Auto/poll"}
     assert run(Auto(restarts=30), wells, **options).x[0] < 0
 
 
-def test_direct_search_crosses_plateaus_on_which_models_stop():
-    def stairs(x):
-        return np.floor(np.abs(x - 7.3) / 1.5).sum()
-
-    assert run(TrustRegion(), stairs, [0, 0]).fun > 0
+def test_the_population_crosses_plateaus_on_which_models_stop():
+    assert run(TrustRegion(certify=False), stairs, [0, 0]).fun > 0
     result = run(Auto(restarts=0), stairs, [0, 0])
     assert result.fun == 0
-    assert "Auto/direct search" in {point.citizen for point in result.history}
+    assert "Auto/population" in members(result)
 
 
-def test_direct_search_learns_a_narrow_valley():
+@pytest.mark.parametrize("workers", [1, 8])
+def test_the_population_alone_learns_a_narrow_valley(workers):
     def valley(x):
         return 1e4 * (x[0] - x[1]) ** 2 + (x[0] + x[1] - 2) ** 2
 
-    problem = define(np.full(2, -math.inf), np.full(2, math.inf), np.zeros(2))
-    descent = ModelSearch(problem, np.random.default_rng(0), 1e-9).local.leader
-    descent.follow(Sample(problem.start, np.array([valley(problem.start)])))
-    evolution = Evolution(descent, 0.02)
-    for _ in range(600):
-        if mutation := evolution.ask():
-            sample = Sample(mutation.x, np.array([valley(mutation.x)]))
-            evolution.tell(mutation, sample, success := sample.y[0] < descent.centre.y[0])
-            if success:
-                descent.follow(sample)
-    assert valley(descent.x) < 1e-8
+    result = run(Population(), valley, [0, 0], workers=workers, target=1e-8, max_evals=1500)
+    assert result.x == pytest.approx(1, abs=1e-3)
+
+
+def test_the_poll_alone_crosses_plateaus():
+    result = run(Poll(), stairs, [0, 0])
+    assert (result.status, result.fun) == (Status.CONVERGED, 0)
+
+
+def test_restarts_alone_find_the_better_basin_and_certify_it():
+    result = run(Restarts(restarts=30), wells, [1.1, 0.2], scaling=0.7)
+    assert result.status is Status.CONVERGED
+    assert result.x == pytest.approx([-1.0356, 0], abs=1e-3)
 
 
 def test_it_converges_on_kinks():

@@ -8,7 +8,19 @@ import pytest
 from scipy.optimize import LinearConstraint
 
 from aiohops import Status, Values
-from aiohops.citizens import GSS, MIP, NLC, Auto, MultiStart, Pareto, SciPy, TrustRegion
+from aiohops.citizens import (
+    GSS,
+    MIP,
+    NLC,
+    Auto,
+    MultiStart,
+    Pareto,
+    Poll,
+    Population,
+    Restarts,
+    SciPy,
+    TrustRegion,
+)
 from tests.citizens.runs import bowl, path, run
 
 INTEGERS, NONLINEAR, OBJECTIVES = "integer", "nonlinear", "objectives"
@@ -20,6 +32,9 @@ CITIZENS = [
     (MultiStart(total_start_points=3), {OBJECTIVES}),
     (Pareto(front_size=8), set()),
     (TrustRegion(), {OBJECTIVES}),
+    (Poll(), {OBJECTIVES}),
+    (Population(), {OBJECTIVES}),
+    (Restarts(), {OBJECTIVES}),
     (Auto(), set()),
     (SciPy("COBYLA"), {INTEGERS, OBJECTIVES}),
 ]
@@ -84,7 +99,10 @@ def test_failures_do_not_stop_it_even_at_the_start(citizen, workers):
 
 
 def test_a_flat_objective_ends(citizen, workers):
-    assert run(citizen, lambda x: 1.0, START, workers=workers).status is Status.CONVERGED
+    """The default team and its members cannot tell it from a plateau, and say so."""
+    doubts = isinstance(citizen, Auto | TrustRegion | Poll | Population | Restarts)
+    result = run(citizen, lambda x: 1.0, START, workers=workers)
+    assert result.status is (Status.GAVE_UP if doubts else Status.CONVERGED)
 
 
 def test_it_repeats_with_one_seed_and_can_be_reused(citizen):

@@ -66,7 +66,7 @@ class Schedule:
         moved = self._problem.region.distance(answer.x, self.x)
         residuals = answer.eq, np.minimum(answer.ineq, shifts.ineq if shifts else 0.0)
         residual = float(np.abs(np.concatenate(residuals)).max())
-        met = residual <= self._problem.feasibility_tol
+        met = self._problem.meets_constraints(Values(None, -abs(residuals[1]), answer.eq), residual)
         close = met or slopes.distance(*residuals) <= _BLUR * self.tolerance
         last = self.tolerance <= self._final or settings.step_tolerance_decrease == 1
         self.finished = last and converged and close and mended

@@ -1,278 +1,344 @@
-"""One trust-region descent. It can be asked for a trial at any time, and told in any order."""
+"""One trust-region descent. It can be asked for a trial at any time, and told in any order.
+
+phases.py says what each phase does, and which follows which.
+"""
 
 import copy
+import enum
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
-from aiohops.citizens.trust_region.frame import Frame, length
+from aiohops.citizens.local.frame import Frame
+from aiohops.citizens.local.scales import ROUNDING, Tolerance
 from aiohops.citizens.trust_region.merit import Merit
-from aiohops.citizens.trust_region.moves import Kind, Move, Proposal
+from aiohops.citizens.trust_region.neighbourhood import Neighbourhood, in_slice
 from aiohops.citizens.trust_region.noise import Noise
-from aiohops.citizens.trust_region.opening import Opening
-from aiohops.citizens.trust_region.patch import Patch, in_slice, place
-from aiohops.citizens.trust_region.pool import Pool, Sample
-from aiohops.citizens.trust_region.radius import Radius
-from aiohops.citizens.trust_region.scales import Tolerance
-from aiohops.citizens.trust_region.speculation import is_under_way, positions, speculate
-from aiohops.problem.arrays import Matrix, Vector
-from aiohops.problem.problem import Problem
+from aiohops.citizens.trust_region.opening import AxisProbes
+from aiohops.citizens.trust_region.phases import TRANSITIONS, Event, Phase, Radius
+from aiohops.citizens.trust_region.samples import Sample, Samples
+from aiohops.problem.arrays import Matrix, Vector, length, lengths
 
-# A model whose doubt (see geometry.py) is below this needs no repair.
-_TRUSTED = 0.3
+# Models whose uncertainty (see geometry.py) is below this are sound.
+_SOUND = 0.3
 # A step below this share of the radius waits until the radius has come down.
 _NEGLIGIBLE = 1e-3
-# Evaluations per variable that go to averaging out noise before the descent gives up.
-_AVERAGING = 30
+# Evaluations per variable that go to averaging out noise before the descent ends.
+_AVERAGING = 20
+# After this many evaluations per variable, a late probe no longer rescales the frame.
+_RESCALING = 12
 # Rounding stops moving an integer once the trust region is about this narrow.
 _LATTICE_EXTENT = 0.7
-# After this many evaluations per variable without a feasible one, a few go to finding one.
-_INFEASIBLE_RUN, _MAX_RESTORATIONS = 2, 3
-_UNKNOWN = np.empty(0)
+# The last steps onto the constraints may be this much shorter than the tolerance.
+_WHILE_INFEASIBLE = 1e-4
+# Spare workers try these multiples of the step's radius. Longer ones pay more often.
+_BETS = (2.0, 2.0, 4.0, 0.5, 0.25)
+# A step is a repeat if one under way lies within this share of its length. A near repeat from a
+# fresher model may well finish first, so the first figure holds while steps are in the minority.
+_REPEAT, _REPEAT_AMONG_MANY, _REPEATED_BET = 0.05, 0.4, 0.15
+
+
+class Purpose(enum.Enum):
+    OPENING = enum.auto()
+    SCALE_TEST = enum.auto()
+    STEP = enum.auto()
+    GEOMETRY = enum.auto()
+    NOISE_TEST = enum.auto()
+
+
+@dataclass(eq=False)
+class ModelTrial:
+    """What a descent remembers of a trial until it is answered."""
+
+    x: Vector
+    descent: "Descent"
+    purpose: Purpose
+    origin: Sample | None
+    length: float
+    expected: tuple[Vector, Vector] | None
+    """For a step: the values at its origin, and those that the models promise."""
 
 
 class Descent:
     def __init__(
         self,
-        problem: Problem,
-        pool: Pool,
-        rng: np.random.Generator,
-        metric: Matrix,
+        frame: Frame,
         radius: float,
+        samples: Samples,
+        rng: np.random.Generator,
         tolerance: Tolerance,
         like: "Descent | None" = None,
     ) -> None:
         """A descent `like` another takes over what that has learnt of penalty and noise."""
-        self.problem, self.pool, self.rng, self.tolerance = problem, pool, rng, tolerance
-        self.whole = problem.integer & problem.region.free
-        self.frame = self.first_frame = Frame.within(problem.region, problem.start, metric)
-        self.radius = Radius(radius)
-        self.merit: Merit = copy.copy(like.merit) if like else Merit(pool)
+        self.frame, self.radius, self.phase = frame, Radius(radius), Phase.OPEN
+        self._first_radius = radius
+        self.samples, self.rng, self.tolerance = samples, rng, tolerance
+        self.merit: Merit = copy.copy(like.merit) if like else Merit(samples)
         self.noise: Noise = copy.copy(like.noise) if like else Noise()
-        self.centre: Sample | None = pool.find(problem.start)
-        self.patch: Patch | None = None
-        self.pending: list[Move] = []
+        self.centre: Sample | None = None
+        self.near: Neighbourhood | None = None
+        self.pending: list[ModelTrial] = []
         self.told = 0
-        self.done = False
-        self.hope = math.inf
+        self.expected_gain = math.inf
         """How much lower the models' own minimum is; infinite while it lies beyond the radius."""
-        self._opening = Opening(self.frame.d, radius, self.whole, calibrate=like is None)
-        self._batch: Iterator[Proposal] = iter(())
-        self._repaired = self._told_at_fit = self._infeasible = 0
+        self._probes = AxisProbes(frame, radius, samples, rescale=like is None)
+        self._geometry: Iterator[Vector] = iter(())
+        self._repairs = self._told_at_fit = 0
 
     @property
     def x(self) -> Vector:
-        return self.problem.start if self.centre is None else self.centre.x
+        return self.frame.problem.start if self.centre is None else self.centre.x
+
+    @property
+    def done(self) -> bool:
+        return self.phase is Phase.DONE
 
     @property
     def feasible(self) -> bool:
-        return self.centre is not None and self.is_feasible(self.centre)
-
-    def is_feasible(self, sample: Sample) -> bool:
-        return self.pool.violation(sample.y) <= self.problem.feasibility_tol
+        return self.centre is not None and self.frame.problem.feasible(self.centre.point)
 
     @property
-    def extent(self) -> float:
+    def _width(self) -> float:
         """The size of the trust region, in tolerances."""
         return self.tolerance.count(self.x, self.radius.size * self.frame.extents)
 
-    def tell(self, move: Move, sample: Sample | None) -> None:
-        self.pending.remove(move)
+    def _on(self, event: Event | None) -> None:
+        self.phase = TRANSITIONS[self.phase].get(event, self.phase) if event else self.phase
+
+    def tell(self, trial: ModelTrial, sample: Sample | None) -> None:
+        self.pending.remove(trial)
         self.told += 1
-        self._opening.tell(move, sample)
-        if sample is None:
-            if move.kind is Kind.STEP and move.origin is self.x:
-                self.radius.failed(move.length, at_wall=bool(self.patch and self.patch.walled))
-            return
+        self._probes.tell(trial.x, sample)
         centre, merit = self.centre, self.merit
-        better = centre is None or (
-            merit.admits(sample.y, centre.y) and merit(sample.y) < merit(centre.y)
-        )
-        self._infeasible = 0 if self.is_feasible(sample) else self._infeasible + 1
-        if move.kind is Kind.STEP and centre is not None:
-            self._judge(move, sample.y, centre, better)
-        elif move.kind is Kind.PROBE:
-            self.noise.probed(abs(sample.y[0] - move.before[0]), self.extent)
+        if sample is None or trial.purpose is Purpose.SCALE_TEST:
+            if trial.purpose is Purpose.STEP and trial.origin is centre and self.near:
+                self._on(
+                    self.radius.after_failure(trial.length, self.near.at_edge * (self.frame.d + 3))
+                )
+            return
+        better = centre is None or merit.prefers(sample.y, centre.y)
+        if trial.expected and centre:
+            self._on(self._judge(trial, *trial.expected, sample.y, centre, better))
+        elif trial.purpose is Purpose.NOISE_TEST and trial.origin:
+            self.noise.tested(abs(sample.y[0] - trial.origin.y[0]), self._width)
         if better:
             self._move_to(sample)
+
+    def _judge(
+        self,
+        trial: ModelTrial,
+        before: Vector,
+        promised: Vector,
+        y: Vector,
+        centre: Sample,
+        better: bool,
+    ) -> Event | None:
+        """By the ratio of the gain in merit to the gain that the models promised."""
+        merit = self.merit
+        promise, gain = merit(before) - merit(promised), merit(before) - merit(y)
+        ratio = gain / promise if promise > 0 and merit.admits(y, before) else -1.0
+        if max(promise, abs(gain)) < self.noise.threshold:
+            return Event.POOR_STEP
+        if better:
+            return self.radius.after_gain(trial.length, ratio)
+        if trial.origin is centre or (ratio < 0.1 and merit(promised) < merit(centre.y)):
+            return self.radius.after_loss(trial.length, from_centre=trial.origin is centre)
+        return None
 
     def follow(self, sample: Sample) -> None:
         """Go on from a better point that someone else found."""
         self.radius.set(max(self.radius.size, length(self.frame.offsets(self.x, sample.x)) / 2))
         self._move_to(sample)
-        self.done = False
+        self._on(Event.READY if self.done else None)
 
     def _move_to(self, sample: Sample) -> None:
-        self.centre, self._repaired, self._batch = sample, 0, iter(())
+        self.centre, self._repairs, self._geometry = sample, 0, iter(())
 
-    def _judge(self, move: Move, y: Vector, centre: Sample, better: bool) -> None:
-        merit = self.merit
-        promise, gain = merit(move.before) - merit(move.promised), merit(move.before) - merit(y)
-        ratio = gain / promise if promise > 0 and merit.admits(y, move.before) else -1.0
-        if max(promise, abs(gain)) < self.noise.threshold:
-            self.radius.in_doubt = True
-        elif better:
-            self.radius.succeeded(move.length, ratio)
-        elif move.origin is centre.x:
-            self.radius.disappointed(move.length, from_centre=True)
-        elif ratio < 0.1 and merit(move.promised) < merit(centre.y):
-            self.radius.disappointed(move.length, from_centre=False)
-
-    def ask(self) -> Move | None:
+    def ask(self) -> ModelTrial | None:
         """The most useful trial, given those under way. None if it is done, or has to wait."""
-        if self.done:
-            return None
-        self.centre = self.centre or self.pool.find(self.x)  # someone else may have tried the start
-        if self.centre is None and (move := self._launch(Kind.OPENING, self.x)):
-            return move
-        if self.patch is None:
-            self.frame = self.first_frame = self._opening.calibrated(self.frame, self.pool)
-        if move := self._opening.ask(self.frame, self.x, self._emit):
-            return move
-        if self.centre is None or np.count_nonzero(in_slice(self.pool, self.frame)) <= self.frame.d:
-            return self._grope()
+        self.centre = self.centre or self.samples.find(self.x)
+        if self.centre is None and (trial := self._launch(Purpose.OPENING, self.x)):
+            return trial
+        if self.told < _RESCALING * (self.frame.d + 2) and (frame := self._probes.rescaled()):
+            self.frame, self.radius, self.near = frame, Radius(self._first_radius), None
+            if self._probes.levels_off:  # the long probes have jumped out of the start's basin
+                self.centre = self.samples.find(frame.problem.start)
+        for u, short in () if self.done else self._probes.offsets(self.x):
+            if trial := self._try(Purpose.SCALE_TEST if short else Purpose.OPENING, [u]):
+                self._probes.sent(trial.x)
+                return trial
+        if (
+            self.centre is None
+            or np.count_nonzero(in_slice(self.samples, self.frame)) <= self.frame.d
+        ):
+            return None if self.done else self._any_point()
+        self._on(Event.READY if self.phase is Phase.OPEN else None)
         for _ in range(50):  # each pass that gives no trial shrinks the radius or moves the centre
-            if self._has_converged():
+            if self.done or self._is_exhausted():
                 break
             try:
-                if move := self._first_new(self._batch) or self._iterate(self.centre):
-                    return move
-            except np.linalg.LinAlgError:  # the points are degenerate beyond repair
-                self.radius.collapse()
-                return self._grope(limit=math.inf)
-        self.done = True
+                if trial := self._try(Purpose.GEOMETRY, self._geometry) or self._iterate(
+                    self.centre
+                ):
+                    return trial
+            except np.linalg.LinAlgError:  # the points determine no model
+                self.radius.set(self.radius.size / 10)
+                return self._any_point()
+        self._on(Event.EXHAUSTED)
         return None
 
-    def _iterate(self, centre: Sample) -> Move | None:
-        patch, radius, noise = self._fit(centre), self.radius, self.noise
-        step = patch.step(radius.size)
-        raised = len(step.multipliers) and self.merit.adjust(patch.model, step)
-        if raised and (row := self.merit.lowest(patch.values)):
-            self._move_to(patch.sample(row))
+    def _iterate(self, centre: Sample) -> ModelTrial | None:
+        near, radius = self._fit(centre), self.radius
+        step = near.step(radius.size)
+        if self.merit.adjust(near.model, step) and (row := self.merit.lowest(near.values)):
+            self._move_to(near.sample(row))  # under a higher penalty, another point is better
             return None
-        u, reach = step.u, length(step.u)
-        gain = self.merit(patch.model.smoothed) - self.merit(patch.model.predict(u))
-        self.hope = max(gain, 0.0) if reach < 0.9 * radius.size else math.inf
-        pending = positions(self.pending, self.problem.n)
-        if move := self._first_new(self._checks(patch, u)):
-            return move
-        if gain < noise.threshold != 0:
-            return self._first_new(noise.average(patch, u, radius, pending, self.rng))
-        useless = not gain > 4e-16 * abs(centre.y[0]) or reach < _NEGLIGIBLE * radius.size
-        if useless or radius.in_doubt:
-            if move := self._first_new(self._repairs(patch, None if useless else u, pending)):
-                radius.repairing()
-                return move
-            if useless:
-                radius.collapse()
-            if useless or radius.model_holds(reach):
-                self._repaired = 0
+        gain = self.merit(near.model.smoothed) - self.merit(near.model.predict(step.u))
+        reach = length(step.u)
+        self.expected_gain = max(gain, 0.0) if reach < 0.9 * radius.size else math.inf
+        if trial := self._test_noise(near, step.u):
+            return trial
+        if gain < self.noise.threshold != 0:
+            self._on(Event.ONLY_NOISE_IN_SIGHT)
+            return self._average(near, step.u)
+        promising = gain > 4e-16 * abs(centre.y[0]) and reach >= _NEGLIGIBLE * radius.size
+        self._on(Event.GAIN_IN_SIGHT if promising else Event.NO_GAIN_IN_SIGHT)
+        if (phase := self.phase) is not Phase.STEP:
+            self._on(Event.READY)
+            if trial := self._repair(near, step.u if promising else None):
+                return trial
+            if phase is not Phase.CHECK:
+                radius.reduce(reach) if phase is Phase.REDUCE else radius.set(radius.size / 10)
+                self._repairs = 0
                 return None
-        if is_under_way(patch, u, self.pending):
-            move = self._first_new(speculate(patch, u, radius.size, pending, self.rng))
-        else:
-            move = self._emit(Proposal(Kind.STEP, u))
-        if move is None:
+        if not (trial := self._step(near, step.u)):
             radius.set(min(radius.size, max(reach, radius.size / 10)) / 2)
-        return move
+        return trial
 
-    def _fit(self, centre: Sample) -> Patch:
-        patch = self.patch
-        if patch and patch.version == self.pool.version and patch.centre is centre:
-            return patch
-        if patch and self.told > self._told_at_fit:
+    def _fit(self, centre: Sample) -> Neighbourhood:
+        near = self.near
+        if near and near.version == self.samples.version and near.centre is centre:
+            return near
+        if near and self.told > self._told_at_fit:
             # With many trials under way, successive models repeat each other.
-            self.frame = patch.next_frame(self.radius.size, weight=1 / (1 + len(self.pending) / 5))
+            self.frame = near.next_frame(self.radius.size, weight=1 / (1 + len(self.pending) / 5))
         self._told_at_fit = self.told
-        patch = self._patch_at(centre)
-        self.noise.observe(patch.model)
+        near = self._neighbourhood(centre)
+        changes = (near.values[1:, 0] - centre.y[0]) * (not self.frame.whole.any())
+        self.noise.observe(near.model.noise, changes, centre.y[0])
         if len(centre.y) > 1:
-            self.merit.weigh(patch.model, patch.values, self.radius.size)
-        elif steadier := patch.lowest_by_model(2 * self.radius.size, self.noise.threshold):
+            self.merit.weigh(near.model, near.values, self.radius.size)
+        elif steadier := near.lowest_by_model(2 * self.radius.size, self.noise.threshold):
             self.centre = steadier  # in noise, the lowest value is mostly luck
-            patch = self._patch_at(steadier)
-        self.patch = patch
-        return patch
+            near = self._neighbourhood(steadier)
+        self.near = near
+        return near
 
-    def _patch_at(self, centre: Sample) -> Patch:
-        noisy = self.noise.possible(self.extent)
+    def _neighbourhood(self, centre: Sample) -> Neighbourhood:
         averaging = self.radius.size if self.noise.averaged else 0.0
-        previous = self.patch.model if self.patch else None
-        parts = self.pool, self.frame, centre, self.whole, self.merit
-        return Patch(*parts, noisy, averaging, previous)
+        noise = averaging if self.noise.is_possible(self._width) else None
+        return Neighbourhood(self.samples, self.frame, centre, self.merit, noise, self.near)
 
-    def _checks(self, patch: Patch, u: Vector) -> Iterator[Proposal]:
-        """Trials that take a turn from the steps now and then, one of a kind at a time."""
-        out = {move.kind for move in self.pending}
-        if Kind.PROBE not in out:
-            yield from self.noise.probe(patch, u, self.radius.size)
-        overdue = self._infeasible - _INFEASIBLE_RUN * (self.frame.d + 1)
-        if overdue >= _MAX_RESTORATIONS and not out:
-            self._infeasible = 0
-        elif overdue >= 0 and Kind.RESTORATION not in out and not self.whole.any():
-            yield from patch.restoration(self.radius.size)
+    def _under_way(self, purpose: Purpose | None = None) -> Matrix:
+        points = [trial.x for trial in self.pending if purpose in (None, trial.purpose)]
+        return self.frame.offsets(self.x, np.reshape(points, (-1, len(self.x))))
 
-    def _repairs(self, patch: Patch, step: Vector | None, pending: Matrix) -> Iterator[Proposal]:
-        """Trials that mend the model, unless it is sound at this radius."""
-        size, middle = self.radius.size, np.zeros(self.frame.d)
-        if self._repaired >= self.frame.d:
-            return
-        offsets, doubt = patch.most_telling(middle, size, pending[:0], self.rng)
-        if doubt <= _TRUSTED:
-            return
+    def _step(self, near: Neighbourhood, u: Vector) -> ModelTrial | None:
+        steps = self._under_way(Purpose.STEP)
+        share = _REPEAT if 2 * len(steps) < len(self.pending) else _REPEAT_AMONG_MANY
+        if lengths(steps - u).min(initial=np.inf) < share * length(u):
+            return self._look_ahead(near, u)
+        return self._try(Purpose.STEP, [u])
+
+    def _look_ahead(self, near: Neighbourhood, u: Vector) -> ModelTrial | None:
+        """For a spare worker: bet on another radius, or prepare the models where u will land."""
+        radius, reach, pending = self.radius.size, length(u), self._under_way()
+        factor = _BETS[self.rng.integers(len(_BETS))]
+        if self.rng.random() < 0.5 and (factor < 1 or reach > 0.9 * radius):
+            bet = near.step(factor * (radius if factor > 1 else reach)).u
+            new = lengths(pending - bet).min() > _REPEATED_BET * length(bet)
+            if new and (trial := self._try(Purpose.STEP, [bet])):
+                return trial
+        spread = max(reach, radius / 10) * self.rng.lognormal(0, 0.5)
+        return self._sample(near.least_known(u, spread, pending, self.rng)[0])
+
+    def _repair(self, near: Neighbourhood, u: Vector | None) -> ModelTrial | None:
+        """A trial that mends the models, unless they are sound at this radius."""
+        size, middle, pending = self.radius.size, np.zeros(self.frame.d), self._under_way()
+        if self._repairs >= self.frame.d:
+            return None
+        offsets, uncertainty = near.least_known(middle, size, pending[:0], self.rng)
+        if uncertainty <= _SOUND:
+            return None
         if len(pending):
-            offsets, doubt = patch.most_telling(middle, size, pending, self.rng)
-        if doubt > _TRUSTED:
-            self._repaired += len(offsets)
-        elif step is not None:  # help is on its way
-            yield from speculate(patch, step, size, pending, self.rng)
-            return
-        yield from (Proposal(Kind.GEOMETRY, offset) for offset in offsets)
+            offsets, uncertainty = near.least_known(middle, size, pending, self.rng)
+        if uncertainty > _SOUND:
+            self._repairs += len(offsets)
+        elif u is not None:  # the trials under way will mend them
+            return self._look_ahead(near, u)
+        return self._sample(offsets)
 
-    def _grope(self, limit: float = 20) -> Move | None:
+    def _test_noise(self, near: Neighbourhood, u: Vector) -> ModelTrial | None:
+        if len(self._under_way(Purpose.NOISE_TEST)) or not (share := self.noise.test_length()):
+            return None
+        aim = u if length(u) else near.model.offsets[1]
+        reach = share * min(self.radius.size, near.model.reach)
+        return self._try(Purpose.NOISE_TEST, [aim * (reach / length(aim))])
+
+    def _average(self, near: Neighbourhood, u: Vector) -> ModelTrial | None:
+        """Sample far enough out that the signal shows, and now and then at the models' minimum."""
+        radius, noise = self.radius, self.noise
+        noise.note_average(float(near.model.smoothed[0]))
+        if near.can_widen(radius.size) and near.variation(radius.size) < noise.signal:
+            radius.size = radius.floor = 1.5 * radius.size
+        if not noise.averaged % 2 and (trial := self._try(Purpose.STEP, [u])):
+            return trial
+        spread = radius.size * self.rng.uniform(0.6, 1.5)
+        return self._sample(near.least_known(u, spread, self._under_way(), self.rng, 2)[0])
+
+    def _any_point(self) -> ModelTrial | None:
         """Without a model, any point nearby helps. Look ever further while all fail."""
-        d = self.frame.d
-        for _ in range(20 if d and self.told < limit + 5 * d else 0):
-            u = self.rng.normal(np.zeros(d))
-            spread = self.rng.lognormal(-0.7, 1) * (1 if self.centre else 1 + self.told)
-            u *= self.radius.size * spread / length(u)
-            if move := self._emit(Proposal(Kind.GEOMETRY, u)):
-                return move
-        self.done = not (self.pending or self.pool.awaits(self.x))
-        return None
+        d, far = self.frame.d, 1 if self.centre else 1 + self.told
+        tries = 20 if d and (self.near or self.told < 20 + 10 * d) else 0
+        directions = self.rng.standard_normal((tries, d))
+        spread = self.radius.size * far * self.rng.lognormal(-0.7, 1)
+        trial = self._try(Purpose.GEOMETRY, (u * (spread / length(u)) for u in directions))
+        if not (trial or self.pending or self.samples.awaits(self.x)):
+            self._on(Event.EXHAUSTED)
+        return trial
 
-    def _has_converged(self) -> bool:
-        widths = self.radius.size * self.frame.extents[self.whole]
-        # The last steps onto the constraints may be far shorter than the tolerance.
-        return (
-            self.extent < (1.0 if self.feasible else 1e-4)
+    def _is_exhausted(self) -> bool:
+        widths, near = self.radius.size * self.frame.extents[self.frame.whole], self.near
+        level = (
+            near
+            and self.feasible
+            and near.variation(self.radius.size) <= ROUNDING * abs(near.centre.y[0])
+        )
+        return bool(
+            self._width < (1.0 if self.feasible else _WHILE_INFEASIBLE)
+            or level
             or self.noise.averaged > _AVERAGING * (self.frame.d + 1)
-            or bool(len(widths) and widths.max() < _LATTICE_EXTENT)
+            or (len(widths) and widths.max() < _LATTICE_EXTENT)
         )
 
-    def _first_new(self, proposals: Iterable[Proposal]) -> Move | None:
-        """Make a trial of the first proposal that is new. Points of a batch wait their turn."""
-        remaining = iter(proposals)
-        for proposal in remaining:
-            if move := self._emit(proposal):
-                if proposal.kind is Kind.GEOMETRY:
-                    self._batch = remaining
-                return move
-        return None
+    def _sample(self, offsets: Matrix) -> ModelTrial | None:
+        """Try the first of some offsets now, and the others next unless the centre moves."""
+        self._geometry = iter(offsets)
+        return self._try(Purpose.GEOMETRY, self._geometry)
 
-    def _emit(self, proposal: Proposal) -> Move | None:
-        kind, u = proposal
-        x = place(self.frame, self.x, self.whole, u) if np.isfinite(u).all() else None
-        return None if x is None else self._launch(kind, x)
+    def _try(self, purpose: Purpose, offsets: Iterable[Vector]) -> ModelTrial | None:
+        """Make a trial of the first offset that gives a new point."""
+        points = (self.frame.point(self.x, u) for u in offsets)
+        return next(filter(None, (self._launch(purpose, x) for x in points if x is not None)), None)
 
-    def _launch(self, kind: Kind, x: Vector) -> Move | None:
-        if not self.pool.claim(x):
+    def _launch(self, purpose: Purpose, x: Vector) -> ModelTrial | None:
+        if not self.samples.claim(x):
             return None
-        u, patch = self.frame.offsets(self.x, x), self.patch
-        before, promised = _UNKNOWN if self.centre is None else self.centre.y, _UNKNOWN
-        if kind is Kind.STEP and patch is not None:
-            before = patch.model.smoothed if self.noise.threshold else before
-            promised = patch.model.predict(u)
-        self.pending.append(Move(x, self, kind, self.x, length(u), before, promised))
+        u, expected = self.frame.offsets(self.x, x), None
+        if purpose is Purpose.STEP and self.near and self.centre:
+            before = self.near.model.smoothed if self.noise.threshold else self.centre.y
+            expected = before, self.near.model.predict(u)
+        self.pending.append(ModelTrial(x, self, purpose, self.centre, length(u), expected))
         return self.pending[-1]

@@ -1,27 +1,31 @@
-"""Points that are chosen for what they teach the models."""
+"""Points that are chosen for what they teach the models.
+
+    maximize  variance of the model at u, given the points under way,  for |u - around| <= radius
+
+among a few dozen candidates. For an interpolating model the variance plays the part of the Lagrange
+polynomials in Conn, Scheinberg and Vicente, Introduction to Derivative-Free Optimization, ch. 6.
+
+Postcondition: once the chosen point is under way, the variance there is nearly gone.
+"""
 
 import numpy as np
 
-from aiohops.citizens.trust_region.frame import Frame, length, lengths
+from aiohops.citizens.local.frame import Frame
 from aiohops.citizens.trust_region.model import Model
-from aiohops.problem.arrays import Mask, Matrix, Vector
+from aiohops.problem.arrays import Matrix, Vector, length, lengths
 from aiohops.problem.projection import least_distance
 
 _MAX_RANDOM = 40
+# In many variables one point changes little and a model costs much, so several are chosen at once.
+_VARIABLES_PER_POINT = 25
 # Among places that teach at least this share of the most, the lowest prediction wins.
 _NEARLY_AS_GOOD = 0.5
 
 
-def batch_size(d: int) -> int:
-    """In many variables one point changes little, and a model costs much: choose several."""
-    return 1 + d // 25
-
-
-def places(
+def candidates(
     model: Model,
     frame: Frame,
     centre: Vector,
-    whole: Mask,
     around: Vector,
     radius: float,
     rng: np.random.Generator,
@@ -30,7 +34,7 @@ def places(
     seen = (model.offsets[1:] - around) / radius
     distances = lengths(seen) + 1e-300
     seen /= (distances * np.maximum(1, distances) ** 2)[:, None]
-    unseen = np.linalg.eigh(seen.T @ seen)[1].T[: 1 + batch_size(frame.d)]
+    unseen = np.linalg.eigh(seen.T @ seen)[1].T[: 2 + frame.d // _VARIABLES_PER_POINT]
     random = rng.standard_normal((min(3 * frame.d + 4, _MAX_RANDOM), frame.d))
     axes = rng.permutation(frame.inverse.T[frame.extents > 0])[:_MAX_RANDOM]
     directions = np.vstack([unseen, random, axes])
@@ -39,8 +43,8 @@ def places(
     if not frame.region.is_box:
         return _within_faces(offsets, *frame.faces(centre, radius + length(around)), rng)
     points = frame.region.clip(centre + offsets @ frame.basis.T)
-    if whole.any():
-        return frame.offsets(centre, np.where(whole, np.round(points), points))
+    if frame.whole.any():
+        return frame.offsets(centre, np.where(frame.whole, np.round(points), points))
     moves = frame.offsets(centre, points) - around  # clipping can lengthen a move in the frame
     return around + moves * (radius / np.maximum(lengths(moves), radius))[:, None]
 
@@ -56,20 +60,24 @@ def _within_faces(
     return np.array(kept).reshape(-1, offsets.shape[1])
 
 
-def most_telling(
-    model: Model, offsets: Matrix, pending: Matrix, failures: Matrix, radius: float
+def least_known(
+    model: Model, offsets: Matrix, pending: Matrix, failures: Matrix, radius: float, least: int
 ) -> tuple[Matrix, float]:
-    """The best of the offsets, and the doubt there as a share of `radius ** 4`.
+    """The best of the offsets, and the variance there as a share of `radius ** 4`.
 
-    A doubt of one means that the model's error is like the whole effect of the curvature.
+    A share of one means that the model's error is like the whole effect of the curvature.
     """
     if not len(offsets):
         return offsets, 0.0
-    doubts = np.maximum(model.doubt(offsets, pending), 0.0) / radius**4
+    variances = np.maximum(model.variance(offsets, pending), 0.0) / radius**4
     for failure in failures[lengths(failures) < 4 * radius][-_MAX_RANDOM:]:
-        doubts *= np.minimum(1, lengths(offsets - failure) / radius) ** 2
+        variances *= np.minimum(1, lengths(offsets - failure) / radius) ** 2
     if len(model.centre) > 1:
-        order = np.argsort(-doubts)
+        order = np.argsort(-variances)
     else:
-        order = np.lexsort([model.objective(offsets), doubts < _NEARLY_AS_GOOD * doubts.max()])
-    return offsets[order[: batch_size(offsets.shape[1])]], float(doubts.max())
+        order = np.lexsort(
+            [model.objective(offsets), variances < _NEARLY_AS_GOOD * variances.max()]
+        )
+    return offsets[order[: least + offsets.shape[1] // _VARIABLES_PER_POINT]], float(
+        variances.max()
+    )

@@ -1,14 +1,20 @@
-"""One number that weighs the objective against the nonlinear constraints."""
+"""One number that weighs the objective against the nonlinear constraints.
+
+    merit = cost + penalty * |weights * violations|
+
+This is the exact l2 penalty of Nocedal and Wright, Numerical Optimization (2006), section 18.3.
+
+Postcondition of `adjust`: a step that lowers the models' violation lowers their merit too.
+"""
 
 import math
 
 import numpy as np
 
-from aiohops.citizens.trust_region.frame import length, lengths
 from aiohops.citizens.trust_region.model import Model
-from aiohops.citizens.trust_region.pool import Pool
+from aiohops.citizens.trust_region.samples import Samples
 from aiohops.citizens.trust_region.subproblem import Step
-from aiohops.problem.arrays import Matrix, Vector
+from aiohops.problem.arrays import Matrix, Vector, length, lengths
 
 # The penalty is kept between these multiples of the least that makes it exact.
 _LEAST, _USUAL, _MOST = 1.5, 2.0, 5.0
@@ -19,16 +25,15 @@ _FUNNEL = 3.0
 
 
 class Merit:
-    """`cost + penalty * |weights * violations|`, which is exact for a large enough penalty."""
-
-    def __init__(self, pool: Pool) -> None:
-        self._pool = pool
+    def __init__(self, samples: Samples) -> None:
+        self._samples = samples
         self.weights: Vector | None = None
         self.penalty = 0.0
         self._funnel = math.inf
 
     def violation(self, values: Matrix) -> Vector:
-        return lengths(self._pool.breaches(values) * (1 if self.weights is None else self.weights))
+        weights = 1.0 if self.weights is None else self.weights
+        return lengths(self._samples.breaches(values) * weights)
 
     def __call__(self, y: Vector) -> float:
         return float(y[0] + self.penalty * self.violation(y) if len(y) > 1 else y[0])
@@ -40,18 +45,20 @@ class Merit:
         allowed = max(self._funnel, float(self.violation(centre)))
         return self.weights is not None and bool(self.violation(y) <= allowed)
 
+    def prefers(self, y: Vector, centre: Vector) -> bool:
+        return self.admits(y, centre) and self(y) < self(centre)
+
     def lowest(self, values: Matrix) -> int:
         """The best of some rows, of which the centre's is the first."""
         violations = self.violation(values)
         merits = values[:, 0] + self.penalty * violations
-        return int(
-            np.where(violations <= max(self._funnel, violations[0]), merits, np.inf).argmin()
-        )
+        admitted = violations <= max(self._funnel, violations[0])
+        return int(np.where(admitted, merits, np.inf).argmin())
 
     def weigh(self, model: Model, values: Matrix, radius: float) -> None:
         """Make the constraints about equally steep, whatever their units."""
         slopes = lengths(model.gradients[1:]) * model.rates[1:]
-        steepness = slopes + np.abs(self._pool.breaches(values[0])) / (1e3 * radius)
+        steepness = slopes + np.abs(self._samples.breaches(values[0])) / (1e3 * radius)
         steepness = np.where(steepness > 0, steepness, steepness.max() or 1.0)
         weights = np.exp(np.log(steepness).mean()) / steepness
         if self.weights is not None:
@@ -63,7 +70,8 @@ class Merit:
 
     def adjust(self, model: Model, step: Step) -> bool:
         """Set the penalty so that the step lowers the merit. Return whether it rose."""
-        assert self.weights is not None
+        if self.weights is None:
+            return False
         here, there = model.smoothed, model.predict(step.u)
         slopes = lengths(model.gradients) * model.rates
         needed = 1e-3 * slopes[0] / max(length(slopes[1:] * self.weights), 1e-100) or 1e-8

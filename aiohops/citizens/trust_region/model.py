@@ -5,35 +5,38 @@ from functools import cached_property
 
 import numpy as np
 
-from aiohops.citizens.trust_region.frame import lengths
 from aiohops.citizens.trust_region.regression import (
     DEGREES,
-    REGIMES,
+    HYPOTHESES,
     Expansion,
+    Hypothesis,
     Kernel,
-    Regime,
     Regression,
 )
 from aiohops.citizens.trust_region.warps import Plain, Warp, constraint_warps, objective_warps
-from aiohops.problem.arrays import Matrix, Vector
+from aiohops.problem.arrays import Matrix, Vector, lengths
 
 # The evidence, as a log-likelihood, that a warp must bring.
-_WARP_SURPRISE = 2.0
-# No regime is the truth, so the evidence overstates its case by about this factor.
-_TEMPERATURE = 2.0
-# Each regime costs a factorization. So a model tries those that did best last time, and a few
+_WARP_HANDICAP = 2.0
+# Each hypothesis costs a factorization. So a model tries those that did best last time, and a few
 # others in turn; fewer if it has constraints to fit too, or very many points.
-_KEPT, _CHALLENGERS, _MANY_POINTS = 3, 2, 400
-_SURPLUS = 1.25
+_KEPT, _CHALLENGERS, _MANY_POINTS = 2, 2, 125
+# A model takes this many times the points that determine a quadratic, and this many more.
+_SURPLUS, _SPARE = 1.25, 8
+# It can afford this many if they determine one. If not, it makes do with fewer, and with the
+# curvature of the last model.
+_AFFORDABLE, _FEWER = 260, 140
 
 
 def points_wanted(d: int) -> int:
-    """Somewhat more than determine a quadratic, as far as the cost allows."""
-    return min(int(_SURPLUS * (d + 1) * (d + 2) / 2) + 8, max(120, min(4 * d, 2 * d + 100)))
+    coefficients = (d + 1) * (d + 2) // 2
+    if coefficients < _AFFORDABLE:
+        return min(int(_SURPLUS * coefficients) + _SPARE, _AFFORDABLE)
+    return max(_FEWER, min(4 * d, 2 * d + 100))
 
 
 class Model:
-    """Each function gets the warp and regime that explain it best; the objective, a blend.
+    """Each function gets the warp and hypothesis that explain it best.
 
     Models work on warped values in units of their own, with constraints still zero at their
     limits. `restore` turns those back.
@@ -44,18 +47,22 @@ class Model:
         offsets: Matrix,
         values: Matrix,
         axes: Matrix,
-        noisy: bool,
+        averaging: float | None = None,
         previous: "Model | None" = None,
-        least_reach: float = 0.0,
+        curvature: Matrix | None = None,
     ) -> None:
-        """The rows are in order of distance, from the centre itself on."""
+        """The rows are in order of distance, from the centre itself on.
+
+        `averaging` is the least radius to average noise over, or None if there is no noise.
+        `curvature` is an earlier Hessian of the only function, to start from, at any scale.
+        """
         count, d = offsets.shape
-        near = min(count, max(2 * d + 2, int(np.count_nonzero(lengths(offsets) < least_reach))))
+        noisy, within = averaging is not None, lengths(offsets) < (averaging or 0.0)
+        near = min(count, max(2 * d + 2, int(np.count_nonzero(within))))
         self.reach = float(lengths(offsets[near - 1]))
-        """The distance that counts as one to the regimes."""
+        """The distance that counts as one to the hypotheses."""
         self.offsets, self._axes = offsets, axes
         self._points = offsets / self.reach
-        self._distances = lengths(self._points)
         self._level = np.append(values[0, 0], np.zeros(values.shape[1] - 1))
         change = np.abs(values - values[0])
         spread = np.where(change[:near].any(axis=0), change[:near].mean(axis=0), change.max(axis=0))
@@ -66,78 +73,68 @@ class Model:
         options: list[list[Warp]] = [[Plain()] for _ in scaled.T]
         for index, warps in enumerate(options if spare > 1 else ()):
             warps += (constraint_warps if index else objective_warps)(scaled[:, index], near)
-        self._regimes = [each for each in REGIMES if noisy or not each.noise]
+        self._hypotheses = [each for each in HYPOTHESES if noisy or not each.noise]
         """The most likely first, then the others in the order of their turns."""
-        tried = len(self._regimes) if count <= _MANY_POINTS else 2
+        self._kept: int = 0
+        self._frugal = len(options) > 1 or count > _MANY_POINTS
+        tried = len(self._hypotheses)
         if previous is not None and len(previous.offsets) > d + 3:
-            known = [each for each in previous._regimes if each in self._regimes]
-            self._regimes = list(dict.fromkeys(known + self._regimes))
-            tried = min(tried, previous._kept + _CHALLENGERS)
-        regimes = self._regimes[:tried] if spare > 1 else [REGIMES[0]]
+            known = [each for each in previous._hypotheses if each in self._hypotheses]
+            self._hypotheses = list(dict.fromkeys(known + self._hypotheses))
+            tried = min(tried, previous._kept + (1 if self._frugal else _CHALLENGERS))
+        hypotheses = self._hypotheses[:tried] if spare > 1 else [HYPOTHESES[0]]
         self._warps: list[Warp] = []
+        self._curvature = curvature
         self._fitted = Expansion(
-            *map(np.array, zip(*self._fit(scaled, options, regimes), strict=True))
+            *map(np.array, zip(*self._fit(scaled, options, hypotheses), strict=True))
         )
-        self._has_spline = bool(self._fitted.spline.any())
         self.centre: Vector = self._fitted.value
         self.gradients: Matrix = self._fitted.gradient / self.reach
-        self.hessians: Matrix = (self._fitted.hessian + self._spline_hessians()) / self.reach**2
+        self.hessians: Matrix = self._fitted.hessian / self.reach**2
 
     def _fit(
-        self, scaled: Matrix, options: list[list[Warp]], regimes: list[Regime]
+        self, scaled: Matrix, options: list[list[Warp]], hypotheses: list[Hypothesis]
     ) -> list[Expansion]:
         warped = [
             warp.apply(y) for y, warps in zip(scaled.T, options, strict=True) for warp in warps
         ]
         columns, log_slopes = map(np.array, zip(*warped, strict=True))
         kernel, changes = Kernel(self._points, self._points, self._axes), columns.T - columns[:, 0]
+        if self._curvature is not None:
+            earlier = np.vecdot(self._points @ self._curvature, self._points) / 2
+            changes = np.column_stack([changes, earlier])
         fits = []
-        for regime in regimes:
+        for hypothesis in hypotheses:
             with suppress(np.linalg.LinAlgError):
-                fits.append(Regression(kernel, changes, regime))
-        evidence = np.array([fit.evidence() for fit in fits])
+                fits.append(Regression(kernel, changes, hypothesis))
+        evidence = np.array([fit.evidence()[: len(columns)] for fit in fits])
         if not (fits and np.isfinite(evidence).all()):
             raise np.linalg.LinAlgError("the points determine no model")
         # A warp changes the density of the data, and the likelihood must allow for that.
-        evidence += log_slopes * fits[0].freedom / len(scaled) - _WARP_SURPRISE
-        expansions, first, likely = [], 0, []
+        evidence += log_slopes * fits[0].freedom / len(scaled) - _WARP_HANDICAP
+        expansions, first, likely = list[Expansion](), 0, []
         for warps in options:
-            evidence[:, first] += _WARP_SURPRISE
+            evidence[:, first] += _WARP_HANDICAP
             best, warp = divmod(int(evidence[:, first : first + len(warps)].argmax()), len(warps))
             fit, column = fits[best], first + warp
-            ranked = np.argsort(-evidence[:, column])[: _KEPT if len(options) == 1 else 1]
-            likely += [fits[index].regime for index in ranked]
+            ranked = np.argsort(-evidence[:, column])[: 1 if self._frugal else _KEPT]
+            likely += [fits[index].hypothesis for index in ranked]
             if not first:
-                self.regime = fit.regime
+                self.hypothesis = fit.hypothesis
                 self._amplitude = float(self.units[0] * np.sqrt(fit.misfits[column] / fit.freedom))
-            blend = fit.expansion(column) if first else _blend(fits, evidence[:, column], column)
-            expansions.append(blend._replace(value=blend.value + columns[column, 0]))
+            fitted = fit.expansion(column, self._curvature)
+            expansions.append(fitted._replace(value=fitted.value + columns[column, 0]))
             self._warps.append(warps[warp])
             first += len(warps)
         self._kept = len(set(likely))
-        untried = [each for each in self._regimes if each not in regimes]
-        self._regimes = list(dict.fromkeys(likely + untried + regimes))
+        untried = [each for each in self._hypotheses if each not in hypotheses]
+        self._hypotheses = list(dict.fromkeys(likely + untried + hypotheses))
         return expansions
-
-    def _spline_hessians(self) -> Matrix | float:
-        if not self._has_spline:
-            return 0.0
-        points, distances, weights = (
-            self._points[1:],
-            self._distances[1:],
-            self._fitted.spline[:, 1:],
-        )
-        radial = (points.T * (weights / distances)[:, None]) @ points
-        hessians: Matrix = radial + (weights @ distances)[:, None, None] * np.eye(points.shape[1])
-        return 3 * hessians
 
     @property
     def noise(self) -> float:
         """The standard deviation of the objective's noise, in its own units."""
-        return self.regime.noise * self._amplitude
-
-    def is_quadratic_within(self, radius: float) -> bool:
-        return not self._has_spline and self.regime.bend * radius < 3e-4 * self.reach
+        return self.hypothesis.noise * self._amplitude
 
     def at(self, u: Vector) -> tuple[Vector, Matrix]:
         """The value and gradient of each model."""
@@ -147,25 +144,18 @@ class Model:
         terms = fitted.series * np.array([square, square * t, square * square, square * square * t])
         values = fitted.value + (fitted.gradient + bent / 2).dot(u) + terms.dot(t).sum(axis=1)
         slopes = fitted.gradient + bent + (DEGREES @ terms).dot(points)
-        if self._has_spline:
-            apart, far = lengths(u - points), self._distances
-            values += fitted.spline @ (apart**3 - far**3 + 3 * far * t)
-            slopes += 3 * fitted.spline @ (apart[:, None] * u + (far - apart)[:, None] * points)
         return values, slopes / self.reach
 
     def objective(self, places: Matrix) -> Vector:
         """The first value of `at`, for many places."""
-        value, gradient, hessian, series, spline = (part[0] for part in self._fitted)
+        value, gradient, hessian, series = (part[0] for part in self._fitted)
         places = places / self.reach
-        t, far = places @ self._points.T, self._distances
+        t = places @ self._points.T
         values: Vector = value + ((gradient + places @ hessian / 2) * places).sum(axis=1)
         power = t * t
         for weights in series:
             power *= t
             values += power @ weights
-        if self._has_spline:
-            apart = np.maximum(lengths(places)[:, None] ** 2 + far**2 - 2 * t, 0.0)
-            values += (apart * np.sqrt(apart) - far**3 + 3 * far * t) @ spline
         return values
 
     def restore(self, values: Vector) -> Vector:
@@ -188,19 +178,9 @@ class Model:
     def predict(self, u: Vector) -> Vector:
         return self.restore(self.at(u)[0])
 
-    def doubt(self, places: Matrix, pending: Matrix) -> Vector:
+    def variance(self, places: Matrix, pending: Matrix) -> Vector:
         """The variance at each place once `pending` is known too, for a curvature of one."""
         points = np.concatenate([self._points, pending / self.reach])
         kernel = Kernel(points, points, self._axes)
-        fit = Regression(kernel, np.empty((len(points), 0)), self.regime)
+        fit = Regression(kernel, np.empty((len(points), 0)), self.hypothesis)
         return fit.variance(places / self.reach) * self.reach**4
-
-
-def _blend(fits: list[Regression], evidence: Vector, column: int) -> Expansion:
-    shares = np.exp((evidence - evidence.max()) / _TEMPERATURE)
-    likely = np.flatnonzero(shares > 0.1)
-    if len(likely) == 1:
-        return fits[int(likely[0])].expansion(column)
-    shares = shares[likely] / shares[likely].sum()
-    parts = zip(*(fits[index].expansion(column) for index in likely), strict=True)
-    return Expansion(*(np.array(part).T.dot(shares).T for part in parts))

@@ -1,82 +1,84 @@
-"""Tells noise from kinks, which look alike to a smooth model, and averages it out."""
+"""Tells noise from kinks, which look alike to a smooth model.
+
+Over a very short move a continuous function hardly changes, and a noisy one changes by its noise
+(Moré and Wild, SIAM J. Sci. Comput. 33, 2011). Rounded output does not change at all, and is noise.
+"""
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
-from aiohops.citizens.trust_region.frame import length
-from aiohops.citizens.trust_region.model import Model
-from aiohops.citizens.trust_region.moves import Kind, Proposal
-from aiohops.citizens.trust_region.patch import Patch
-from aiohops.citizens.trust_region.radius import Radius
-from aiohops.problem.arrays import Matrix, Vector
+from aiohops.problem.arrays import Vector
 
-# A move this much shorter than the radius changes a noisy value, and hardly a continuous one.
-_PROBE_LENGTH = 1e-4
+# The test moves this share of the radius.
+_TEST_LENGTH = 1e-4
 # A change counts if it is this many times the noise.
 _SIGNIFICANT = 5.0
-# A probe that changes the value by this much less than the suspected noise refutes it ...
+# A test that changes the value by this much less than the suspected noise refutes it ...
 _REFUTATION = 30.0
-# ... until the search has come down to this share of the distance at which it was made.
+# ... until the trust region has come down to this share of its size at the time.
 _REFUTED_DOWN_TO = 1e-3
-# The widest, in scaled units, that the trust region grows in search of a signal.
-_WIDEST = 3.0
+# Rounding to less than this share of the value is floating point's own, and ends the descent.
+_FINEST_DIGIT = 1e-10
+_DIGITS_OF_SIGNAL = 20
 
 
 class Noise:
     def __init__(self) -> None:
-        self.confirmed = False
         self.averaged = 0
         """Trials spent on averaging since the value last fell by more than the noise."""
-        self._suspected = self._probed_for = self._seen = 0.0
-        self._streak = 0
-        self._refuted_at: float | None = None
-        self._level = math.inf
+        self._suspected = self._tested_for = self._seen = self._last_digit = 0.0
+        self._confirmed, self._streak = False, 0
+        self._refuted_at, self._level = math.inf, math.inf
 
-    def possible(self, extent: float) -> bool:
-        return self._refuted_at is None or extent < self._refuted_at * _REFUTED_DOWN_TO
+    def is_possible(self, width: float) -> bool:
+        return bool(self._last_digit) or width < self._refuted_at * _REFUTED_DOWN_TO
 
-    def observe(self, model: Model) -> None:
-        self._suspected = model.noise
-        self._streak = self._streak + 1 if model.noise else 0
-        self._seen = model.noise if self.threshold else 0.9 * self._seen
+    def observe(self, deviation: float, changes: Vector, level: float) -> None:
+        """A new model sees noise with this standard deviation, and these changes from `level`."""
+        self._suspected, self._last_digit = deviation, _last_digit(np.abs(changes), abs(level))
+        self._streak = self._streak + 1 if deviation else 0
+        self._seen = deviation if self.threshold else 0.9 * self._seen
 
-    def probe(self, patch: Patch, u: Vector, radius: float) -> Iterator[Proposal]:
-        """A test of the suspicion of noise, if there is one to test."""
-        if self._suspected and not self.confirmed:
-            self._probed_for = self._suspected
-            aim = u if length(u) else patch.model.offsets[1]
-            reach = _PROBE_LENGTH * min(radius, patch.model.reach)
-            yield Proposal(Kind.PROBE, aim * (reach / length(aim)))
+    def test_length(self) -> float:
+        """As a share of the radius; zero if there is no suspicion to test."""
+        if self._confirmed or not self._suspected:
+            return 0.0
+        self._tested_for = self._suspected
+        return _TEST_LENGTH
 
-    def probed(self, change: float, extent: float) -> None:
-        self.confirmed = change * _REFUTATION >= self._probed_for
-        self._refuted_at = None if self.confirmed else extent
-        self._streak = 2 if self.confirmed else 0
+    def tested(self, change: float, width: float) -> None:
+        self._confirmed = not change or change * _REFUTATION >= self._tested_for
+        self._refuted_at = math.inf if self._confirmed else width
+        self._streak = 2 * self._confirmed
+
+    def note_average(self, value: float) -> None:
+        if value < self._level - self.threshold:
+            self._level, self.averaged = value, 0
+        self.averaged += 1
 
     @property
     def threshold(self) -> float:
         """Gains below this are lost in noise. It is zero until two models in a row see noise."""
-        return _SIGNIFICANT * self._suspected if self.confirmed and self._streak > 1 else 0.0
+        seen = _SIGNIFICANT * self._suspected if self._confirmed and self._streak > 1 else 0.0
+        return max(seen, 2 * self._last_digit)
+
+    @property
+    def signal(self) -> float:
+        """How much the values should vary over the samples. Rounding hides a smooth function."""
+        return max(self.threshold, _DIGITS_OF_SIGNAL * self._last_digit)
 
     @property
     def luck(self) -> float:
         """How far below the centre a value may lie by chance, going by the recent models."""
         return _SIGNIFICANT * self._seen
 
-    def average(
-        self, patch: Patch, u: Vector, radius: Radius, pending: Matrix, rng: np.random.Generator
-    ) -> Iterator[Proposal]:
-        """Sample far enough out that the signal shows, and now and then at the models' minimum."""
-        if patch.model.smoothed[0] < self._level - self.threshold:
-            self._level, self.averaged = float(patch.model.smoothed[0]), 0
-        self.averaged += 1
-        frame = patch.frame
-        room = (radius.size * frame.extents < _WIDEST * frame.region.scaling).all()
-        if room and patch.variation(radius.size) < self.threshold:
-            radius.size = radius.floor = 1.5 * radius.size
-        if not self.averaged % 3:
-            yield Proposal(Kind.STEP, u)
-        for offset in patch.most_telling(u, radius.size * rng.uniform(0.6, 1.5), pending, rng)[0]:
-            yield Proposal(Kind.GEOMETRY, offset)
+
+def _last_digit(changes: Vector, level: float) -> float:
+    """The unit to which values are rounded, if two tie and the rest differ by whole units."""
+    if changes.all() or not changes.any():
+        return 0.0
+    unit = float(changes[changes > 0].min())
+    units = changes[changes < 1000 * unit] / unit
+    whole = len(units) > 5 and np.abs(units - np.round(units)).max() < 1e-3
+    return unit if whole and unit > _FINEST_DIGIT * level else 0.0

@@ -1,84 +1,166 @@
-"""The first points of a descent: a probe along each axis."""
+"""The first points of a descent: a probe along each axis, which also shows its true scale.
+
+An axis has the wrong length if
+
+- its probe's effect on the outputs is 100 times the median effect, or a hundredth of it;
+- failures or linear constraints leave its probe only a small part of its length; or
+- the effect levels off, as when a peak is moved out of sight. One short move in all variables at
+  once shows whether that is so anywhere, and then a very short probe of each axis shows where.
+
+Such axes are rescaled and probed again, in at most four rounds.
+"""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from aiohops.citizens.trust_region.frame import Frame
-from aiohops.citizens.trust_region.moves import Kind, Move, Proposal
-from aiohops.citizens.trust_region.pool import Pool, Sample
-from aiohops.problem.arrays import Mask, Vector
+from aiohops.citizens.local.frame import Frame
+from aiohops.citizens.local.scales import ROUNDING, sizes
+from aiohops.citizens.trust_region.samples import Sample, Samples
+from aiohops.problem.arrays import Matrix, Vector, lengths
 from aiohops.problem.projection import least_distance
 
-# A probe that fails is tried again on the other side, and shorter.
-_MAX_RETRIES, _RETRY = 6, -0.7
-# An axis whose probe has this much more or less effect than is usual has the wrong length.
-_OUTLIER = 100.0
-_MAX_CORRECTION = 100.0
-_MAX_ROUNDS = 4
+# The lengths of a probe's tries, while they fail. Only the first failure may be bad luck.
+_TRIES = (1.0, -0.7, 0.3, -0.1, 1e-2, -1e-3, 1e-4, -1e-6, 1e-8)
+_OUTLIER, _MAX_CORRECTION, _MAX_ROUNDS = 100.0, 1000.0, 4
+# The lengths of the short move and of the very short probes. A straight line would explain an
+# effect in proportion to the length, and this many times more is a sign of levelling off.
+_SHORT, _VERY_SHORT, _UNEXPLAINED = 1e-3, 1e-7, 20.0
+# A search that carries on needs no probes if it has a model's worth of points within so many radii.
+_NEARBY = 10.0
+# The usual effect is taken to be at most this many times the output itself, or the least effect.
+_STRONG = 10.0
+_ALL = -1
 
 
-class Opening:
-    """Axes whose probes have wildly unlike effects are rescaled and probed again."""
+class _Probe(NamedTuple):
+    axis: int
+    length: float = 1.0
+    attempt: int = 0
 
-    def __init__(self, d: int, radius: float, whole: Mask, calibrate: bool) -> None:
-        self._d, self._radius, self._whole = d, radius, whole
-        self._waiting = deque((axis, 0) for axis in range(d))
-        self._out: dict[Move, tuple[int, int]] = {}
-        self._probes: dict[int, tuple[Vector, Sample]] = {}
-        self._rounds_left = _MAX_ROUNDS if calibrate and d > 1 else 0
 
-    def ask(
-        self, frame: Frame, centre: Vector, emit: Callable[[Proposal], Move | None]
-    ) -> Move | None:
+class AxisProbes:
+    def __init__(self, frame: Frame, radius: float, samples: Samples, rescale: bool) -> None:
+        self._frame, self._radius, self._samples = frame, radius, samples
+        self._waiting = deque(_Probe(axis) for axis in range(frame.d))
+        self._out: dict[bytes, tuple[_Probe, Vector]] = {}
+        self._answers: dict[tuple[int, float], tuple[Vector, Sample]] = {}
+        self._cut = np.ones(frame.d)
+        """The share of each probe's length that failures and linear constraints have left."""
+        self._shortened = np.zeros(frame.d, dtype=bool)
+        self._continuous = np.count_nonzero(frame.basis[frame.whole], axis=0) == 0
+        self._rounds_left, self._fresh = _MAX_ROUNDS * rescale, rescale
+        self.levels_off = False
+        problem = frame.problem
+        if (
+            rescale
+            and self._continuous.any()
+            and problem.origin is None
+            and not problem.scaling_given
+        ):
+            self._waiting.append(_Probe(_ALL, _SHORT))
+
+    def offsets(self, centre: Vector) -> Iterator[tuple[Vector, bool]]:
+        """Each with whether it is short: in noise, such a probe would mislead the models."""
+        frame, start = self._frame, self._frame.problem.start
+        if self._fresh and frame.problem.origin is not None:
+            near = lengths(frame.offsets(centre, self._samples.points)) < _NEARBY * self._radius
+            if np.count_nonzero(near) > 2 * frame.d:
+                self._waiting.clear()
+        self._fresh = False
         while self._waiting:
-            axis, retries = probe = self._waiting.popleft()
-            u = np.eye(1, self._d, axis)[0] * self._radius * _RETRY**retries
-            if 1e-9 < (steps := np.abs(frame.basis[self._whole] @ u).max(initial=0.0)) < 1:
+            axis, size, attempt = probe = self._waiting.popleft()
+            u: Vector = (
+                self._continuous.astype(float) if axis == _ALL else np.eye(1, frame.d, axis)[0]
+            )
+            u *= self._radius * size * _TRIES[attempt]
+            if 1e-9 < (steps := np.abs(frame.basis[frame.whole] @ u).max(initial=0.0)) < 1:
                 u /= steps
-            if move := emit(Proposal(Kind.OPENING, _roomier_side(frame, centre, u, axis))):
-                self._out[move] = probe
-                return move
-        return None
+            self._latest = probe, (origin := centre if size == 1 else start)
+            allowed = _roomier_side(frame, origin, u)
+            if size == 1:
+                self._cut[axis] = abs(allowed[axis] / u[axis] * _TRIES[attempt])
+            yield allowed + frame.offsets(centre, origin), size < 1
 
-    def tell(self, move: Move, sample: Sample | None) -> None:
-        if move in self._out:
-            axis, retries = self._out.pop(move)
+    def sent(self, x: Vector) -> None:
+        """The latest offset has gone out as x."""
+        self._out[x.tobytes()] = self._latest
+
+    def tell(self, x: Vector, sample: Sample | None) -> None:
+        if x.tobytes() in self._out:
+            probe, origin = self._out.pop(x.tobytes())
             if sample is not None:
-                self._probes[axis] = move.origin, sample
-            elif retries < _MAX_RETRIES:
-                self._waiting.append((axis, retries + 1))
+                self._answers[probe[:2]] = origin, sample
+            # Shorter tries make sense only round a point that has not failed itself.
+            elif probe.length == 1 and probe.attempt + 1 < (
+                2 if self._samples.has_failed(origin) else len(_TRIES)
+            ):
+                self._waiting.append(probe._replace(attempt=probe.attempt + 1))
 
-    def calibrated(self, frame: Frame, pool: Pool) -> Frame:
-        """Once a round of probes is complete, the frame with its odd axes put right."""
-        if not self._rounds_left or len(self._probes) < self._d:
-            return frame
-        changes = np.zeros((self._d, pool.values.shape[1]))
-        for axis, (origin, sample) in self._probes.items():
-            if before := pool.find(origin):
-                changes[axis] = np.abs(sample.y - before.y)
-        effects = np.full(self._d, -np.inf)
-        for column in changes.T[np.count_nonzero(changes, axis=0) > 1]:
+    def rescaled(self) -> Frame | None:
+        """Once a round of probes is complete: the frame with its odd axes put right, if any."""
+        frame = self._frame
+        if self._waiting or self._out or not (self._rounds_left and self._answers):
+            return None
+        if self._samples.awaits(frame.problem.start):
+            return None
+        long, self._rounds_left = self._effects(range(frame.d), 1.0), self._rounds_left - 1
+        short = self._effects([_ALL], _SHORT)[0]
+        if self._rounds_left == _MAX_ROUNDS - 1 and short[0] > _UNEXPLAINED * _SHORT * np.nansum(
+            long[:, 0]
+        ):
+            self._waiting += [
+                _Probe(axis, _VERY_SHORT) for axis in np.flatnonzero(self._continuous).tolist()
+            ]
+            return None
+        factors = np.where(self._cut < 1 / _OUTLIER, self._cut, self._balancing(long))
+        slopes = np.nan_to_num(self._effects(range(frame.d), _VERY_SHORT)[:, 0]) / _VERY_SHORT
+        # Noise has the same effect on a move of any length.
+        if self._rounds_left == _MAX_ROUNDS - 2 and 0 < slopes.max() * _VERY_SHORT < short[0] / 10:
+            factors, self.levels_off = np.minimum(short[0] / 3 / slopes, 1.0), True
+        wrong = (np.abs(np.log10(factors)) > 1) & self._continuous
+        self._shortened |= self._cut < 1 / _OUTLIER
+        self._rounds_left *= bool(wrong.any())
+        self._waiting += map(_Probe, np.flatnonzero(wrong).tolist())
+        self._frame = frame.stretched(np.eye(frame.d)[:, wrong], factors[wrong].clip(_VERY_SHORT))
+        return self._frame if wrong.any() else None
+
+    def _effects(self, axes: range | list[int], size: float) -> Matrix:
+        """How much each probe changed each output; NaN where that is not known."""
+        effects = np.full((len(axes), self._samples.values.shape[1]), np.nan)
+        for row, axis in enumerate(axes):
+            if (answer := self._answers.get((axis, size))) and (
+                before := self._samples.find(answer[0])
+            ):
+                change = np.abs(answer[1].y - before.y)
+                effects[row] = change * (change > ROUNDING * np.abs(before.y))
+        return effects
+
+    def _balancing(self, effects: Matrix) -> Vector:
+        """Factors that bring each axis's largest effect nearer to the median."""
+        frame, excess = self._frame, np.full(self._frame.d, -np.inf)
+        for column, level in zip(effects.T, np.abs(self._samples.values[0]), strict=True):
+            if not (column > 0).any():
+                continue
             logs = np.log(column[column > 0])
-            effects[column > 0] = np.maximum(effects[column > 0], logs - np.median(logs))
-        wrong = np.isfinite(effects) & (np.abs(effects) > np.log(_OUTLIER))
-        wrong &= ~frame.basis[self._whole].any(axis=0)
-        self._rounds_left = self._rounds_left - 1 if wrong.any() else 0
-        for axis in np.flatnonzero(wrong).tolist():
-            self._waiting.append((axis, 0))
-            del self._probes[axis]
+            # Most probes may be far too long, as where the output grows exponentially.
+            usual = min(np.median(logs), np.log(_STRONG * max(level, column[column > 0].min())))
+            excess[column > 0] = np.maximum(excess[column > 0], logs - usual)
         # Effects grow like the step or like its square: the root never overshoots.
-        limit = np.log(_MAX_CORRECTION)
-        factors = np.exp(np.clip(-effects[wrong] / 2, -limit, limit))
-        return frame.stretched(np.eye(self._d)[:, wrong], factors)
+        factors = np.exp(-excess / 2).clip(1 / _MAX_CORRECTION, _MAX_CORRECTION)
+        # A probe without any effect is lengthened only as far as the variables' sizes.
+        room = 1 / (np.abs(frame.basis).T * self._radius / sizes(frame.problem)).max(axis=1)
+        factors = np.where(np.isfinite(excess), factors, np.minimum(factors, room.clip(min=1)))
+        return np.where(np.isnan(effects[:, 0]) | (self._shortened & (factors > 1)), 1.0, factors)
 
 
-def _roomier_side(frame: Frame, centre: Vector, u: Vector, axis: int) -> Vector:
-    rows, limits = frame.faces(centre, 2 * abs(u[axis]))
+def _roomier_side(frame: Frame, centre: Vector, u: Vector) -> Vector:
+    rows, limits = frame.faces(centre, 2 * np.abs(u).sum())
     if (rows @ u <= limits).all():
         return u
     sides = [v + move[0] for v in (u, -u) if (move := least_distance(rows, limits - rows @ v))]
-    if len(sides) == 2 and abs(sides[0][axis]) < abs(sides[1][axis]) / 2:
+    if len(sides) == 2 and abs(sides[0] @ u) < abs(sides[1] @ u) / 2:
         return sides[1]
     return sides[0] if sides else u

@@ -1,49 +1,95 @@
-"""The trust-region subproblem for a quadratic.
+"""The trust-region subproblem for a quadratic, among linear constraints.
 
-minimize  g.u + u.H.u / 2   subject to  |u| <= radius,  rows @ u <= limits
+    minimize  q(u) = g.u + u.H.u / 2   subject to  |u| <= 1,  rows @ u <= limits
+
+where the rows have unit length and u = 0 is feasible.
+
+Postcondition: u is feasible, and q(u) is at most the value at the Cauchy point, the lowest point on
+the way to the projection of -g on the feasible set. That is what makes a trust-region method
+converge (Conn, Gould and Toint, Trust-Region Methods, 2000, section 12.2). From there an active-set
+method minimizes on one face after another, so that a convex q is minimized exactly.
 """
 
 import math
 
 import numpy as np
 
-from aiohops.citizens.trust_region.frame import length, lengths
-from aiohops.problem.arrays import Matrix, Vector
-from aiohops.problem.projection import least_distance
+from aiohops.problem.arrays import Mask, Matrix, Vector, length
+from aiohops.problem.projection import least_distance, nonnegative_fit, split_space
+
+# Within this of a face, a point of the unit ball is on it.
+_ON_FACE = 1e-9
 
 
-def minimize_quadratic(
-    gradient: Vector, hessian: Matrix, radius: float, rows: Matrix, limits: Vector
-) -> Vector:
-    """Exact if no row is in the way. Otherwise exact for the shift that the ball alone needs."""
-    curvatures, axes = np.linalg.eigh(hessian)
-    along, shift = _in_ball(axes.T @ gradient, curvatures, radius)
-    u: Vector = axes @ along
+def minimize_quadratic(gradient: Vector, hessian: Matrix, rows: Matrix, limits: Vector) -> Vector:
+    u = _in_ball(gradient, hessian, 1.0)
     if (rows @ u <= limits).all():
         return u
-    # With H + shift I as the metric, what remains is a projection.
-    root = axes / np.sqrt(curvatures + shift)
-    stretched = rows @ root
-    norms = lengths(stretched)
-    correction = least_distance(stretched / norms[:, None], (limits - rows @ u) / norms)
-    if correction is None:
-        return np.zeros_like(u)
-    u += root @ correction[0]
-    u *= radius / max(length(u), radius)
+
+    def value(v: Vector) -> float:
+        return float((gradient + hessian @ v / 2) @ v)
+
+    u = cauchy_point(gradient, hessian, rows, limits)
+    held, previous = _binding(gradient + hessian @ u, u, rows, limits), None
+    for _ in range(2 * len(u) + 10):
+        face = split_space(rows[held])[1]
+        nearest = u - face @ u @ face  # the point of the face's plane that is nearest to zero
+        room = math.sqrt(max(1 - length(nearest) ** 2, 0.0))
+        move = np.zeros(len(u))
+        if len(face) and room > _ON_FACE:
+            within = _in_ball(face @ (gradient + hessian @ nearest), face @ hessian @ face.T, room)
+            move = nearest + within @ face - u
+        rates, slacks = rows @ move, np.maximum(limits - rows @ u, 0.0)
+        blocking = np.flatnonzero(~held & (rates > slacks + _ON_FACE * length(move) / 100))
+        shares = slacks[blocking] / rates[blocking]
+        if value(further := u + shares.min(initial=1.0) * move) > value(u) and len(blocking):
+            break  # a hill lies between
+        u = min(u, further, key=value)
+        if len(blocking):
+            held[blocking[shares.argmin()]] = True
+            continue
+        binding = _binding(gradient + hessian @ u, u, rows, limits)
+        if (binding == held).all() or (previous is not None and value(u) >= previous):
+            break
+        held, previous = binding, value(u)
     return u
 
 
-def _in_ball(slopes: Vector, curvatures: Vector, radius: float) -> tuple[Vector, float]:
-    """Newton's method on the secular equation, as in Moré and Sorensen, in the eigenbasis."""
-    size = max(float(np.abs(curvatures).max()), length(slopes) / radius, 1e-300)
-    lowest = float(curvatures[0])
+def cauchy_point(gradient: Vector, hessian: Matrix, rows: Matrix, limits: Vector) -> Vector:
+    """The projection P(-t g) grows no faster than t, so t can be raised until it nears the ball."""
+    aim, move = -gradient / (length(gradient) or 1.0), np.zeros(len(gradient))
+    for _ in range(4):
+        if (correction := least_distance(rows, limits - rows @ aim)) is None:
+            break
+        if (rows @ (projected := aim + correction[0]) > limits + _ON_FACE).any():
+            break  # rounding has taken over
+        if not _ON_FACE < length(move := projected) < 0.7:
+            break
+        aim = aim / length(move)
+    slope, curvature = float(gradient @ move), float(move @ hessian @ move)
+    return move * (min(1.0, -slope / curvature) if curvature > 0 else 1.0) * (slope < 0)
+
+
+def _binding(slope: Vector, u: Vector, rows: Matrix, limits: Vector) -> Mask:
+    """The faces at u that have a positive multiplier: the others may be left."""
+    held = rows @ u >= limits - _ON_FACE
+    normals = np.vstack([rows[held], u * (length(u) > 0.99)])
+    held[held] = nonnegative_fit(normals.T, -slope / (length(slope) or 1.0))[0][:-1] > 0
+    return held
+
+
+def _in_ball(gradient: Vector, hessian: Matrix, radius: float) -> Vector:
+    """Newton's method on the secular equation (Moré and Sorensen, SIAM J. Sci. Stat. Comput. 4)."""
+    curvatures, axes = np.linalg.eigh(hessian)
+    slopes, lowest = gradient @ axes, float(curvatures[0])
+    size = max(-lowest, float(curvatures[-1]), length(slopes) / radius, 1e-300)
     shift = max(max(0.0, -lowest) + 1e-13 * size, float((abs(slopes) / radius - curvatures).max()))
     for _ in range(30):
         u = -slopes / (curvatures + shift)
-        if (reach := length(u)) <= 1.001 * radius:
+        if (reach := length(u)) <= 1.0001 * radius:
             break
         shift += (reach / radius - 1) * reach**2 / float(u @ (u / (curvatures + shift)))
-    if lowest < -1e-10 * size and reach < 0.9 * radius:  # a saddle with no slope down its side
-        u[0] += math.copysign(math.sqrt(radius**2 - reach**2), u[0])
-        shift -= lowest / 10
-    return u, shift
+    if lowest < -1e-10 * size and reach < radius:  # a saddle with no slope down its side
+        u[0] = math.copysign(math.sqrt(radius**2 - reach**2 + u[0] ** 2), u[0])
+    step: Vector = axes @ u * (radius / max(reach, radius))
+    return step

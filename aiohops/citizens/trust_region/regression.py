@@ -1,15 +1,18 @@
 """Bayesian regression on a Taylor series about the origin.
 
-    y(u) = c + g.u + Q(u) + a T3(u) + a^2 T4(u) + ... + b S(u) + remainder + noise
+    y(u) = c + g.u + Q(u) + a T3(u) + a^2 T4(u) + ... + remainder + kink + noise
 
 c and g are free. Q and the T are random forms of degree 2 to 6, so the covariance of two values
-is a polynomial in u.v. S is a random cubic spline, which can bend anywhere. The remainder grows
-steeply with the distance, so that far points count for less. With few points the mean is Powell's
-quadratic of least Frobenius norm, with more it gains in order, and with noise it is a weighted
-least-squares fit. The formulas are those of a Gaussian process with explicit basis functions.
+is a polynomial in u.v. The remainder grows steeply with the distance, so that far points count for
+less. With few points the mean is the quadratic of least Frobenius norm (Powell, Math. Program. 100,
+2004), with more it gains in order, and with noise it is a weighted least-squares fit. The formulas
+are those of Rasmussen and Williams, Gaussian Processes for Machine Learning (2006), section 2.7.
+
+Postcondition: a plane is fitted exactly by d + 1 points in general position, and a quadratic by a
+few more than it has coefficients.
 """
 
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -27,36 +30,29 @@ _FREE = 1e9
 _JITTER = 1e-12
 
 
-class Regime(NamedTuple):
+class Hypothesis(NamedTuple):
     """One guess at how the function behaves, for distances of about one."""
 
     bend: float
     """The factor a in three variables. In more, it is spread over more terms."""
-    spline: float = 0.0
     kink: float = 0.0
     """An error in proportion to the distance."""
     noise: float = 0.0
-    surprise: float = 0.0
+    handicap: float = 0.0
     """The evidence, as a log-likelihood, that it takes to believe in it."""
 
-    @property
-    def rough(self) -> bool:
-        return self.spline > 1
 
-
-REGIMES = (
-    Regime(0.4),
-    Regime(1e-4, surprise=2),
-    Regime(0.1, noise=0.05, surprise=3),
-    Regime(0.1, spline=4),
-    Regime(0.1),
-    Regime(0.01, surprise=1),
-    Regime(1.0),
-    Regime(0.1, spline=0.7),
-    Regime(0.1, spline=2, kink=0.3),
-    Regime(0.1, noise=0.003, surprise=3),
-    Regime(0.1, noise=0.7, surprise=3),
-    Regime(0.01, noise=0.2, surprise=3),
+HYPOTHESES = (
+    Hypothesis(0.4),
+    Hypothesis(1e-4, handicap=2),
+    Hypothesis(0.1, noise=0.05, handicap=3),
+    Hypothesis(0.1),
+    Hypothesis(0.01, handicap=1),
+    Hypothesis(1.0),
+    Hypothesis(0.1, kink=0.3),
+    Hypothesis(0.1, noise=0.003, handicap=3),
+    Hypothesis(0.1, noise=0.7, handicap=3),
+    Hypothesis(0.01, noise=0.2, handicap=3),
 )
 """The first is assumed until there are points to spare."""
 
@@ -64,20 +60,17 @@ REGIMES = (
 class Expansion(NamedTuple):
     """A fitted function. With the points as the rows of P and t = P @ u, its value is
 
-    value + gradient.u + u.hessian.u / 2 + sum(series * t ** DEGREES) + spline.s(u)
-
-    where s(u) is |u - P|^3 less its own value and slope at the origin.
+    value + gradient.u + u.hessian.u / 2 + sum(series * t ** DEGREES)
     """
 
     value: Vector
     gradient: Vector
     hessian: Matrix
     series: Matrix
-    spline: Vector
 
 
 class Kernel:
-    """The parts of the covariance between two sets of points, which all regimes share."""
+    """The parts of the covariance between two sets of points, which all hypotheses share."""
 
     def __init__(self, left: Matrix, right: Matrix, axes: Matrix) -> None:
         """`axes` has a unit row for each variable, along which that one changes."""
@@ -88,20 +81,11 @@ class Kernel:
         self.squares = (left * left).sum(axis=1)
         self.trend = np.column_stack([np.ones(len(right)), right])
 
-    @cached_property
-    def spline(self) -> Matrix:
-        """|u - v|^3, less the terms that make it flat at the origin and so positive definite."""
-        a, b = np.sqrt(self.squares)[:, None], np.sqrt((self.right * self.right).sum(axis=1))
-        apart = np.maximum(a * a + b * b - 2 * self.products, 0.0)
-        spline: Matrix = apart * np.sqrt(apart) - a**3 - b**3 + 3 * self.products * (a + b)
-        return spline
+    def rate(self, hypothesis: Hypothesis) -> float:
+        return hypothesis.bend**2 * 3 / len(self.left.T)
 
-    def rate(self, regime: Regime) -> float:
-        return regime.bend**2 * 3 / len(self.left.T)
-
-    def covariance(self, regime: Regime) -> Matrix:
-        covariance = _series(self.products, self.rate(regime)) + self.separable
-        return covariance + regime.spline**2 * self.spline if regime.spline else covariance
+    def covariance(self, hypothesis: Hypothesis) -> Matrix:
+        return _series(self.products, self.rate(hypothesis)) + self.separable
 
 
 def _series(products: Matrix, rate: float) -> Matrix:
@@ -126,18 +110,18 @@ def _solve(triangle: Matrix, right: Matrix, lower: bool, transposed: bool = Fals
 
 
 class Regression:
-    """Fits each column of `values` under one regime. The factorization serves them all."""
+    """Fits each column of `values` under one hypothesis. The factorization serves them all."""
 
-    def __init__(self, kernel: Kernel, values: Matrix, regime: Regime) -> None:
+    def __init__(self, kernel: Kernel, values: Matrix, hypothesis: Hypothesis) -> None:
         from scipy.linalg.lapack import dgeqrf, dpotrf
 
-        self._kernel, self.regime = kernel, regime
-        covariance, squares = kernel.covariance(regime), kernel.squares
+        self._kernel, self.hypothesis = kernel, hypothesis
+        covariance, squares = kernel.covariance(hypothesis), kernel.squares
         covariance.flat[:: len(squares) + 1] += (
-            _REMAINDER * (kernel.rate(regime) * squares) ** (len(DEGREES) + 1) * squares**2
+            _REMAINDER * (kernel.rate(hypothesis) * squares) ** (len(DEGREES) + 1) * squares**2
             + _JITTER * covariance.diagonal()
-            + regime.kink**2 * squares
-            + (regime.noise**2 + 1e-26)
+            + hypothesis.kink**2 * squares
+            + (hypothesis.noise**2 + 1e-26)
         )
         self._root, failed = dpotrf(covariance, lower=True, overwrite_a=True)
         if failed:
@@ -148,33 +132,42 @@ class Regression:
         packed = dgeqrf(np.concatenate([self._whitened, prior]))[0]
         self._triangle = packed[:terms]  # what lies below its diagonal is never read
         rest = packed[terms : packed.shape[1], terms:]
-        self.misfits: Vector = (rest * rest * _upper(*rest.shape)).sum(axis=0)
+        self._residuals = rest * _upper(*rest.shape)
+        self.misfits: Vector = (self._residuals**2).sum(axis=0)
         self.freedom = max(1, len(squares) - terms)
 
     def evidence(self) -> Vector:
         """The log-likelihood of each column, at its most likely amplitude."""
         volume = np.log(self._root.diagonal()).sum() + np.log(abs(self._triangle.diagonal())).sum()
         fit = -self.freedom / 2 * np.log(self.misfits + 1e-40)
-        evidence: Vector = fit - volume - self.regime.surprise
+        evidence: Vector = fit - volume - self.hypothesis.handicap
         return evidence
 
-    def expansion(self, column: int) -> Expansion:
+    def expansion(self, column: int, curvature: Matrix | None = None) -> Expansion:
+        """With a `curvature`, the last column holds the values of that quadratic form. The fit is
+        then the multiple of that form that explains most, plus the least change to it.
+        """
         kernel, terms = self._kernel, self._terms
-        trend = _solve(self._triangle[:, :terms], self._triangle[:, terms + column], lower=False)
-        residual = self._whitened[:, terms + column] - self._whitened[:, :terms] @ trend
+        mix, earlier = np.eye(1, len(self.misfits), column)[0], np.zeros(1)
+        if curvature is not None and self.misfits[-1] > 0:
+            overlap = self._residuals[:, column] @ self._residuals[:, -1]
+            mix[-1] = -max(overlap / self.misfits[-1], 0.0)
+            earlier = -mix[-1] * curvature
+        trend = _solve(self._triangle[:, :terms], self._triangle[:, terms:] @ mix, lower=False)
+        residual = self._whitened[:, terms:] @ mix - self._whitened[:, :terms] @ trend
         weights = _solve(self._root, residual, lower=True, transposed=True)
         along = _SEPARABLE * weights @ kernel.along
         hessian = (kernel.left.T * weights) @ kernel.left + (kernel.axes.T * along) @ kernel.axes
-        series = np.outer(_SERIES * kernel.rate(self.regime) ** (DEGREES - 2), weights)
-        return Expansion(trend[0], trend[1:], 2 * hessian, series, self.regime.spline**2 * weights)
+        series = np.outer(_SERIES * kernel.rate(self.hypothesis) ** (DEGREES - 2), weights)
+        return Expansion(trend[0], trend[1:], 2 * hessian + earlier, series)
 
     def variance(self, places: Matrix) -> Vector:
         """How uncertain the function is at each place. It does not depend on the values."""
-        terms, regime, axes = self._terms, self.regime, self._kernel.axes
+        terms, hypothesis, axes = self._terms, self.hypothesis, self._kernel.axes
         across = Kernel(self._kernel.left, places, axes)
-        shared = _solve(self._root, across.covariance(regime), lower=True)
+        shared = _solve(self._root, across.covariance(hypothesis), lower=True)
         unexplained = across.trend.T - self._whitened[:, :terms].T @ shared
         trend = _solve(self._triangle[:, :terms], unexplained, lower=False, transposed=True)
-        prior = Kernel(places, places, axes).covariance(regime).diagonal()
+        prior = Kernel(places, places, axes).covariance(hypothesis).diagonal()
         variance: Vector = prior - (shared * shared).sum(axis=0) + (trend * trend).sum(axis=0)
-        return variance / (1 + regime.spline**2)
+        return variance

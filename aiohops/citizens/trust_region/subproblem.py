@@ -2,28 +2,32 @@
 
     minimize  m(u)   subject to  |u| <= radius,  rows @ u <= limits,  c_I(u) >= 0,  c_E(u) = 0
 
-If the constraint models cannot be met within the radius, the step is split as by Byrd and
-Omojokun: first lower the violation, then the objective without giving any of that back.
+The step is split as by Byrd and Omojokun (Conn, Gould and Toint, Trust-Region Methods, 2000,
+section 15.4). A normal step lowers the violation of c. Tangential steps then minimize the quadratic
+part of the Lagrangian within the linearized constraints, and are corrected back onto c. Each is
+halved until m falls by half of what that quadratic does. Without c, only this last part is left.
+
+Postcondition: u is within the radius and the rows, and breaks c no more than the centre does, but
+for a thousandth of its length. Without c, m(u) is at most its value at the Cauchy point, so halved.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from aiohops.citizens.trust_region.frame import length, lengths
 from aiohops.citizens.trust_region.model import Model
-from aiohops.citizens.trust_region.quadratic import minimize_quadratic
-from aiohops.problem.arrays import Matrix, Vector
+from aiohops.citizens.trust_region.quadratic import cauchy_point, minimize_quadratic
+from aiohops.problem.arrays import Mask, Matrix, Vector, length, lengths
+from aiohops.problem.projection import nonnegative_fit
 
-# In more variables than this, the points say too little about the higher terms to pay for them.
-_MAX_REFINED = 20
 # The share of the radius that may go to lowering the violation.
-_RESTORATION_SHARE = 0.8
-# A move onto an inequality aims inside it by this share of the violation.
-_OVERSHOOT = 0.2
+_NORMAL_SHARE = 0.8
+_TANGENTIAL_STEPS, _CORRECTIONS = 2, 3
 # Models of the same equality can differ by this much in their unit normals.
 _DEPENDENT = 1e-4
-_MAX_ITERATIONS, _PRECISION = 12, 1e-9
+# A constraint within this share of the radius may have a multiplier.
+_NEARLY_ACTIVE = 0.05
 
 
 class Step(NamedTuple):
@@ -34,151 +38,153 @@ class Step(NamedTuple):
     """The signed violation of the constraint models that no step within the radius removes."""
 
 
-class Subproblem:
+class StepProblem:
     """Solved for v in the unit ball, where `u = origin + basis @ v`."""
 
     def __init__(
-        self, model: Model, origin: Vector, basis: Matrix, rows: Matrix, limits: Vector
+        self,
+        model: Model,
+        origin: Vector,
+        basis: Matrix,
+        faces: tuple[Matrix, Vector],
+        equality: Mask,
+        weights: Vector,
     ) -> None:
+        """`equality` and `weights` have an entry for each constraint model."""
         self._model, self._origin, self._basis = model, origin, basis
+        rows, limits = faces
         norms = lengths(rows @ basis)
-        felt = norms > 1e-9 * lengths(basis.T).max()
+        felt = norms > 1e-9 * length(basis[:, 0])
         self._rows = rows[felt] @ basis / norms[felt, None]
         self._limits = np.maximum(limits - rows @ origin, 0.0)[felt] / norms[felt]
-        self._zero = np.zeros(basis.shape[1])
-        self._last: tuple[bytes, Vector, Matrix] | None = None
-        self._values, self._slopes = self._at(self._zero)
+        self._equality, self._weights = equality, weights
         self._hessians = basis.T @ model.hessians @ basis
+        self._known: dict[bytes, tuple[Vector, Matrix]] = {}
 
     def _at(self, v: Vector) -> tuple[Vector, Matrix]:
-        key = v.tobytes()
-        if self._last is None or self._last[0] != key:
+        if (key := v.tobytes()) not in self._known:
             values, slopes = self._model.at(self._origin + self._basis @ v)
-            self._last = key, values, slopes @ self._basis
-        return self._last[1:]
+            self._known[key] = values, slopes @ self._basis
+        return self._known[key]
 
-    def _inside(self, v: Vector, slack: float) -> bool:
-        return bool(length(v) < 1.05 and (self._rows @ v <= self._limits + slack).all())
+    def _breaches(self, v: Vector) -> Vector:
+        values = self._at(v)[0][1:]
+        return np.where(self._equality, values, np.minimum(values, 0.0))
 
-    def _refine(
-        self, start: Vector, unit: float, gain: float, extra: list[Any], **options: float
-    ) -> tuple[Vector, Vector]:
-        """Run SLSQP, which does best with moves of about `unit` that lower m by about `gain`."""
-        from scipy.optimize import minimize
+    def _violation(self, v: Vector) -> float:
+        return length(self._breaches(v) * self._weights)
 
-        rows, limits = self._rows, self._limits / unit
-        room = {
-            "type": "ineq",
-            "fun": lambda t: np.concatenate(
-                [limits - rows @ t, [(1 / unit - unit * t.dot(t)) / 2]]
-            ),
-            "jac": lambda t: -np.concatenate([rows, unit * t[None]]),
-        }
-        found = minimize(  # type: ignore[call-overload]
-            lambda t: (self._at(t * unit)[0][0] - self._values[0]) / gain,
-            start / unit,
-            jac=lambda t: self._at(t * unit)[1][0] * (unit / gain),
-            method="SLSQP",
-            constraints=[room, *extra],
-            options=options,
+    def solve(self) -> Step:
+        v = zero = np.zeros(self._basis.shape[1])
+        if not len(self._weights):
+            v = self._descend(zero, self._hessians[0], np.eye(len(v)), self._rows, self._limits)
+            return Step(self._origin + self._basis @ v, np.empty(0), np.empty(0))
+        v = self._normal_step(zero)
+        self._shortfall = self._breaches(v)
+        self._allowed = (self._violation(zero) + self._violation(v)) / 2
+        for _ in range(_TANGENTIAL_STEPS):
+            before, (v, multipliers) = v, self._tangential_step(v)
+            if length(v) > 0.95 or length(v - before) <= 0.1 * length(v):
+                break
+        felt = np.abs(self._shortfall) > 1e-6 * lengths(self._at(v)[1][1:])
+        return Step(
+            self._origin + self._basis @ v,
+            self._multipliers(v) if length(v - before) > _NEARLY_ACTIVE else multipliers,
+            self._shortfall * felt,
         )
-        return found.x * unit, found.multipliers
 
-    def descend(self) -> Step:
-        """Without nonlinear constraints."""
-        slope, hessian = self._slopes[0], self._hessians[0]
-        v = minimize_quadratic(slope, hessian, 1.0, self._rows, self._limits)
-        exact = self._model.is_quadratic_within(length(self._basis @ v))
-        if len(v) <= _MAX_REFINED and not (exact and self._inside(v, -1e-9)):
-            gain = -float((slope + hessian @ v / 2) @ v)
-            unit = max(length(v), 1e-5) if gain > 0 else 1.0
-            gain = max(gain, 1e-10 * (length(slope) + np.abs(hessian).max()), 1e-300)
-            v = v / 2 if self._at(v)[0][0] > self._values[0] else v
-            better = self._refine(v, unit, gain, [], maxiter=15, ftol=1e-5)[0]
-            better = better / max(1.0, length(better))
-            if self._inside(better, 1e-7 * unit) and self._at(better)[0][0] <= self._at(v)[0][0]:
-                v = better
-        return Step(self._origin + self._basis @ v, np.empty(0), np.empty(0))
-
-    def descend_within(self, inequalities: int, weights: Vector) -> Step:
-        """With constraint models, the inequalities first, whose violations count by `weights`."""
-        sizes = np.maximum(lengths(self._slopes) + np.abs(self._hessians).max((1, 2)) / 10, 1e-100)
-        gain, sizes = float(sizes[0]), sizes[1:]
-        ceiling = _ceiling(len(sizes), inequalities)
-
-        def breaches(v: Vector) -> Vector:
-            return np.minimum(self._at(v)[0][1:], ceiling)
-
-        v = self._restore(ceiling, weights)
-        shortfall = breaches(v)
-
-        def held(kind: str, which: Any) -> dict[str, Any]:
-            return {
-                "type": kind,
-                "fun": lambda t: ((self._at(t)[0][1:] - shortfall) / sizes)[which],
-                "jac": lambda t: (self._at(t)[1][1:] / sizes[:, None])[which],
-            }
-
-        normals = self._at(v)[1][1 + inequalities :] / sizes[inequalities:, None]
-        equalities = inequalities + _independent(normals)
-        extra = [held("ineq", slice(inequalities))] if inequalities else []
-        extra += [held("eq", equalities)] if len(equalities) else []
-        better, found = self._refine(v, 1.0, gain, extra, maxiter=_MAX_ITERATIONS, ftol=_PRECISION)
-        before, after = (length(each * weights) for each in (breaches(self._zero), shortfall))
-        allowed = max((before + after) / 2, 1e-3 * length(better) * (weights * sizes).mean())
-        multipliers = np.zeros(len(sizes))
-        if self._inside(better, 1e-6) and length(breaches(better) * weights) <= allowed:
-            v = better
-            multipliers[equalities] = found[: len(equalities)]
-            multipliers[:inequalities] = found[len(found) - inequalities :]
-        shortfall = np.where(np.abs(shortfall) > 1e-6 * sizes, shortfall, 0.0)
-        return Step(self._origin + self._basis @ v, multipliers * gain / sizes, shortfall)
-
-    def restore(self, inequalities: int, weights: Vector) -> Vector | None:
-        """The shortest move that meets the constraint models, with a little to spare, if any."""
-        ceiling = _ceiling(len(weights), inequalities)
-        before = np.minimum(self._values[1:], ceiling)
-        v = self._restore(ceiling, weights, np.where(ceiling == 0, -_OVERSHOOT * before, 0.0))
-        after = np.minimum(self._at(v)[0][1:], ceiling)
-        met = length(after * weights) < 1e-3 * length(before * weights)
-        return self._origin + self._basis @ v if met else None
-
-    def _restore(self, ceiling: Vector, weights: Vector, margins: Vector | float = 0.0) -> Vector:
+    def _normal_step(self, v: Vector) -> Vector:
         """Gauss-Newton steps on the weighted violation."""
-
-        def residual(v: Vector) -> Vector:
-            return np.minimum(self._at(v)[0][1:] - margins, ceiling) * weights
-
-        v = self._zero
+        share = _NORMAL_SHARE
         for _ in range(6):
-            size = length(breaches := residual(v))
-            jacobian = (self._at(v)[1][1:] * weights[:, None])[breaches != 0]
-            if not size > 1e-8 * np.abs(jacobian).max(initial=0.0) > 0:
+            size = length(breaches := self._breaches(v) * self._weights)
+            jacobian = (self._at(v)[1][1:] * self._weights[:, None])[breaches != 0]
+            if not size > 1e-12 * np.abs(jacobian).max(initial=0.0) > 0:
                 break
             jacobian, breaches = jacobian / size, breaches[breaches != 0] / size
             hessian = jacobian.T @ jacobian
             hessian += 1e-10 * np.trace(hessian) * np.eye(len(v))
             gradient = jacobian.T @ breaches - hessian @ v
-            aim = minimize_quadratic(
-                gradient, hessian, _RESTORATION_SHARE, self._rows, self._limits
-            )
-            tries = (v + share * (aim - v) for share in (1, 0.5, 0.2, 0.05))
-            v = next((each for each in tries if length(residual(each)) < size), v)
-            if length(residual(v)) > 0.95 * size:
+            aim = minimize_quadratic(gradient, share * hessian, self._rows, self._limits / share)
+            tries = (v + move for move in _halves(share * aim - v, 5))
+            v = next((each for each in tries if self._violation(each) < size), v)
+            if self._violation(v) > 0.95 * size:
                 break
         return v
 
+    def _linearized(self, v: Vector) -> tuple[Matrix, Vector]:
+        """The constraint models and then the faces, as `rows @ move <= slacks` with unit rows."""
+        values, slopes = self._at(v)
+        norms = np.maximum(lengths(slopes[1:]), 1e-100)
+        rows = np.concatenate([-slopes[1:] / norms[:, None], self._rows])
+        slacks = (values[1:] - self._shortfall) / norms, self._limits - self._rows @ v
+        return rows, np.concatenate(slacks)
 
-def _ceiling(count: int, inequalities: int) -> Vector:
-    """Capped at this, the value of a constraint is its signed violation."""
-    return np.where(np.arange(count) < inequalities, 0.0, np.inf)
+    def _multipliers(self, v: Vector) -> Vector:
+        """Those that come nearest to the conditions of Karush, Kuhn and Tucker."""
+        (rows, slacks), slopes, count = self._linearized(v), self._at(v)[1], len(self._weights)
+        active = rows * (slacks < _NEARLY_ACTIVE)[:, None]
+        normals = np.concatenate([active, -rows[:count][self._equality]])
+        damped = np.concatenate([normals.T, _DEPENDENT * np.eye(len(normals))])
+        weights = nonnegative_fit(damped, np.concatenate([-slopes[0], np.zeros(len(normals))]))[0]
+        weights[:count][self._equality] -= weights[len(rows) :]
+        return weights[:count] / np.maximum(lengths(slopes[1:]), 1e-100)
+
+    def _tangential_step(self, v: Vector) -> tuple[Vector, Vector]:
+        """Return where it ends, and the multipliers where it began."""
+        (rows, slacks), multipliers = self._linearized(v), self._multipliers(v)
+        level, count = np.eye(len(v)), len(self._weights)
+        if self._equality.any():
+            _, singular, level = np.linalg.svd(rows[:count][self._equality])
+            level = level[np.count_nonzero(singular > _DEPENDENT) :]
+            slacks[:count][self._equality] = -np.inf
+        hessian = self._hessians[0] - self._hessians[1:].T @ multipliers
+        return self._descend(v, hessian, level, rows, slacks) if len(level) else v, multipliers
+
+    def _descend(
+        self, v: Vector, hessian: Matrix, level: Matrix, rows: Matrix, slacks: Vector
+    ) -> Vector:
+        """Move from v within the span of the rows `level`. An equality has a slack of -inf."""
+        (cost, *_), (slope, *_) = self._at(v)
+        room, norms = max(1 - length(v) ** 2, 0.01) ** 0.5, lengths(within := rows @ level.T)
+        near = (slacks > -np.inf) & (norms > 1e-9) & (slacks < room * norms)
+        faces = within[near] / norms[near, None], slacks[near].clip(0) / (room * norms[near])
+        quadratic, best = (level @ slope, room * level @ hessian @ level.T), v
+        for method in minimize_quadratic, cauchy_point:
+            whole = room * method(*quadratic, *faces) @ level
+            for move in _halves(whole * _within_ball(v, whole), 4 if len(self._weights) else 20):
+                expected = float((slope + hessian @ move / 2) @ move)
+                if len(self._weights) and not cost + expected < self._at(best)[0][0]:
+                    break
+                end = self._corrected(v + move, rows @ move > slacks - 1e-9 * length(move))
+                if end is not None and self._at(end)[0][0] - cost <= expected / 2 <= 0:
+                    best = min(best, end, key=lambda each: self._at(each)[0][0])
+                    break
+        return best
+
+    def _corrected(self, v: Vector, held: Mask) -> Vector | None:
+        """Newton steps back onto the constraints that are held or broken, if they succeed."""
+        if not len(self._weights):
+            return v
+        miss = np.inf
+        for _ in range(_CORRECTIONS):
+            rows, slacks = self._linearized(v)
+            held = held | (slacks < 0)
+            if not 1e-6 * length(v) < length(slacks[held]) < miss / 2:
+                break
+            miss = length(slacks[held])
+            v = v + np.linalg.lstsq(rows[held], slacks[held], rcond=_DEPENDENT)[0]
+        steepness = (self._weights * lengths(self._at(v)[1][1:])).sum() / len(self._weights)
+        inside = length(v) < 1.2 and (self._rows @ v <= self._limits + 1e-6).all()
+        met = self._violation(v) <= max(self._allowed, 1e-3 * length(v) * steepness)
+        return v if inside and met else None
 
 
-def _independent(rows: Matrix) -> Any:
-    """The indices of a largest independent set of rows: SLSQP cannot take the others."""
-    from scipy.linalg import qr
+def _within_ball(v: Vector, move: Vector) -> float:
+    """The share of a move from v that stays in the unit ball."""
+    along, square = float(v @ move), float(move @ move) or 1.0
+    return min(1.0, (max(along**2 + square * (1 - float(v @ v)), 0.0) ** 0.5 - along) / square)
 
-    if len(rows) < 2:
-        return np.flatnonzero(lengths(rows) > _DEPENDENT)
-    triangle, order = qr(rows.T, mode="r", pivoting=True, check_finite=False)
-    return order[: np.count_nonzero(np.abs(triangle.diagonal()) > _DEPENDENT)]
+
+def _halves(move: Vector, count: int) -> Iterator[Vector]:
+    return (move / 2**k for k in range(count))

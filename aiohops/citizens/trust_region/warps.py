@@ -1,7 +1,9 @@
 """Rising maps of a function's values, under which it may look more like a polynomial.
 
 The logarithm tames exponential growth, and the square turns the cone round a sharp minimum into a
-bowl. No warp moves a minimizer or, for constraints, a root.
+bowl. The likelihood picks one, as in Box and Cox, J. R. Stat. Soc. B 26 (1964).
+
+Postcondition: a warp rises and is undone exactly, so it moves no minimizer and no root.
 """
 
 import math
@@ -12,7 +14,7 @@ import numpy as np
 from aiohops.problem.arrays import Vector
 
 # Each power, with the distances to the function's floor to try, in units of its typical rise.
-_POWERS = {0.0: (0.1, 1, 10, 100), 0.5: (0.01, 0.3, 3), 2.0: (0.03, 0.3, 1, 3)}
+_POWERS = {0.0: (0.003, 0.1, 1, 10, 100), 0.5: (0.01, 0.3, 3), 2.0: (0.03, 0.3, 1, 3)}
 _SQUASHES = (0.3, 3, 30)
 _MAX_EXPONENT = 50.0
 

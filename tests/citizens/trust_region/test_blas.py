@@ -1,7 +1,7 @@
 import scipy.linalg  # noqa: F401 (so that its BLAS is loaded before the limit is set)
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from aiohops.citizens.trust_region.blas import one_thread
+from aiohops.citizens.local.blas import one_thread
 
 
 def counts():

@@ -1,13 +1,20 @@
+"""The postconditions of the fit, the warps, the geometry and the shape."""
+
 import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
 
-from aiohops.citizens.trust_region.frame import lengths
+from aiohops.citizens.local.frame import Frame
+from aiohops.citizens.trust_region import geometry
 from aiohops.citizens.trust_region.model import Model
+from aiohops.citizens.trust_region.shape import reshaped
 from aiohops.citizens.trust_region.warps import constraint_warps, objective_warps
+from aiohops.problem.arrays import lengths
+from aiohops.problem.definition import define
 
 HESSIAN = np.array([[4.0, 1.0, 0.0], [1.0, 3.0, -1.0], [0.0, -1.0, 2.0]])
 GRADIENT = np.array([1.0, -2.0, 0.5])
+SEEDS = pytest.mark.parametrize("seed", range(10))
 
 
 def quadratic(u):
@@ -18,25 +25,45 @@ def kinked(u):
     return np.abs(u - 0.1).sum()
 
 
-def fitted(*functions, count=30, noise=0.0):
-    rng = np.random.default_rng(0)
-    offsets = np.vstack([np.zeros(3), rng.normal(size=(count - 1, 3))])
+def fitted(*functions, count=30, noise=0.0, d=3, seed=0, curvature=None):
+    rng = np.random.default_rng(seed)
+    offsets = np.vstack([np.zeros(d), rng.normal(size=(count - 1, d))])
     offsets = offsets[np.argsort(lengths(offsets))]
     values = np.array([[function(u) for function in functions] for u in offsets])
-    return Model(offsets, values + noise * rng.normal(size=values.shape), np.eye(3), noisy=True)
+    values += noise * rng.normal(size=values.shape)
+    return Model(offsets, values, np.eye(d), averaging=0.0, curvature=curvature)
 
 
-def test_enough_points_recover_a_quadratic_and_a_constraint():
-    model, far = fitted(quadratic, lambda u: 1 - u @ u), np.array([3.0, -2.0, 1.0])
+def unit_frame(d):
+    return Frame.first(define(np.full(d, -np.inf), np.full(d, np.inf), np.zeros(d)))
+
+
+@SEEDS
+def test_enough_points_recover_a_quadratic_and_a_constraint(seed):
+    model, far = fitted(quadratic, lambda u: 1 - u @ u, seed=seed), np.array([3.0, -2.0, 1.0])
     assert model.gradients[0] * model.rates[0] == pytest.approx(GRADIENT, abs=1e-6)
     assert model.hessians[0] * model.rates[0] == pytest.approx(HESSIAN, abs=1e-6)
     assert model.predict(far) == pytest.approx([quadratic(far), -13], abs=1e-5)
 
 
-def test_the_fewest_points_give_the_plane_through_them():
-    model = fitted(lambda u: GRADIENT @ u, count=4)
+@SEEDS
+def test_the_fewest_points_give_the_plane_through_them(seed):
+    model = fitted(lambda u: GRADIENT @ u, count=4, seed=seed)
     assert model.predict(np.ones(3)) == pytest.approx([GRADIENT.sum()], abs=1e-6)
     assert np.abs(model.hessians).max() < 1e-6
+
+
+@SEEDS
+def test_an_earlier_curvature_at_any_scale_makes_up_for_missing_points(seed):
+    root = np.random.default_rng([1, seed]).normal(size=(12, 12))
+    hessian, there = root + root.T, np.ones(12)
+
+    def error(curvature):
+        options = {"count": 40, "d": 12, "seed": seed, "curvature": curvature}
+        model = fitted(lambda u: u @ hessian @ u / 2, **options)
+        return np.abs(model.hessians[0] * model.rates[0] - hessian) @ there @ there
+
+    assert error(0.01 * hessian) < error(None) / 2
 
 
 def test_noise_is_measured_and_smoothed():
@@ -45,9 +72,9 @@ def test_noise_is_measured_and_smoothed():
     assert model.gradients[0] * model.rates[0] == pytest.approx(GRADIENT, abs=0.1)
 
 
-def test_a_kink_is_seen_as_roughness():
-    assert fitted(kinked, count=60).regime.rough
-    assert not fitted(quadratic).regime.rough
+def test_a_kink_at_the_centre_is_seen_as_one():
+    assert fitted(lambda u: np.abs(u).sum() * np.sign(u.prod()), count=60).hypothesis.kink
+    assert not fitted(quadratic).hypothesis.kink
 
 
 def test_exponential_growth_is_warped_away():
@@ -68,9 +95,22 @@ def test_values_gradients_and_hessians_agree(function):
     assert curvature == pytest.approx(model.hessians[0], abs=1e-3)
 
 
-def test_a_pending_point_removes_the_doubt_at_its_place():
-    model, place = fitted(quadratic, count=5), np.array([[1.0, 1.0, -1.0]])
-    assert model.doubt(place, pending=place)[0] < 1e-2 * model.doubt(place, place[:0])[0]
+@SEEDS
+def test_a_geometry_point_under_way_removes_the_variance_at_its_place(seed):
+    model, zero, none = fitted(quadratic, count=5, seed=seed), np.zeros(3), np.empty((0, 3))
+    places = geometry.candidates(model, unit_frame(3), zero, zero, 1.0, np.random.default_rng(seed))
+    chosen, variance = geometry.least_known(model, places, none, none, 1.0, 1)
+    assert lengths(chosen) == pytest.approx([1])
+    assert model.variance(chosen, none)[0] >= variance / 2
+    assert model.variance(chosen, pending=chosen)[0] < variance / 100
+
+
+@SEEDS
+def test_a_new_frame_is_better_conditioned_and_as_large(seed):
+    root = np.random.default_rng(seed).normal(size=(d := 2 + seed, d))
+    basis = reshaped(unit_frame(d), hessian := root @ root.T, 0.1, 1.0, 1.0).basis
+    assert np.linalg.cond(basis.T @ hessian @ basis) < np.linalg.cond(hessian)
+    assert np.linalg.det(basis) == pytest.approx(1)
 
 
 def test_every_warp_rises_and_is_undone():

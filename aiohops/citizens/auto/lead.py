@@ -1,0 +1,131 @@
+"""Which member works on the best point, and when that work is over.
+
+    after            if                                       comes
+    model search     it converged                             poll
+                     it gave up                               population
+    population       it made progress                         model search
+                     it did not                               poll
+    poll             it found nothing better                  the end: converged
+                     it kept finding better points            model search
+                     it gave up, on a plateau or in failures  population
+    anything         another member made progress             model search
+
+Progress is a better point more than 100 tolerances away. The population has one turn, and the
+poll may hand back ten times, between one progress and the next. After that the team gives up.
+"""
+
+import math
+from collections import deque
+
+from aiohops.citizens.certified import HANDOVERS, POLLS
+from aiohops.citizens.local.scales import Tolerance
+from aiohops.citizens.poll import Poll
+from aiohops.citizens.population import Population
+from aiohops.citizens.trust_region import TrustRegion
+from aiohops.engine.port import Port
+from aiohops.problem.arrays import Matrix
+from aiohops.problem.evaluation import Evaluation
+from aiohops.problem.problem import Problem
+
+# More trials per variable than this at once teach a model nothing more.
+_USEFUL_WORKERS = 4
+# A population that makes progress hands back after this many evaluations per variable, and after
+# twice as many the next time: the models may have been only briefly out of their depth.
+_TURN = 30
+# The lead is gaining if its last evaluations, this many per variable, made this share of all gains.
+_LATELY, _MATTERS = 4, 1e-5
+
+
+class Lead:
+    def __init__(self, port: Port, tol: float | None, display: int) -> None:
+        self._port, self._tolerance = port, Tolerance(port.problem, tol)
+        self._members = {
+            "model": TrustRegion(step_tolerance=tol, display=display, certify=False),
+            "population": Population(step_tolerance=tol, display=display, certify=False),
+            "poll": Poll(step_tolerance=tol, display=display, polls=POLLS),
+        }
+        self.heard, self.finished, self.advice = 0, False, ""
+        self._best: Evaluation | None = None
+        self._given: Evaluation | None = None
+        """The point that the member was given."""
+        self._seen: Evaluation | None = None
+        """The best that any member has had to work on."""
+        self._milestone: Evaluation | None = None
+        self._handovers, self._population_tried = 0, False
+        self._d = len(port.problem.region.tangents)
+        self._costs: deque[float] = deque(maxlen=_LATELY * (self._d + 1))
+        self._population_turn = _TURN * (self._d + 1)
+        self._highest, self._steps = -math.inf, port.problem.steps
+        self._role = "model"
+        self.member = port.spawn(self._members["model"], name="model")
+
+    @property
+    def useful_workers(self) -> int:
+        return _USEFUL_WORKERS * (self._d + 1)
+
+    @property
+    def is_gaining(self) -> bool:
+        costs = self._costs
+        if len(costs) != costs.maxlen:
+            return True
+        return costs[0] - costs[-1] > _MATTERS * (self._highest - costs[-1])
+
+    def wide_problem(self) -> Problem:
+        """From the best point, with steps as long as the first."""
+        problem = self._port.problem
+        return problem if self._best is None else problem.continuing(self._best.x, None)
+
+    def hear(self, points: list[Evaluation]) -> None:
+        problem = self._port.problem
+        if problem.counts and problem.counts.objectives > 1:
+            return
+        for point in points:
+            self.heard += 1
+            if problem.better(point, self._best) and not problem.objection(point.x):
+                self._best = point
+            if point.citizen == self.member.name and (best := self._best):
+                # The model search follows every better point. The others keep to their own.
+                self._seen = best if self._role == "model" or best is point else self._seen
+                if problem.feasible(best):
+                    self._costs.append(best.cost)
+                    self._highest = max(self._highest, best.cost)
+        member, is_progress = self.member, self._tolerance.is_progress
+        overdue = self._role == "population" and member.evaluations > self._population_turn
+        if is_progress(self._best, self._seen) and (member.done or self._role != "model"):
+            self._start("model", self._best, None)
+        elif member.done and not self.finished:
+            self._hand_over()
+        elif overdue and is_progress(member.answer, self._given):
+            self._population_turn *= 2
+            self._start("model", member.answer, member.steps)
+
+    def _hand_over(self) -> None:
+        """The table at the top of this file."""
+        role, member, given = self._role, self.member, self._given
+        gained = self._port.problem.better(member.answer, given)
+        answer, steps = member.answer if gained or role == "model" else given, member.steps
+        if self._tolerance.is_progress(self._best, self._milestone):
+            self._milestone, self._handovers, self._population_tried = self._best, 0, False
+        if role == "population":
+            self._population_tried = True
+            if self._tolerance.is_progress(answer, given):
+                self._start("model", answer, steps)
+            else:
+                self._start("poll", answer, self._steps)
+        elif role == "poll" and member.gave_up and gained and self._handovers < HANDOVERS:
+            self._handovers += 1
+            self._start("model", answer, steps)
+        elif member.gave_up and not self._population_tried:
+            self._start("population", answer, steps)
+        elif role == "model":
+            self._start("poll", answer, steps)
+        else:
+            self.finished, self.advice = True, member.gave_up
+
+    def _start(self, role: str, point: Evaluation | None, steps: Matrix | None) -> None:
+        problem = self._port.problem
+        self.member.stop()
+        self._role, self._given, self._steps, self._seen = role, point, steps, self._best
+        self.finished, self.advice = False, ""
+        there = problem if point is None else problem.continuing(point.x, steps)
+        self.member = self._port.spawn(self._members[role], there, name=role)

@@ -1,0 +1,55 @@
+"""A search whose end is checked by a poll.
+
+This is the search-and-poll frame of Conn, Scheinberg and Vicente, Introduction to Derivative-Free
+Optimization (2009), chapter 7: any search may propose points, but only the poll can converge.
+"""
+
+from abc import abstractmethod
+from functools import partial
+
+import numpy as np
+
+from aiohops.citizens import refusals
+from aiohops.citizens.local.driver import Search, drive
+from aiohops.citizens.local.scales import Tolerance
+from aiohops.citizens.poll import Poll
+from aiohops.engine.port import Citizen, Port
+from aiohops.problem.options import option
+from aiohops.problem.problem import Problem
+
+POLLS = 3
+"""A poll that finds better points this many times in a row hands back to the search."""
+HANDOVERS = 10
+"""After this many such handovers without real progress, the search gives up."""
+
+
+class CertifiedSearch(Citizen):
+    step_tolerance: float | None = option(
+        None, "Stop when the steps are this small, scaled. By default `tol`.", above=0
+    )
+    certify: bool = option(True, "End with a poll. Turn it off only if another citizen polls.")
+
+    def check(self, problem: Problem) -> None:
+        refusals.refuse_several_objectives(self, problem)
+
+    @abstractmethod
+    def _search(self, problem: Problem, rng: np.random.Generator) -> Search: ...
+
+    async def run(self, port: Port) -> None:
+        problem, advice = port.problem, ""
+        tolerance, milestone, handovers = Tolerance(problem, self.step_tolerance), None, 0
+        while handovers < HANDOVERS:
+            answer, steps, _, advice = await drive(partial(self._search, problem, port.rng), port)
+            if answer is None or not self.certify:
+                break
+            certifier = Poll(step_tolerance=self.step_tolerance, polls=POLLS)
+            poll = await port.run(certifier, port.problem.continuing(answer.x, steps))
+            if not (advice := poll.gave_up) or not problem.better(poll.answer, answer):
+                port.report(poll.answer or answer, steps)
+                break
+            assert poll.answer is not None
+            problem, handovers = port.problem.continuing(poll.answer.x, poll.steps), handovers + 1
+            if tolerance.is_progress(poll.answer, milestone):
+                milestone, handovers = poll.answer, 0
+        if advice:
+            port.give_up(advice)

@@ -1,0 +1,1 @@
+"""What the members of the default team share: coordinates, tolerances and their coroutine."""

@@ -1,0 +1,90 @@
+"""Moves that span the feasible directions at a point, each one step long.
+
+They generate the tangent cone of the constraints within a step, as in Kolda, Lewis and Torczon,
+SIAM J. Optim. 17 (2006). Nonlinear constraints, and the edge of a region of failures, are known
+only by their effects. So they get a second set of moves, from the slopes that the first has shown.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from aiohops.citizens.local.stand_ins import outputs
+from aiohops.citizens.slopes import Slopes
+from aiohops.problem.arrays import Matrix, Vector, length, lengths
+from aiohops.problem.cone import tangent_cone
+from aiohops.problem.evaluation import Evaluation
+from aiohops.problem.problem import Problem
+from aiohops.problem.projection import distinct_units, nonnegative_fit, split_space
+from aiohops.problem.region import Region
+
+# A face nearer than this share of a step is touched, and needs no move towards it.
+_TOUCHING = 1e-3
+# The lengths, in steps, of moves along an edge: the longest resolves its angle to 1 in 1,000.
+_ALONG_EDGE = (10.0, 100.0, 1000.0)
+
+
+class PollDirections:
+    """Works on the continuous variables, in units of their steps."""
+
+    def __init__(self, problem: Problem, centre: Evaluation, steps: Vector) -> None:
+        held = problem.fixing(problem.integer, centre.x).region
+        rows = held.matrix, held.row_lower, held.row_upper
+        self.region = Region(held.lower, held.upper, steps, rows, tolerance=1e-14)
+        self._problem, self._centre = replace(problem, region=self.region), centre
+        self._faces = self.region.faces[0][self.region.slacks(centre.x) <= 1]
+        self._cone = tangent_cone(self._faces, self.region.tangents)
+        self._multipliers = np.zeros(len(outputs(centre)) - 1)
+
+    def reach(self, direction: Vector) -> float:
+        """How many times a direction fits between the centre and the nearest face."""
+        reach = self.region.reach(self._centre.x, direction / length(direction)) / length(direction)
+        return reach if reach > _TOUCHING else 0.0
+
+    def first(self) -> Matrix:
+        cone = self._cone
+        return distinct_units(np.vstack([cone.lines, -cone.lines, cone.rays, cone.normals]))
+
+    def learn(self, answers: Sequence[Evaluation]) -> Slopes:
+        self._slopes = Slopes(self._problem, self._centre, answers)
+        return self._slopes
+
+    def along_constraints(self) -> Matrix:
+        """The cone of the linearized active constraints, and the steepest descent within it."""
+        gradient, of_eq, of_ineq = self._slopes.gradients()
+        tangents, count = self.region.tangents, len(of_ineq)
+        of_ineq = of_ineq * (self._centre.ineq <= lengths(of_ineq))[:, None]
+        normals = np.vstack([of_ineq, of_eq, -of_eq, -self._faces])
+        norms = np.maximum(lengths(normals), 1e-300)
+        units, equal = normals / norms[:, None], slice(count, count + len(of_eq))
+        # The multipliers of Karush, Kuhn and Tucker, by least squares.
+        weights = nonnegative_fit(tangents @ units.T, tangents @ gradient)[0] / norms
+        weights[equal] -= weights[equal.stop :][: len(of_eq)]
+        self._multipliers = weights[: equal.stop]
+        if self._cone.complete and not (of_ineq.any() or len(of_eq)):
+            return np.empty((0, self.region.n))
+        level = split_space(distinct_units(units[equal] @ tangents.T))[1] @ tangents
+        cone = tangent_cone(np.vstack([self._faces, -units[:count]]), level)
+        descent = cone.project(-gradient @ level.T @ level / (length(gradient) or 1.0))
+        return distinct_units(np.vstack([cone.lines, -cone.lines, cone.rays, descent]))
+
+    def lagrangian_change(self, point: Evaluation, since: Evaluation) -> float:
+        """The change in cost, less what it owes to breaking the constraints."""
+        change = outputs(point) - outputs(since)
+        return float(change[0] - self._multipliers @ change[1:])
+
+    def along_edge(self) -> Matrix:
+        """Long moves that keep the cost level, and go one step downhill.
+
+        At an optimum on the edge of a region of failures, that edge is level too, and they all
+        fail. Anywhere else, one of them leaves the edge behind and is better.
+        """
+        cone, gradient = self._cone, self._slopes.gradients()[0]
+        downhill = -gradient @ cone.lines.T @ cone.lines
+        if not (slope := length(downhill)):
+            return np.empty((0, self.region.n))
+        downhill /= slope
+        moves = np.vstack([cone.lines, -cone.lines, cone.rays])
+        level = distinct_units(moves + np.outer(moves @ gradient / slope, downhill))
+        return np.vstack([far * level + downhill for far in _ALONG_EDGE])

@@ -1,0 +1,233 @@
+"""The poll: a step in each feasible direction from the best point.
+
+    a step is better                   go on that way while that gains, and poll again there
+    none is, and the steps are long    shorten them, and poll again
+    none is, at the final tolerance    converged; or give up, if none was worse either
+
+A step that changes nothing is lengthened until it does, so rounded output is no obstacle. This is
+generating set search (manual, section 3.3; Kolda, Lewis and Torczon, SIAM Review 45, 2003).
+"""
+
+from collections.abc import Generator, Iterable, Iterator
+from itertools import compress
+from typing import TypeAlias, TypeVar
+
+import numpy as np
+
+from aiohops.citizens.local.driver import Standing
+from aiohops.citizens.local.frame import Frame
+from aiohops.citizens.local.scales import FAR, ROUNDING, Tolerance, origin, sizes
+from aiohops.citizens.local.stand_ins import outputs, stand_ins
+from aiohops.citizens.poll.directions import PollDirections
+from aiohops.citizens.poll.line import Change, Line
+from aiohops.problem.arrays import Vector, length
+from aiohops.problem.evaluation import Evaluation, Trial
+from aiohops.problem.lattice import nearest_whole
+from aiohops.problem.problem import Problem
+
+T = TypeVar("T")
+Asking: TypeAlias = Generator[list[Vector], list[Evaluation], T]
+"""Yields batches of points, is sent their answers, and returns a T."""
+
+PLATEAU = (
+    "The objective is the same in every direction from it. Check that the simulation uses the "
+    "variables and prints enough digits, or try another start."
+)
+FAILURES = (
+    "Evaluations fail in every direction from it. Try another start, or state what makes the "
+    "simulation fail as bounds or constraints."
+)
+EDGE = (
+    "It lies at the edge of a region where evaluations fail, and the output has too few digits to "
+    "show the way along that edge. Print more digits, or state the edge as a constraint."
+)
+CREEPING = (
+    "Tiny steps still find better points, which suggests kinks or noise. Run again from this "
+    "point, or with a larger tol."
+)
+_CONTRACTION, _EXPANSION = 4.0, 3.0
+# Level ground is followed this many sizes out; further where a start of zero gave no units.
+_FARTHEST, _FARTHEST_FROM_ZERO = 1e3, 1e12
+# A rise below this share of the value is floating point's, and hides no printed digit.
+_BARELY = 1e-10
+_CORRECTIONS = 4
+
+
+class PollSearch:
+    batch = 1000
+
+    def __init__(self, problem: Problem, tol: float | None, polls: int | None) -> None:
+        self._problem, self._polls = problem, polls
+        self._tolerance, self._frame = Tolerance(problem, tol), Frame.first(problem)
+        unitless = (origin(problem) == 0) & (not problem.scaling_given)
+        self._farthest = sizes(problem) * np.where(unitless, _FARTHEST_FROM_ZERO, _FARTHEST)
+        self._heard: Evaluation | None = None
+        self._standing = Standing(None, problem.steps, False)
+        self._batches = self._search()
+        self._begin(next(self._batches))
+
+    def _begin(self, batch: list[Vector]) -> None:
+        self._waiting = [Trial(x, (self, index)) for index, x in enumerate(batch)][::-1]
+        self._size, self._answers = len(batch), dict[int, Evaluation]()
+
+    def ask(self) -> Trial | None:
+        return self._waiting.pop() if self._waiting else None
+
+    def tell(self, point: Evaluation) -> None:
+        if not (isinstance(point.note, tuple) and point.note[0] is self):
+            if self._problem.better(point, self._heard) and not self._problem.objection(point.x):
+                self._heard = point
+            return
+        self._answers[point.note[1]] = point
+        if len(self._answers) == self._size:
+            try:
+                self._begin(self._batches.send([self._answers[k] for k in range(self._size)]))
+            except StopIteration as end:
+                self._standing = self._standing._replace(done=True, advice=end.value)
+
+    def standing(self) -> Standing:
+        return self._standing
+
+    def _search(self) -> Asking[str]:
+        """Return nothing if it has converged, and otherwise why it gives up."""
+        frame, tolerance, successes = self._frame, self._tolerance, 0
+        (centre,) = yield [self._problem.start]
+        # The multiple of the final tolerance. Another search has already tried the longer steps.
+        size = tolerance.count(centre.x, frame.extents) if self._problem.steps is None else 1.0
+        while successes != self._polls:
+            if (heard := self._heard) and heard.violation <= centre.violation:
+                centre = min(centre, heard, key=self._problem.rank)
+            self._standing = self._standing._replace(answer=centre if centre.ok else None)
+            unit = 1 / (tolerance.count(centre.x, frame.extents) or 1.0)
+            steps = np.maximum(max(size, 1.0) * unit * frame.extents, tolerance.finest(centre.x))
+            directions = PollDirections(self._problem, centre, steps)
+            lines = [*self._lines(directions, directions.first(), size <= 1), *self._whole(centre)]
+            if better := (yield from self._poll(centre, directions, lines)):
+                moved = better.x - centre.x
+                size = min(tolerance.count(better.x, moved * ~frame.whole), _EXPANSION * size)
+                carried = frame.basis * max(length(frame.inverse @ moved), FAR * unit)
+                centre, successes = better, successes + 1
+                self._standing = Standing(centre, carried, False)
+            elif size > 1:
+                size /= _CONTRACTION
+            else:
+                return _doubts(lines)
+        return CREEPING
+
+    def _poll(
+        self, centre: Evaluation, directions: PollDirections, lines: list[Line]
+    ) -> Asking[Evaluation | None]:
+        """The best point that is better than the centre. Further directions join the `lines`."""
+        problem = self._problem
+        best = yield from self._follow(centre, lines)
+        answers = [line.answer for line in lines if line.answer and line.answer.ok]
+        if not (centre.ok and answers) or (best and len(outputs(centre)) == 1):
+            return best
+        huge = stand_ins(np.array([outputs(point) for point in (centre, *answers)]))[1:, 0]
+        real = [p for p in compress(answers, ~huge) if (p.x == centre.x)[problem.integer].all()]
+        slopes, point = directions.learn(real), centre
+        if problem.feasible(centre):
+            at_edge = huge.any() or any(line.change is Change.FAILED for line in lines)
+            moves = [*directions.along_constraints(), *(directions.along_edge() if at_edge else ())]
+            lines += (more := list(self._lines(directions, moves, final=False)))
+            point = (yield from self._follow(centre, more, directions)) or centre
+        before = None
+        for _ in range(_CORRECTIONS):  # Newton's steps back onto the constraints
+            if (x := self._allowed(slopes.correction(point, before))) is None:
+                break
+            before, (point,) = point, (yield [x])
+        return point if problem.better(point, best or centre) else best
+
+    def _lines(
+        self, directions: PollDirections, moves: Iterable[Vector], final: bool
+    ) -> Iterator[Line]:
+        """Only the last poll looks beyond level ground."""
+        for direction in moves:
+            move = direction * directions.region.scaling
+            farthest = 1 / (np.abs(move) / self._farthest).max() if final else 1.0
+            if reach := min(directions.reach(direction), farthest):
+                yield Line(move, reach)
+
+    def _whole(self, centre: Evaluation) -> Iterator[Line]:
+        region = self._problem.region
+        for index in np.flatnonzero(self._frame.whole).tolist():
+            for sign, bound in (1, region.upper[index]), (-1, region.lower[index]):
+                if reach := min(abs(bound - centre.x[index]), self._farthest[index]):
+                    yield Line(sign * np.eye(1, region.n, index)[0], reach, whole=True)
+
+    def _follow(
+        self, centre: Evaluation, lines: list[Line], directions: PollDirections | None = None
+    ) -> Asking[Evaluation | None]:
+        """Evaluate along all lines at once, and go on along the best for as long as that gains."""
+        while unsettled := [line for line in lines if line.change is None]:
+            points = {line: self._on(line, centre.x) for line in unsettled}
+            asked = {line: x for line, x in points.items() if x is not None}
+            answers = dict(zip(asked, (yield [*asked.values()]) if asked else (), strict=True))
+            for line in unsettled:
+                if answer := answers.get(line):
+                    line.tell(answer, self._change(answer, centre, directions))
+                elif line.step > 1:
+                    line.tell(None, Change.LEVEL)
+                else:
+                    lines.remove(line)
+        better = [line.answer for line in lines if line.answer and line.change is Change.BETTER]
+        if (
+            best := min(
+                better, key=lambda p: p.cost if directions else self._problem.rank(p), default=None
+            )
+        ) is None:
+            return None
+        while (x := self._allowed(centre.x + _EXPANSION * (best.x - centre.x))) is not None:
+            (further,) = yield [x]
+            if self._change(further, best, directions) is not Change.BETTER:
+                break
+            best = further
+        return best
+
+    def _on(self, line: Line, centre: Vector) -> Vector | None:
+        region, aim = self._problem.region, centre + line.step * line.move
+        if line.whole:  # where rows forbid this move alone, the other variables follow
+            aim = np.where(line.move, np.round(aim), aim)
+            lower = np.where(line.move > 0, aim, region.lower)
+            region = region.with_bounds(lower, np.where(line.move < 0, aim, region.upper))
+        return nearest_whole(region, self._problem.integer, aim)
+
+    def _allowed(self, x: Vector | None) -> Vector | None:
+        return None if x is None else nearest_whole(self._problem.region, self._problem.integer, x)
+
+    def _change(
+        self, point: Evaluation, centre: Evaluation, directions: PollDirections | None = None
+    ) -> Change:
+        """An infeasible centre wants less violation. A feasible one wants a lower cost, but not
+        one that comes of using up the tolerance on the constraints.
+        """
+        if point.cost == np.inf:
+            return Change.FAILED
+        if not self._problem.feasible(centre):
+            rise, level = point.violation - centre.violation, centre.violation if centre.ok else 0
+        else:
+            rise, level = point.cost - centre.cost, abs(centre.cost)
+            if directions is not None:
+                rise = max(rise, directions.lagrangian_change(point, centre))
+            elif point.violation > centre.violation and not self._problem.feasible(point):
+                return Change.WORSE
+            elif point.violation > centre.violation and rise < 0:
+                return Change.BARELY_WORSE
+        if abs(rise) <= ROUNDING * level:
+            return Change.LEVEL
+        if rise < 0:
+            return Change.BETTER
+        return Change.WORSE if rise > _BARELY * level else Change.BARELY_WORSE
+
+
+def _doubts(lines: list[Line]) -> str:
+    """Why a last poll that found nothing better certifies nothing; empty if it does."""
+    failed = [line for line in lines if line.change is Change.FAILED]
+    if lines and not any(
+        line.change in (Change.WORSE, Change.BARELY_WORSE, Change.BETTER) for line in lines
+    ):
+        return FAILURES if len(failed) == len(lines) else PLATEAU
+    blurred = [line for line in lines if line.change is Change.WORSE and line.lengthened]
+    return (
+        EDGE if any((one.move == -other.move).all() for one in failed for other in blurred) else ""
+    )

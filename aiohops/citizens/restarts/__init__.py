@@ -1,0 +1,63 @@
+"""Model searches from other starts, in case the best point so far is only a local optimum."""
+
+from aiohops.citizens import refusals
+from aiohops.citizens.restarts.search import OtherBasins, Restart
+from aiohops.citizens.trust_region import TrustRegion
+from aiohops.engine.port import Child, Citizen, Port
+from aiohops.problem.options import option
+from aiohops.problem.problem import Problem
+
+# A descent only has to show how low its basin is, so it is coarse and short.
+_TOLERANCE, _EVALUATIONS_PER_VARIABLE = 1e-4, 25
+# Each computes models of its own, so more at once would only queue for the processor.
+_AT_ONCE = 4
+
+
+class Restarts(Citizen):
+    """Looks for a better basin, until several tries in a row have found none."""
+
+    file_type = "Restarts"
+
+    step_tolerance: float | None = option(
+        None, "That of the last search, from the best point. By default `tol`.", above=0
+    )
+    restarts: int = option(
+        4, "Stop once this many tries from other starts have found nothing new.", at_least=0
+    )
+    certify: bool = option(True, "End with a model search and a poll from the best point.")
+
+    def check(self, problem: Problem) -> None:
+        refusals.refuse_several_objectives(self, problem)
+
+    async def run(self, port: Port) -> None:
+        search = OtherBasins(port.problem, port.rng, self.restarts)
+        search.hear([await port.evaluate(port.problem.start)] if self.certify else port.recent)
+        await self._look(port, search)
+        if self.certify:
+            there = port.problem.continuing(search.home, None)
+            last = await port.run(TrustRegion(step_tolerance=self.step_tolerance), there)
+            if last.gave_up:
+                port.give_up(last.gave_up)
+
+    async def _look(self, port: Port, search: OtherBasins) -> None:
+        running, each = dict[Child, Restart](), search.d + 1
+        limit = _EVALUATIONS_PER_VARIABLE * each
+        descent = TrustRegion(step_tolerance=_TOLERANCE, certify=False, maximum_evaluations=limit)
+        while True:
+            for child, restart in list(running.items()):
+                if search.is_over(restart, child.answer, child.evaluations, child.done):
+                    child.stop()
+                    del running[child]
+            if (room := port.workers - port.busy) > 0 and not search.descends:
+                port.submit(await port.offload(search.probes, room, keep_turn=True))
+            if room > 0 and search.descends and not search.finished:
+                while len(running) < min(port.workers / each, _AT_ONCE):
+                    restart = search.next_restart()
+                    child = port.spawn(descent, restart.problem, isolated=True, name="model")
+                    running[child] = restart
+            if search.finished:
+                break
+            port.share(dict.fromkeys(running, each))
+            search.hear(await port.receive(or_idle=True))
+        for child in running:
+            child.stop()

@@ -1,0 +1,139 @@
+"""Where to start again, and when to stop a descent that will find nothing new."""
+
+import math
+from collections import deque
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from aiohops.citizens.local.scales import first_steps, origin
+from aiohops.citizens.local.stand_ins import outputs, stand_ins
+from aiohops.citizens.restarts.convexity import is_convex
+from aiohops.problem.arrays import Vector, lengths
+from aiohops.problem.evaluation import Evaluation
+from aiohops.problem.lattice import nearest_whole
+from aiohops.problem.problem import Problem
+
+# Starts typically lie one size of the variables away, and up to this many as they keep missing.
+_MAX_SPREAD = 2.5
+# The first steps of a descent, in sizes: it looks for a basin nearby.
+_RADIUS = 0.5
+# A descent is in a known basin within this many sizes, and this share of its first distance.
+_BASIN, _APPROACH = 0.1, 0.3
+# One that ends somewhere new shows that there is more to find, so it is only part of a miss.
+_NEW_BASIN = 1 / 3
+# One is hopeless if this many times its latest gains would not catch up.
+_OPTIMISM = 10.0
+# A gain of this share of all progress makes earlier misses out of date.
+_NEWS = 1e-3
+_MAX_KEPT = 1000
+
+
+@dataclass
+class Restart:
+    problem: Problem
+    costs: list[float] = field(default_factory=list)
+    """Of its answer, after each of its evaluations."""
+
+
+class OtherBasins:
+    """A convex function has no other basin. So it first probes chords, at two points each, and
+    descends only once the values have shown a hill.
+    """
+
+    def __init__(self, problem: Problem, rng: np.random.Generator, tries: int) -> None:
+        self._problem, self._rng, self._sizes = problem, rng, first_steps(problem)
+        self.d = len(problem.region.tangents)
+        self._tries, self._misses, self._started = tries * bool(self.d), 0.0, 0
+        self._best: Evaluation | None = None
+        self._highest, self._news = -math.inf, math.inf
+        self._heard: list[Evaluation] = []
+        self._optima: deque[Vector] = deque(maxlen=_MAX_KEPT)
+        self._convex = not problem.integer.any()
+        self._chords: list[Vector] = []
+        self._probing = 0
+
+    @property
+    def home(self) -> Vector:
+        return self._problem.start if self._best is None else self._best.x
+
+    @property
+    def finished(self) -> bool:
+        return self._misses >= self._tries
+
+    @property
+    def descends(self) -> bool:
+        return not self._convex
+
+    def hear(self, points: Iterable[Evaluation]) -> None:
+        for point in points:
+            self._probing = max(0, self._probing - point.mine)
+            if self._convex and point.cost < math.inf:
+                self._convex = not point.values.eq
+                self._heard.append(point)
+                del self._heard[_MAX_KEPT // 2 : -_MAX_KEPT // 2]
+            if self._problem.better(point, self._best) and not self._problem.objection(point.x):
+                self._best, self._highest = point, max(self._highest, point.cost)
+                if self._news - point.cost > _NEWS * (self._highest - point.cost):
+                    self._news, self._misses = point.cost, 0.0
+
+    def probes(self, room: int) -> list[Vector]:
+        """Points on chords, for as long as all the values could be those of a convex function."""
+        if not (self._chords or self._probing or self.finished):
+            if self._started:
+                self._convex = bool(self._heard) and self._looks_convex()
+                self._misses += self._started * self._convex
+            self._started = min(room, self._tries) if self._convex and not self.finished else 0
+            for far in [self._draw()[0] for _ in range(self._started)]:
+                self._chords += [far, (far + self.home) / 2]
+        probes, self._chords = self._chords[:room], self._chords[room:]
+        self._probing += len(probes)
+        return probes
+
+    def _looks_convex(self) -> bool:
+        points = np.array([point.x for point in self._heard])
+        values = np.array([outputs(point) for point in self._heard])
+        real = ~stand_ins(values).any(axis=1)
+        values[:, 1:] *= -1
+        return all(is_convex(points[real], column) for column in values[real].T)
+
+    def next_restart(self) -> Restart:
+        x, radius = self._draw()
+        steps = self._sizes * np.where(self._problem.integer, 1.0, radius)
+        return Restart(self._problem.continuing(x, np.diag(steps)))
+
+    def _draw(self) -> tuple[Vector, float]:
+        """A start near the best point or near the user's, at any of several distances."""
+        problem, rng, region = self._problem, self._rng, self._problem.region
+        home = self.home if rng.random() < 0.5 else origin(problem)
+        spread = min(1 + self._misses / 4, _MAX_SPREAD) * rng.lognormal(0, 0.7)
+        x = home + spread * self._sizes * rng.standard_normal(problem.n)
+        edge = region.clip(x)  # starts would pile up on the bounds, so draw again inside
+        x = np.where(x == edge, x, edge + (home - edge) * rng.random(problem.n))
+        start = nearest_whole(region, problem.integer, x)
+        radius = 1.0 if problem.integer.any() else _RADIUS * min(spread, 1)
+        return home if start is None else start, radius
+
+    def is_over(self, restart: Restart, answer: Evaluation | None, spent: int, done: bool) -> bool:
+        """Whether a descent has nothing more to offer. If so, it counts as a miss."""
+        best, costs, window = self._best, restart.costs, 2 * (self.d + 1)
+        if answer is None or best is None:
+            self._misses += done
+            return done
+        costs += [answer.cost] * (spent - len(costs))
+        if not (done or (spent > self.d + 1 and self._problem.better(best, answer))):
+            return False
+        optima = np.array([best.x, *self._optima])
+        now = lengths((answer.x - optima) / self._sizes)
+        first = lengths((restart.problem.start - optima) / self._sizes)
+        known = (now <= np.minimum(_BASIN, _APPROACH * first)).any()
+        behind = answer.cost - best.cost
+        level = abs(behind) <= _NEWS * (self._highest - best.cost)
+        settled = spent > window + self.d and self._problem.feasible(best)
+        hopeless = settled and _OPTIMISM * abs(costs[-window - 1] - costs[-1]) < behind
+        if not (done or known or hopeless):
+            return False
+        self._misses += 1 if known or level else _NEW_BASIN
+        self._optima.append(answer.x)
+        return True

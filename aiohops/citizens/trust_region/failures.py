@@ -1,0 +1,51 @@
+"""A guess at the edge beyond which evaluations fail: the plane that best parts the points.
+
+    minimize  |(w, b)|   subject to  w.u + b >= |(u, 1)| at failures, <= -|(u, 1)| at good points
+
+with u in radii. That is the widest margin (Cortes and Vapnik, Machine Learning 20, 1995), measured
+as an angle, so that far points fix the tilt of the plane and near ones its position.
+
+Postcondition: the centre and all the good points that were used lie on the plane's near side.
+"""
+
+import numpy as np
+
+from aiohops.problem.arrays import Matrix, Vector, length, lengths
+from aiohops.problem.projection import least_distance
+
+# Fewer failures than this, in this many radii, are put down to chance.
+_LEAST_FAILURES, _NEAR = 3, 12.0
+# It goes by the nearest points, this many per variable; by fewer if the edge is curved.
+_POINTS = (40, 8)
+# Where steps may go to, as a share of the way from the centre to the plane.
+_DARING = 0.5
+
+
+def edge(good: Matrix, failed: Matrix, radius: float) -> tuple[Vector, float] | None:
+    """`normal @ u <= limit`, or None if failures lie among the good points, as random ones do."""
+    if np.count_nonzero(lengths(failed) < _NEAR * radius) < _LEAST_FAILURES:
+        return None
+    points = np.vstack([good, failed]) / radius
+    rows = np.column_stack([points, np.ones(len(points))])
+    rows *= (np.repeat([1, -1], [len(good), len(failed)]) / lengths(rows))[:, None]
+    order = np.argsort(lengths(points))
+    for count in _POINTS:
+        near = order[: count * rows.shape[1]]
+        if np.count_nonzero(near >= len(good)) < _LEAST_FAILURES:
+            break
+        if (plane := _widest_margin(rows[near])) is not None:
+            return plane[:-1] / length(plane[:-1]), -_DARING * radius * plane[-1] / length(
+                plane[:-1]
+            )
+    return None
+
+
+def _widest_margin(rows: Matrix) -> Vector | None:
+    """Few points bind, so it begins with the first, and adds those that a plane gets most wrong."""
+    used = np.arange(len(rows)) < 3 * rows.shape[1]
+    while found := least_distance(rows[used], -np.ones(np.count_nonzero(used))):
+        margins = np.where(used, np.inf, -rows @ found[0])
+        if margins.min() >= 1:
+            return found[0]
+        used[np.argsort(margins)[: rows.shape[1]]] = True
+    return None

@@ -1,0 +1,131 @@
+"""The model search with integer variables.
+
+A first descent takes steps that are rounded to whole values. When those no longer move the
+integers, they are held, and each neighbouring assignment gets a short descent of its own in the
+continuous variables, until none is better. That is the extended poll of Audet and Dennis, SIAM J.
+Optim. 11 (2001).
+"""
+
+from collections.abc import Iterator
+from itertools import combinations, islice
+
+import numpy as np
+
+from aiohops.citizens.local.frame import Frame
+from aiohops.citizens.trust_region.descent import Descent, ModelTrial
+from aiohops.citizens.trust_region.samples import Sample
+from aiohops.citizens.trust_region.search import ModelSearch
+from aiohops.problem.arrays import Vector, length
+from aiohops.problem.lattice import fix
+from aiohops.problem.problem import Problem
+
+# Neighbours get three turns in four once the leader expects less than this share of all progress.
+_SLOW = 1e-4
+# One is dropped if this many times its expected gain would not catch up, or after so many
+# evaluations per variable.
+_OPTIMISM, _PATIENCE = 3.0, 25
+# Beside all single moves, try this many combined ones for each integer, the shortest first.
+_COMBINED, _MAX_PAIRS = 2, 500
+
+
+class LatticeSearch(ModelSearch):
+    def __init__(self, problem: Problem, rng: np.random.Generator, tol: float | None) -> None:
+        super().__init__(problem, rng, tol)
+        self._whole = self._first.frame.whole
+        self._rivals: list[Descent] = []
+        self._tried: set[bytes] = set()
+        self._starts: Iterator[Vector] | None = self._neighbours()
+        """None once all the leader's neighbours have been tried."""
+        self._turn = 0
+
+    @property
+    def _finished(self) -> bool:
+        lost = self._leader.centre is None
+        return self._leader.done and (lost or not (self._starts or self._rivals))
+
+    def _next_trial(self) -> ModelTrial | None:
+        if (first := self._first) is self._leader:
+            if (trial := first.ask()) or not (first.done and first.centre):
+                return trial
+            self._lead(self._holding(first.x, first.radius.size / 2))
+        leader, self._turn = self._leader, self._turn + 1
+        others = sum(len(rival.pending) for rival in self._rivals)
+        slow = leader.feasible and leader.expected_gain < _SLOW * self._trouble.progress
+        its_turn = len(leader.pending) < others or not (slow and self._turn % 4)
+        return (leader.ask() if its_turn else None) or self._ask_rivals() or leader.ask()
+
+    def _ask_rivals(self) -> ModelTrial | None:
+        while True:
+            for rival in list(self._rivals):
+                if len(rival.pending) <= rival.frame.d and (trial := rival.ask()):
+                    return trial
+                if rival.done:
+                    self._review(rival)
+            if self._starts is None or (start := next(self._starts, None)) is None:
+                self._starts = None
+                return None
+            self._rivals.append(self._holding(start))
+
+    def _holding(self, x: Vector, radius: float = 0.0) -> Descent:
+        """A descent from x that holds its integers."""
+        first = self._first
+        self._tried.add(self._assignment(x))
+        frame = Frame.within(self._problem.fixing(self._whole, x), first.frame.inverse)
+        radius = radius or length(first.frame.offsets(self._leader.x, x)) / 5
+        return Descent(frame, radius, self._samples, first.rng, first.tolerance, self._leader)
+
+    def _assignment(self, x: Vector) -> bytes:
+        return (x[self._whole] + 0.0).tobytes()
+
+    def _lead(self, descent: Descent) -> None:
+        self._leader, self._starts = descent, self._neighbours()
+
+    def _review(self, descent: Descent) -> None:
+        leader, d = self._leader, descent.frame.d
+        if descent not in self._rivals:
+            return
+        if descent.centre is not None and self._overtakes(descent.centre):
+            self._rivals.remove(descent)
+            self._rivals[:0] = [leader] * bool(leader.pending and not leader.done)
+            self._lead(descent)
+        elif descent.done or descent.told > _PATIENCE * (d + 1):
+            self._rivals.remove(descent)
+        elif leader.centre and leader.feasible and descent.centre and descent.told >= d + 3:
+            at_best = descent.merit(descent.centre.y) - _OPTIMISM * descent.expected_gain
+            if at_best >= leader.centre.y[0]:
+                self._rivals.remove(descent)
+
+    def _follow(self, sample: Sample) -> None:
+        if self._leader.frame.problem.objection(sample.x):
+            self._lead(self._holding(sample.x))
+        self._leader.follow(sample)
+
+    def _neighbours(self) -> Iterator[Vector]:
+        """Feasible points at which one integer has moved by one, and then a few at which two have.
+
+        The continuous variables follow along the valley that the frame has learnt.
+        """
+        x, whole, region, frame = (
+            self._leader.x,
+            self._whole,
+            self._problem.region,
+            self._first.frame,
+        )
+        axes, rng = np.eye(int(whole.sum())), self._first.rng
+        pairs = islice(combinations(rng.permutation(axes), 2), _MAX_PAIRS)
+        diagonals = [s * (a + b * other) for a, b in pairs for other in (1, -1) for s in (1, -1)]
+        lift, combined = np.linalg.pinv(frame.basis[whole]), _COMBINED * len(axes)
+        diagonals.sort(key=lambda move: length(lift @ move))
+        for move in [*axes, *-axes, *diagonals]:
+            aim, single = x + frame.basis @ lift @ move, np.abs(move).sum() == 1
+            aim[whole] = x[whole] + move
+            new = (
+                self._assignment(aim) not in self._tried and (region.clip(aim) == aim)[whole].all()
+            )
+            if (
+                new
+                and (single or combined)
+                and (start := fix(region, whole, aim).project(aim)) is not None
+            ):
+                combined -= not single
+                yield start

@@ -1,0 +1,144 @@
+"""The models round one centre, and the points that they suggest."""
+
+import numpy as np
+from numpy.random import Generator
+
+from aiohops.citizens.local.frame import Frame
+from aiohops.citizens.trust_region import geometry
+from aiohops.citizens.trust_region.failures import edge
+from aiohops.citizens.trust_region.merit import Merit
+from aiohops.citizens.trust_region.model import Model, points_wanted
+from aiohops.citizens.trust_region.samples import Sample, Samples
+from aiohops.citizens.trust_region.shape import reshaped
+from aiohops.citizens.trust_region.subproblem import Step, StepProblem
+from aiohops.problem.arrays import Mask, Matrix, Vector, length, lengths
+
+# Noise is averaged over this many times the usual points, but in many variables not over more.
+_AVERAGED, _MAX_AVERAGED = 3, 100
+# The widest, in scaled units, that the trust region grows in search of a signal.
+_WIDEST = 3.0
+
+
+def in_slice(samples: Samples, frame: Frame) -> Mask:
+    """Which points agree with the frame in its fixed variables."""
+    fixed = ~frame.region.free
+    agree: Mask = np.all(samples.points[:, fixed] == frame.region.lower[fixed], axis=1)
+    return agree
+
+
+class Neighbourhood:
+    """It is made anew whenever the samples or the centre change."""
+
+    def __init__(
+        self,
+        samples: Samples,
+        frame: Frame,
+        centre: Sample,
+        merit: Merit,
+        averaging: float | None,
+        previous: "Neighbourhood | None",
+    ) -> None:
+        """`averaging` is the radius to average noise over, or None if there is no noise."""
+        self.frame, self.centre, self.version = frame, centre, samples.version
+        self._samples, self._merit = samples, merit
+        count = points_wanted(frame.d)
+        count = min(_AVERAGED * count, max(count, _MAX_AVERAGED)) if averaging else count
+        others = in_slice(samples, frame) & ~samples.matches(samples.points, centre.x)
+        self._good = frame.offsets(centre.x, np.vstack([centre.x, samples.points[others]]))
+        nearest = np.argsort(lengths(self._good[1:]))[: count - 1]
+        self._rows = np.flatnonzero(others)[nearest]
+        self.values = np.vstack([centre.y, samples.values[self._rows]])
+        offsets, curvature = self._good[np.append(0, nearest + 1)], None
+        # Where the points cannot determine a quadratic, the last curvature stands for the rest.
+        if previous and len(centre.y) == 1 and count < min(len(self._good), (frame.d + 2) ** 2 / 2):
+            change = previous.frame.inverse @ frame.basis
+            curvature = change.T @ previous._curvature @ change
+            curvature /= np.abs(curvature).max() + 1e-300
+        earlier = previous.model if previous else None
+        self.model: Model = Model(offsets, self.values, frame.axes, averaging, earlier, curvature)
+        kept = curvature if self.model.noise else None  # or else it would come to fit the noise
+        self._curvature: Matrix = self.model.hessians[0] if kept is None else kept
+        self.at_edge = False
+        """Whether a step was held back from where evaluations fail."""
+        self._edge: tuple[Vector, float] | None = None
+        self._failures = frame.offsets(centre.x, samples.failures)
+        self._steps: dict[float, Step] = {}
+
+    def sample(self, row: int) -> Sample:
+        return self._samples[self._rows[row - 1]] if row else self.centre
+
+    def lowest_by_model(self, radius: float, allowance: float) -> Sample | None:
+        """A point nearby that is truly lower than the centre, though its value may be higher."""
+        row = int(self.model.objective(self.model.offsets).argmin()) if allowance else 0
+        near = length(self.model.offsets[row]) <= radius
+        plausible = self.values[row, 0] < self.centre.y[0] + allowance
+        allowed = row and near and plausible and self._samples.allows(self.sample(row))
+        return self.sample(row) if allowed else None
+
+    def step(self, radius: float) -> Step:
+        for wider, step in self._steps.items():  # a step that ends well inside needs no second look
+            if wider > radius > 2 * length(step.u) and not self.at_edge:
+                return step
+        if radius not in self._steps:
+            step = self._problem(np.zeros(self.frame.d), radius * np.eye(self.frame.d)).solve()
+            self._steps[radius] = self._rounded(step, radius) if self.frame.whole.any() else step
+            if self._edge is not None:
+                self.at_edge |= bool(self._edge[0] @ step.u > self._edge[1] - 1e-3 * radius)
+        return self._steps[radius]
+
+    def _weights(self) -> Vector:
+        """Those of the merit function, in the units of the constraints' models."""
+        return self.model.units[1:] * (1 if self._merit.weights is None else self._merit.weights)
+
+    def _problem(self, origin: Vector, basis: Matrix) -> StepProblem:
+        radius = length(origin) + length(basis[:, 0])
+        rows, limits = self.frame.faces(self.centre.x, radius)
+        if len(self._failures) and (plane := edge(self._good, self._failures, radius)):
+            rows, limits = np.vstack([rows, plane[0]]), np.append(limits, plane[1])
+            self._edge = plane
+        weights = self._weights()
+        equality = np.arange(len(weights)) >= self._samples.inequalities
+        return StepProblem(self.model, origin, basis, (rows, limits), equality, weights)
+
+    def _rounded(self, step: Step, radius: float) -> Step:
+        """Round the integers, and let the other variables make up for that."""
+        if (x := self.frame.point(self.centre.x, step.u)) is None:
+            return step
+        u, others = self.frame.offsets(self.centre.x, x), self.frame.continuous
+        if not others.size:
+            return step._replace(u=u)
+        origin = u - others @ (others.T @ u)
+        rows, limits = self.frame.faces(self.centre.x, length(origin))
+        origin = u if (rows @ origin > limits + 1e-12).any() else origin
+        used = length(origin)
+        room = max(max(radius**2 - used**2, 0.0) ** 0.5, radius / 2, used / 2)
+        return self._problem(origin, room * others).solve()
+
+    def least_known(
+        self, around: Vector, radius: float, pending: Matrix, rng: Generator, least: int = 1
+    ) -> tuple[Matrix, float]:
+        """Where the models know least, given the pending offsets, and how uncertain they are."""
+        places = geometry.candidates(self.model, self.frame, self.centre.x, around, radius, rng)
+        return geometry.least_known(self.model, places, pending, self._failures, radius, least)
+
+    def variation(self, radius: float) -> float:
+        """About how much the objective changes within a radius."""
+        slope, curvatures = length(self.model.gradients[0]), self.model.hessians[0].ravel()
+        curvature = length(curvatures) / self.frame.d**0.5
+        return float(self.model.rates[0] * radius * (slope + curvature * radius / 2))
+
+    def can_widen(self, radius: float) -> bool:
+        widest = _WIDEST * np.maximum(self.frame.region.scaling, np.abs(self.centre.x))
+        return bool((radius * self.frame.extents < widest).all())
+
+    def next_frame(self, radius: float, weight: float) -> Frame:
+        """One that suits the Lagrangian or, far from the constraints, their violation."""
+        model = self.model
+        if len(self.values) <= self.frame.d + 2 or not self._steps:
+            return self.frame
+        step = next(iter(self._steps.values()))
+        shares, slope = np.append(1.0, -step.multipliers), length(model.gradients[0])
+        if step.shortfall.any():
+            shares = np.append(0.0, step.shortfall * self._weights() ** 2)
+            slope = float(np.abs(shares) @ lengths(model.gradients))
+        return reshaped(self.frame, model.hessians.T @ shares, slope, radius, weight)

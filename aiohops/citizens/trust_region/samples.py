@@ -1,0 +1,124 @@
+"""The evaluated points that models are fitted to."""
+
+from collections.abc import Callable
+from itertools import compress
+from typing import NamedTuple
+
+import numpy as np
+
+from aiohops.citizens.local.stand_ins import outputs, stand_ins
+from aiohops.problem.arrays import Mask, Matrix, Vector
+from aiohops.problem.evaluation import Evaluation, Outcome
+from aiohops.problem.problem import Problem
+
+# Just above the resolution of the cache, so that a point which is new here is new there.
+_SAME, _SAME_NEAR_ZERO = 2e-14, 1e-15
+
+
+class Sample(NamedTuple):
+    x: Vector
+    y: Vector
+    """The cost, then the inequalities, then the equalities."""
+    point: Evaluation
+
+
+class Samples:
+    """Their number is bounded, so that the cost of a step does not grow with the history."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.points: Matrix = np.empty((0, problem.n))
+        self.values: Matrix = np.empty((0, 0))
+        self.failures: Matrix = np.empty((0, problem.n))
+        self.inequalities = self.version = 0
+        self._problem, self._samples = problem, list[Sample]()
+        self._under_way: set[bytes] = set()
+        self._capacity = 1000 + 10 * problem.n
+        self._floor = _SAME_NEAR_ZERO * problem.region.scaling
+        self._stand_ins: set[tuple[int, float]] = set()
+
+    def __getitem__(self, row: int) -> Sample:
+        return self._samples[row]
+
+    def add(self, point: Evaluation, keep: bool = True) -> Sample | None:
+        """Return a point as a sample, unless it is a failure to the models."""
+        self.version += 1
+        self._under_way.discard(point.x.tobytes())
+        if point.cost == np.inf or not self._stand_ins.isdisjoint(enumerate(y := outputs(point))):
+            if point.cost < np.inf or not (point.ok or point.outcome is Outcome.CANCELLED):
+                self.failures = np.vstack([self.failures[-self._capacity :], point.x])
+            return None
+        if known := self.find(point.x):
+            return known
+        if not keep:
+            return Sample(point.x, y, point)
+        self.inequalities = len(point.values.ineq)
+        self.points = np.vstack([self.points, point.x])
+        self.values = np.vstack([self.values.reshape(-1, len(y)), y])
+        self._samples.append(sample := Sample(point.x, y, point._replace(trial=None)))
+        return sample if self._drop_stand_ins() else None
+
+    def _drop_stand_ins(self) -> bool:
+        """Return whether the newest sample is left. A huge slack only means "far inside"."""
+        if not (huge := stand_ins(self.values)).any():
+            return True
+        for column in range(1, 1 + self.inequalities):
+            inside = huge[:, column] & (self.values[:, column] > 0)
+            self.values[inside, column] = np.abs(self.values[~huge[:, column], column]).max()
+            huge[inside, column] = False
+        self._stand_ins |= {(int(j), self.values[i, j]) for i, j in np.argwhere(huge)}
+        failed = np.asarray(huge.any(axis=1))
+        self.failures = np.vstack([self.failures, self.points[failed]])
+        self._keep(~failed)
+        return not failed[-1]
+
+    def _keep(self, rows: Mask) -> None:
+        self.points, self.values = self.points[rows], self.values[rows]
+        self._samples = list(compress(self._samples, rows))
+
+    def matches(self, points: Matrix, x: Vector) -> Mask:
+        tolerance = _SAME * np.abs(x) + self._floor
+        same: Mask = np.abs(points[:, 0] - x[0]) <= tolerance[0]
+        if same.any():
+            same[same] = (np.abs(points[same] - x) <= tolerance).all(axis=1)
+        return same
+
+    def has_failed(self, x: Vector) -> bool:
+        return bool(self.matches(self.failures, x).any())
+
+    def awaits(self, x: Vector) -> bool:
+        return x.tobytes() in self._under_way
+
+    def claim(self, x: Vector) -> bool:
+        """Note that x is about to be tried, unless it has been. Return whether it is new."""
+        if self.awaits(x) or self.find(x) or self.has_failed(x):
+            return False
+        self._under_way.add(x.tobytes())
+        return True
+
+    def find(self, x: Vector) -> Sample | None:
+        rows = np.flatnonzero(self.matches(self.points, x))
+        return self[rows[0]] if len(rows) else None
+
+    def allows(self, sample: Sample) -> bool:
+        """Another citizen's point may lie outside this problem, or between its integers."""
+        return self._problem.is_whole(sample.x) and not self._problem.objection(sample.x)
+
+    def lowest_feasible(self, merit: Callable[[Vector], float]) -> Sample | None:
+        feasible = [each for each in self._samples if self._problem.feasible(each.point)]
+        return next(filter(self.allows, sorted(feasible, key=lambda each: merit(each.y))), None)
+
+    def breaches(self, values: Matrix) -> Matrix:
+        """The signed violation of each constraint, for one row of values or several."""
+        breaches = values[..., 1:].copy()
+        breaches[..., : self.inequalities] = np.minimum(breaches[..., : self.inequalities], 0)
+        return breaches
+
+    @property
+    def full(self) -> bool:
+        return len(self.points) > self._capacity
+
+    def trim(self, distances: Vector) -> None:
+        """Keep the newest points, and those nearest to where the search is."""
+        kept = np.arange(len(self.points)) >= len(self.points) - self._capacity // 3
+        kept[np.argsort(distances)[: self._capacity // 2]] = True
+        self._keep(kept)

@@ -1,0 +1,187 @@
+"""The default team on simulators as they are: no success may be false."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy.optimize import LinearConstraint
+
+from aiohops import Status, Values
+from aiohops.citizens import Auto, Poll, TrustRegion
+from tests.citizens.drawn import Drawn
+from tests.citizens.runs import bowl, path, run
+
+WORKERS = pytest.mark.parametrize("workers", [1, 8])
+# A few of many variables; the rest are small, to be quick. The benchmark has 1,000 of all sizes.
+LARGE = [seed for seed in range(2000, 4000) if Drawn(seed).n > 45 and len(Drawn(seed).traits) < 5]
+
+
+def attempt(drawn, budget, **options):
+    limits = {"bounds": drawn.bounds, "constraints": drawn.rows, "max_evals": budget}
+    return run(Auto(), drawn, drawn.x0, **limits, **options)
+
+
+@pytest.mark.parametrize("first", range(5000, 5060, 10))
+def test_no_success_is_false_on_drawn_problems_and_most_are_solved(first):
+    solved = 0
+    for seed in range(first, first + 10):
+        drawn = Drawn(seed, most=8)
+        result = attempt(drawn, 100 * (drawn.n + 1), workers=1 + 4 * (seed % 5 == 0))
+        solved += (right := drawn.error(result.x) <= 1)
+        assert right or not result.success, (seed, drawn)
+    assert solved >= 9
+
+
+@pytest.mark.parametrize("seed", LARGE[:2])
+def test_nor_in_many_variables(seed):
+    drawn = Drawn(seed)
+    result = attempt(drawn, 8 * (drawn.n + 1))
+    assert drawn.error(result.x) < drawn.error(drawn.x0) / 5
+    assert drawn.error(result.x) <= 1 or not result.success
+
+
+@pytest.mark.parametrize("n", [5, 21, 40])
+@pytest.mark.parametrize("held_by", ["bound", "row"])
+def test_a_steep_slope_into_a_constraint_does_not_freeze_the_other_variables(n, held_by):
+    def fun(x):
+        return 1e4 * (x[0] + x[1]) + ((x[2:] - 2) ** 2).sum()
+
+    if held_by == "bound":
+        limits = {"bounds": [(0, 5)] * 2 + [(-5, 5)] * (n - 2)}
+    else:
+        limits = {"constraints": LinearConstraint(np.r_[1, 1, np.zeros(n - 2)], lb=0)}
+    result = run(Auto(), fun, np.r_[0, 0, np.ones(n - 2)], target=1e-8, max_evals=20 * n, **limits)
+    assert result.x[2:] == pytest.approx(2, abs=1e-3)
+
+
+@WORKERS
+@pytest.mark.parametrize(("line", "width"), [(656.3, 0.01), (589.0, 0.3), (2.4e9, 1e6)])
+def test_a_peak_far_from_zero_is_not_stepped_over(line, width, workers):
+    grid = line + width * np.linspace(-8, 8, 60)
+
+    def peak(height, centre, spread):
+        return height * np.exp(-0.5 * ((grid - centre) / spread) ** 2)
+
+    def misfit(x):
+        with np.errstate(all="ignore"):
+            return ((peak(*x) - peak(3, line, width)) ** 2).sum()
+
+    start = [4, line + 0.9 * width, 1.6 * width]
+    result = run(Auto(), misfit, start, workers=workers, max_evals=1500, target=1e-7)
+    assert result.status is Status.TARGET
+    assert abs(result.x[1] - line) < 1e-3 * width
+
+
+@WORKERS
+@pytest.mark.parametrize("rate", [1e-11, 1e-8, 1e-5])
+def test_a_tiny_rate_within_wide_bounds(rate, workers):
+    times = np.linspace(0.2, 3, 12) / rate
+
+    def misfit(x):
+        return ((x[1] * np.exp(-x[0] * times) - 0.6 * np.exp(-rate * times)) ** 2).sum()
+
+    result = run(Auto(), misfit, [1.3 * rate, 0.4], bounds=[(0, 0.1), (0, 1)], workers=workers)
+    assert result.success
+    assert result.x / [rate, 0.6] == pytest.approx(1, abs=1e-3)
+
+
+@pytest.mark.parametrize("stand_in", [1e10, 1e20, 9.99e30, 1.7e308])
+@pytest.mark.parametrize("place", ["objective", "constraint"])
+def test_a_huge_stand_in_costs_no_more_than_a_failure(stand_in, place):
+    def simulate(x, failure):
+        if x[0] + 0.2 * x[1] <= 3.3:
+            return Values(bowl(1, 5, -2)(x), ineq=40 - x @ x)
+        if failure is None:
+            return None
+        return Values(failure, ineq=1.0) if place == "objective" else Values(0.0, ineq=-failure)
+
+    plain, huge = (
+        run(Auto(), lambda x, failure=failure: simulate(x, failure), [3, 1, 1], target=1e-8)
+        for failure in (None, stand_in)
+    )
+    assert huge.x == pytest.approx([1, 5, -2], abs=1e-3)
+    assert huge.nfev < 2 * plain.nfev + 10
+
+
+def test_variables_that_failures_pin_leave_the_others_free():
+    def fun(x):
+        return None if np.abs(x[3:] - 7).max() > 1e-4 else bowl(0.2, 0.9, 0.4)(x[:3])
+
+    result = run(Auto(), fun, [0.5, 0.5, 0.5, 7, 7, 7], target=1e-8, max_evals=300)
+    assert result.x[:3] == pytest.approx([0.2, 0.9, 0.4], abs=1e-3)
+
+
+@pytest.mark.parametrize("integrality", [True, False])
+def test_a_constraint_that_only_counts_violations_is_crossed(integrality):
+    need = np.array([7, 2, 9])
+    options = {"bounds": [(0, 12)] * 3, "integrality": integrality, "max_evals": 1500}
+    result = run(Auto(), lambda x: Values(x.sum(), ineq=-(x < need).sum()), [1, 1, 1], **options)
+    assert result.violation == 0
+    assert result.x == pytest.approx(need, abs=1e-2) or not (result.success or integrality)
+
+
+@WORKERS
+@pytest.mark.parametrize(
+    "fun",
+    [lambda x: float(f"{5 + bowl(1, 2)(x):.2e}"), lambda x: max(bowl(1, 2)(x), 0.01)],
+    ids=["three digits", "flat bottom"],
+)
+def test_a_level_minimum_with_worse_all_round_is_a_success(fun, workers):
+    result = run(Auto(), fun, [4, -3], workers=workers)
+    assert result.status is Status.CONVERGED
+    assert bowl(1, 2)(result.x) <= 0.02
+
+
+def test_a_variable_without_effect_is_no_plateau():
+    assert run(Auto(), lambda x: (x[0] - 3) ** 2, [1, 1]).success
+
+
+@WORKERS
+@pytest.mark.parametrize(
+    ("fun", "advice"),
+    [
+        (lambda x: 4.2, "same in every direction"),
+        (lambda x: 1.0 if x.tolist() == [1, 2] else None, "fail in every direction"),
+    ],
+    ids=["plateau", "failures all round"],
+)
+def test_giving_up_comes_after_another_member_has_tried_and_says_what_to_try(fun, advice, workers):
+    result = run(Auto(), fun, [1, 2], workers=workers)
+    assert (result.status, result.success) == (Status.GAVE_UP, False)
+    assert advice in result.message
+    assert {"Auto/model", "Auto/poll", "Auto/population"} <= {p.citizen for p in result.history}
+
+
+@pytest.mark.parametrize("citizen", [Auto(), TrustRegion(), Poll()], ids=str)
+@WORKERS
+def test_convergence_means_that_every_feasible_direction_was_polled(citizen, workers):
+    def fun(x):
+        return bowl(1.3, -2.1, 0.7)(x) + math.sin(x[0] * x[2])
+
+    options = {"bounds": [(-5, 5), (-1, 5), (-5, 5)], "scaling": 1, "tol": 1e-4}
+    result = run(citizen, fun, [2, 2, 2], workers=workers, **options)
+    assert result.status is Status.CONVERGED
+    moves = path(result)[[point.ok for point in result.history]] - result.x
+    moves = moves[(np.count_nonzero(moves, axis=1) == 1) & (np.abs(moves).sum(axis=1) < 1.001e-4)]
+    polled = {tuple(np.sign(move).astype(int).tolist()) for move in moves}
+    assert polled == {(1, 0, 0), (-1, 0, 0), (0, 1, 0), (0, 0, 1), (0, 0, -1)}
+
+
+@pytest.mark.parametrize(
+    "limited",
+    [lambda f, slack: Values(f, ineq=slack), lambda f, slack: f if slack >= 0 else None],
+    ids=["constraint", "failures"],
+)
+def test_the_poll_sees_the_way_along_a_slanted_edge_that_no_axis_shows(limited):
+    def fun(x):
+        return limited(bowl(1, 1)(x), 1 - x[0] - x[1])
+
+    result = run(Poll(), fun, [0.875, 0.125], scaling=0.01, tol=1e-4, max_evals=3000)
+    assert result.x == pytest.approx([0.5, 0.5], abs=1e-2)
+
+
+def test_kinks_across_the_axes_do_not_pass_for_a_minimum():
+    turn = np.linalg.qr(np.random.default_rng(0).normal(size=(6, 6)))[0]
+    result = run(Auto(restarts=0), lambda x: np.abs(turn @ (x - 1)).sum(), np.zeros(6), tol=1e-5)
+    assert result.success
+    assert result.x == pytest.approx(1, abs=2e-3)

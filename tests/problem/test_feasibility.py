@@ -1,0 +1,89 @@
+"""Without a `feasibility_tol`, the units of a constraint do not decide what is feasible."""
+
+import math
+import pickle
+
+import numpy as np
+import pytest
+
+from aiohops import Status, Values, load_history, solve_file
+from aiohops.citizens import NLC, Auto
+from tests.citizens.runs import run
+from tests.engine.scripted import asking
+from tests.parameter_files import params
+
+UNITS = [1e-12, 1e-9, 1e-4, 1.0, 1e4, 1e9, 1e12]
+
+
+def circle(kind, unit):
+    return lambda x: Values(x.sum(), **{kind: unit * (2 - x @ x)})
+
+
+@pytest.mark.parametrize("unit", UNITS)
+@pytest.mark.parametrize("kind", ["eq", "ineq"])
+def test_the_answer_is_the_same_in_any_units(kind, unit):
+    result = run(Auto(restarts=0), circle(kind, unit), [2, 0.5], max_evals=500)
+    assert result.status is Status.CONVERGED
+    assert result.x == pytest.approx([-1, -1], abs=1e-4)
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e9])
+def test_each_constraint_has_its_own_tolerance(unit):
+    def both(x):
+        return Values(x.sum(), ineq=unit * (2 - x @ x), eq=(x[0] - 2 * x[1]) / unit)
+
+    result = run(Auto(restarts=0), both, [2, 0.5], max_evals=800)
+    assert result.success
+    assert result.x == pytest.approx(-math.sqrt(0.4) * np.array([2, 1]), abs=1e-4)
+
+
+def test_a_tolerance_that_is_given_is_taken_as_it_is():
+    def best(**tolerance):
+        return run(asking([0, 0], [1, 1], [-3, -3]), circle("ineq", 1e-9), [0, 0], **tolerance).fun
+
+    assert best(feasibility_tol=1e-7) == -6
+    assert best() == 0
+
+
+@pytest.mark.parametrize("citizen", [Auto(), NLC()], ids=str)
+def test_ordinary_units_keep_the_usual_tolerance(citizen):
+    result = run(citizen, circle("eq", 1), [2, 0.5])
+    assert result.success
+    assert result.history._problem.tolerances.limits == (1e-7,)
+
+
+def test_a_violation_in_small_units_does_not_pass_for_reaching_the_target():
+    result = run(Auto(), circle("ineq", 1e-9), [-3, -3], target=-1.9)
+    assert result.status is Status.TARGET
+    assert result.x @ result.x <= 2 + 1e-5
+
+
+def test_a_constraint_that_is_steep_far_away_is_not_let_off():
+    def steep(x):
+        return Values(x.sum(), ineq=math.exp(2) - math.exp(min(x @ x, 700)))
+
+    assert run(Auto(), steep, [-4, -4]).x == pytest.approx([-1, -1], abs=1e-4)
+
+
+def test_what_was_learnt_is_saved_with_the_history_and_learnt_again_from_a_cache(tmp_path):
+    options = {"x0": [2, 0.5], "cache": tmp_path / "cache"}
+    result = run(Auto(restarts=0), circle("ineq", 1e-9), **options)
+    result.save_history(tmp_path / "history")
+    table = result.history.to_dict()
+    assert not table["feasible"][table["ineq[0]"] < -1e-13].any()
+    for history in load_history(tmp_path / "history"), pickle.loads(pickle.dumps(result)).history:
+        assert (history.to_dict()["feasible"] == table["feasible"]).all()
+    assert run(Auto(), pytest.fail, max_evals=0, **options).x == pytest.approx([-1, -1], abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("line", "stated"), [("", False), ('"Nonlinear Active Tolerance" double 1e-7', True)]
+)
+async def test_auto_learns_the_tolerance_unless_the_file_states_it(line, stated, tmp_path):
+    problem = f'"Number Nonlinear Ineqs" int 1\n"Initial X" vector 2 2 0.5\n{line}'
+    path = params(problem, citizen='"Type" string "Auto"', path=tmp_path / "params.txt")
+    result = await solve_file(path, fun=circle("ineq", 1e-9), bounds=[(-3, 3)] * 2)
+    table = result.history.to_dict()
+    outside = table["ineq[0]"] < -1e-10
+    assert outside.any()
+    assert set(table["feasible"][outside]) == {stated}
