@@ -85,6 +85,10 @@ class Evaluation(NamedTuple):
     def eq(self) -> Vector:
         return np.array(self.values.eq)
 
+    @property
+    def residuals(self) -> Vector | None:
+        return self.values.residuals
+
     # A tuple would compare its arrays element by element, which has no single answer.
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Evaluation) and self._identity() == other._identity()

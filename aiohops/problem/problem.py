@@ -36,6 +36,12 @@ class Problem:
     """The scaled step with which a citizen begins, unless it sets its own."""
     scaling_given: bool = False
     """Whether the scaling is the user's own, rather than a guess."""
+    noisy: bool = False
+    """Whether the same point gives different values."""
+    multimodal: bool = False
+    """Whether there are many minima, so that the whole budget should be spent."""
+    choices: tuple[int, ...] = ()
+    """The variables whose whole values have no order."""
     tolerances: ConstraintTolerances | None = None
     """Takes the place of `feasibility_tol` where the user gave none."""
     steps: Matrix | None = None
@@ -51,6 +57,11 @@ class Problem:
     def integer(self) -> Mask:
         """The variables that are whole in the answer."""
         return np.array([kind != "C" for kind in self.kinds])
+
+    @cached_property
+    def unordered(self) -> Mask:
+        """Which variables are choices: always whole, and with no value nearer to another."""
+        return np.isin(np.arange(self.n), self.choices)
 
     @cached_property
     def ordinal(self) -> Mask:

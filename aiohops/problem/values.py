@@ -2,11 +2,14 @@
 
 import math
 import reprlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+from aiohops.problem.arrays import Vector, frozen
 
 
 class Counts(NamedTuple):
@@ -25,21 +28,37 @@ class Values:
     """The objectives and nonlinear constraints at a point, each a number or a sequence.
 
     The point is feasible where `ineq >= 0` and `eq == 0`. Leave `f` out to seek feasibility alone.
+    For a data fit give `residuals` in place of `f`, which is then their sum of squares.
     """
 
     f: tuple[float, ...]
     ineq: tuple[float, ...]
     eq: tuple[float, ...]
+    residuals: Vector | None = field(compare=False, repr=False)
 
     def __init__(
         self,
         f: ArrayLike | None = None,
         ineq: ArrayLike | None = None,
         eq: ArrayLike | None = None,
+        *,
+        residuals: ArrayLike | None = None,
     ) -> None:
+        if residuals is not None:
+            if f is not None:
+                raise TypeError("give either f or residuals: the objective is their sum of squares")
+            residuals = frozen(unmasked(residuals).ravel())
+            with np.errstate(over="ignore", invalid="ignore"):
+                f = float(residuals @ residuals)
+        object.__setattr__(self, "residuals", residuals)
         object.__setattr__(self, "f", _floats(f))
         object.__setattr__(self, "ineq", _floats(ineq))
         object.__setattr__(self, "eq", _floats(eq))
+
+    def __setstate__(self, state: list[Any]) -> None:
+        """Pickles of release 0.1.0 hold only the first three members."""
+        for name, value in zip_longest(self.__slots__, state):
+            object.__setattr__(self, name, value)
 
     @property
     def counts(self) -> Counts:
