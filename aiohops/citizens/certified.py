@@ -37,7 +37,7 @@ class CertifiedSearch(Citizen):
 
     async def run(self, port: Port) -> None:
         problem, advice = port.problem, ""
-        tolerance, milestone, handovers = Tolerance(problem, self.step_tolerance), None, 0
+        tolerance, last_progress, handovers = Tolerance(problem, self.step_tolerance), None, 0
         while handovers < HANDOVERS:
             answer, steps, _, advice = await drive(partial(self._search, problem, port.rng), port)
             if answer is None or not self.certify:
@@ -49,7 +49,7 @@ class CertifiedSearch(Citizen):
                 break
             assert poll.answer is not None
             problem, handovers = port.problem.continuing(poll.answer.x, poll.steps), handovers + 1
-            if tolerance.is_progress(poll.answer, milestone):
-                milestone, handovers = poll.answer, 0
+            if tolerance.is_progress(poll.answer, last_progress):
+                last_progress, handovers = poll.answer, 0
         if advice:
             port.give_up(advice)

@@ -13,7 +13,7 @@ import numpy as np
 from aiohops.citizens.certified import CertifiedSearch
 from aiohops.citizens.local.driver import Search, Standing
 from aiohops.citizens.local.frame import Frame
-from aiohops.citizens.local.scales import FAR, Tolerance, sizes
+from aiohops.citizens.local.scales import PROGRESS, Tolerance, sizes
 from aiohops.engine.port import Port
 from aiohops.problem.arrays import Vector, length
 from aiohops.problem.evaluation import Evaluation, Trial
@@ -123,7 +123,7 @@ class Evolution:
         self._steps = self._frame.basis * spread
         # Unless it has found something, it need only come back to where it began.
         progress = self._tolerance.is_progress(self._best, self._first)
-        small = self._tolerance.count(points[0].x, widths) < (1 if progress else FAR)
+        small = self._tolerance.multiples(points[0].x, widths) < (1 if progress else PROGRESS)
         self._done = level or small or self._stagnant > self._patience
         return None
 

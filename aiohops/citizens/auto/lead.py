@@ -2,16 +2,17 @@
 
     after            if                                       comes
     model search     it converged                             poll
-                     it gave up                               population
-    population       it made progress                         model search
+                     it gave up                               population, or else poll
+    population       it made progress, or has had a long      model search
+                     turn and made some
                      it did not                               poll
     poll             it found nothing better                  the end: converged
-                     it kept finding better points            model search
-                     it gave up, on a plateau or in failures  population
+                     it kept finding better points            model search, up to ten times
+                     it gave up for good                      population, or else the end: gave up
     anything         another member made progress             model search
 
-Progress is a better point more than 100 tolerances away. The population has one turn, and the
-poll may hand back ten times, between one progress and the next. After that the team gives up.
+Progress is a better point more than 100 tolerances away. Between one progress and the next the
+population has only one turn: "or else" is what comes if it has had it.
 """
 
 import math
@@ -32,7 +33,7 @@ _USEFUL_WORKERS = 4
 # A population that makes progress hands back after this many evaluations per variable, and after
 # twice as many the next time: the models may have been only briefly out of their depth.
 _TURN = 30
-# The lead is gaining if its last evaluations, this many per variable, made this share of all gains.
+# The lead is gaining if its last 4 (d + 1) evaluations gave over 1e-5 of the total improvement.
 _LATELY, _MATTERS = 4, 1e-5
 
 
@@ -50,9 +51,9 @@ class Lead:
         """The point that the member was given."""
         self._seen: Evaluation | None = None
         """The best that any member has had to work on."""
-        self._milestone: Evaluation | None = None
+        self._last_progress: Evaluation | None = None
         self._handovers, self._population_tried = 0, False
-        self._d = len(port.problem.region.tangents)
+        self._d = len(port.problem.region.tangents)  # the free dimensions
         self._costs: deque[float] = deque(maxlen=_LATELY * (self._d + 1))
         self._population_turn = _TURN * (self._d + 1)
         self._highest, self._steps = -math.inf, port.problem.steps
@@ -104,8 +105,8 @@ class Lead:
         role, member, given = self._role, self.member, self._given
         gained = self._port.problem.better(member.answer, given)
         answer, steps = member.answer if gained or role == "model" else given, member.steps
-        if self._tolerance.is_progress(self._best, self._milestone):
-            self._milestone, self._handovers, self._population_tried = self._best, 0, False
+        if self._tolerance.is_progress(self._best, self._last_progress):
+            self._last_progress, self._handovers, self._population_tried = self._best, 0, False
         if role == "population":
             self._population_tried = True
             if self._tolerance.is_progress(answer, given):

@@ -8,7 +8,7 @@ from aiohops.problem.problem import Problem
 
 ROUNDING = 1e-14
 """Values that differ by less than this share are equal but for floating point."""
-FAR = 100.0
+PROGRESS = 100.0
 """A move of this many tolerances changes more than the last digits."""
 # A bounded variable that starts near zero is given this share of its range, at most its scale.
 _RANGE_SHARE = 0.25
@@ -69,7 +69,7 @@ class Tolerance:
     def finest(self, x: Vector) -> Vector:
         return _RESOLUTION_OF_X * np.abs(x) + _RESOLUTION_OF_SCALING * self._problem.region.scaling
 
-    def count(self, x: Vector, widths: Vector) -> float:
+    def multiples(self, x: Vector, widths: Vector) -> float:
         """How many tolerances wide a region round x is, in the variable where it is widest."""
         return float((np.abs(widths) / self.at(x)).max())
 
@@ -81,4 +81,4 @@ class Tolerance:
             return True
         ranks = zip(self._problem.rank(point), self._problem.rank(since), strict=False)
         lower = any(new < old - ROUNDING * abs(old) for new, old in ranks)
-        return lower and self.count(point.x, point.x - since.x) > FAR
+        return lower and self.multiples(point.x, point.x - since.x) > PROGRESS

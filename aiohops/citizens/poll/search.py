@@ -2,9 +2,9 @@
 
     a step is better                   go on that way while that gains, and poll again there
     none is, and the steps are long    shorten them, and poll again
-    none is, at the final tolerance    converged; or give up, if none was worse either
+    none is, at the final tolerance    converged, unless `_doubts` gives a reason to give up
 
-A step that changes nothing is lengthened until it does, so rounded output is no obstacle. This is
+A final step that changes nothing is lengthened, so rounded output is no obstacle. This is
 generating set search (manual, section 3.3; Kolda, Lewis and Torczon, SIAM Review 45, 2003).
 """
 
@@ -16,7 +16,7 @@ import numpy as np
 
 from aiohops.citizens.local.driver import Standing
 from aiohops.citizens.local.frame import Frame
-from aiohops.citizens.local.scales import FAR, ROUNDING, Tolerance, origin, sizes
+from aiohops.citizens.local.scales import PROGRESS, ROUNDING, Tolerance, origin, sizes
 from aiohops.citizens.local.stand_ins import outputs, stand_ins
 from aiohops.citizens.poll.directions import PollDirections
 from aiohops.citizens.poll.line import Change, Line
@@ -93,19 +93,22 @@ class PollSearch:
         frame, tolerance, successes = self._frame, self._tolerance, 0
         (centre,) = yield [self._problem.start]
         # The multiple of the final tolerance. Another search has already tried the longer steps.
-        size = tolerance.count(centre.x, frame.extents) if self._problem.steps is None else 1.0
+        size = tolerance.multiples(centre.x, frame.extents) if self._problem.steps is None else 1.0
         while successes != self._polls:
             if (heard := self._heard) and heard.violation <= centre.violation:
                 centre = min(centre, heard, key=self._problem.rank)
             self._standing = self._standing._replace(answer=centre if centre.ok else None)
-            unit = 1 / (tolerance.count(centre.x, frame.extents) or 1.0)
+            unit = 1 / (tolerance.multiples(centre.x, frame.extents) or 1.0)
             steps = np.maximum(max(size, 1.0) * unit * frame.extents, tolerance.finest(centre.x))
             directions = PollDirections(self._problem, centre, steps)
-            lines = [*self._lines(directions, directions.first(), size <= 1), *self._whole(centre)]
+            lines = [
+                *self._lines(directions, directions.first(), size <= 1),
+                *self._integer_lines(centre),
+            ]
             if better := (yield from self._poll(centre, directions, lines)):
                 moved = better.x - centre.x
-                size = min(tolerance.count(better.x, moved * ~frame.whole), _EXPANSION * size)
-                carried = frame.basis * max(length(frame.inverse @ moved), FAR * unit)
+                size = min(tolerance.multiples(better.x, moved * ~frame.whole), _EXPANSION * size)
+                carried = frame.basis * max(length(frame.inverse @ moved), PROGRESS * unit)
                 centre, successes = better, successes + 1
                 self._standing = Standing(centre, carried, False)
             elif size > 1:
@@ -148,7 +151,7 @@ class PollSearch:
             if reach := min(directions.reach(direction), farthest):
                 yield Line(move, reach)
 
-    def _whole(self, centre: Evaluation) -> Iterator[Line]:
+    def _integer_lines(self, centre: Evaluation) -> Iterator[Line]:
         region = self._problem.region
         for index in np.flatnonzero(self._frame.whole).tolist():
             for sign, bound in (1, region.upper[index]), (-1, region.lower[index]):
@@ -227,6 +230,7 @@ def _doubts(lines: list[Line]) -> str:
         line.change in (Change.WORSE, Change.BARELY_WORSE, Change.BETTER) for line in lines
     ):
         return FAILURES if len(failed) == len(lines) else PLATEAU
+    # Worse only after a longer step: the digits are too few to show a slope.
     blurred = [line for line in lines if line.change is Change.WORSE and line.lengthened]
     return (
         EDGE if any((one.move == -other.move).all() for one in failed for other in blurred) else ""

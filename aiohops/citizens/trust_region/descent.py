@@ -102,7 +102,7 @@ class Descent:
     @property
     def _width(self) -> float:
         """The size of the trust region, in tolerances."""
-        return self.tolerance.count(self.x, self.radius.size * self.frame.extents)
+        return self.tolerance.multiples(self.x, self.radius.size * self.frame.extents)
 
     def _on(self, event: Event | None) -> None:
         self.phase = TRANSITIONS[self.phase].get(event, self.phase) if event else self.phase

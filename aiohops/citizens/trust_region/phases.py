@@ -3,8 +3,8 @@
 A step can fail because it was too long, or because the points were badly placed. Shortening it in
 the second case would end the search early. So there are two radii, as in Powell's UOBYQA (Math.
 Program. 92, 2002): `size` follows each step, but never falls below `floor`, and the floor falls
-only once the points have been checked. CRITICAL is the criticality step of Conn, Scheinberg and
-Vicente, Introduction to Derivative-Free Optimization (2009), section 10.3.
+only once the points have been checked, or where evaluations fail. CRITICAL is the criticality step
+of Conn, Scheinberg and Vicente, Introduction to Derivative-Free Optimization (2009), 10.3.
 """
 
 import enum
@@ -22,7 +22,7 @@ class Phase(enum.Enum):
 
 class Event(enum.Enum):
     READY = "The phase has done its work, or another citizen has found a better point."
-    POOR_STEP = "A step gained less than a tenth of what the models promised."
+    POOR_STEP = "A step gained under a tenth of what the models promised, or two in a row failed."
     POOR_AT_FLOOR = "A step as short as the floor gained nothing."
     GAIN_IN_SIGHT = "New models promise a gain."
     NO_GAIN_IN_SIGHT = "They promise none."
@@ -79,7 +79,7 @@ class Radius:
     def after_loss(self, length: float, from_centre: bool) -> Event | None:
         """A step was no better than the centre, which may have moved since it went out."""
         self._failures = 0
-        if length > 1.5 * self.size:  # a spare worker's bet
+        if length > 1.5 * self.size:  # a spare worker tried a long step on purpose
             return None
         at_floor = from_centre and min(self.size, length) <= 1.01 * self.floor
         self.size = max(min(self.size, max(length / 2, self.size / 10)), self.floor)

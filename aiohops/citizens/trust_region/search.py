@@ -84,7 +84,7 @@ class ModelSearch:
         answer = best.point if best else None
         if not (continuous and trouble.is_frequent):
             return Standing(answer, frame.basis * leader.radius.size, True)
-        least = _WIDE / leader.tolerance.count(leader.x, frame.extents)
+        least = _WIDE / leader.tolerance.multiples(leader.x, frame.extents)
         least = min(least, 1 / (frame.extents / sizes(self._problem)).max())
         steps = frame.basis * max(_WIDER * length(frame.inverse @ trouble.last_move), least)
         return Standing(answer, steps if trouble.progress else None, True, _ADVICE)
