@@ -138,6 +138,7 @@ class _Reader:
         blank, put = Values.__new__, object.__setattr__
         for index, (_, f, eq, ineq) in enumerate(records):
             values = blank(Values)
+            put(values, "residuals", None)
             try:
                 put(values, "f", _numbers(f))
                 put(values, "eq", () if eq == _EMPTY else _numbers(eq))
