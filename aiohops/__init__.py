@@ -18,15 +18,20 @@ if TYPE_CHECKING:
     from aiohops.engine.stopping import EvaluationError, Status
     from aiohops.problem.evaluation import Evaluation, Outcome
     from aiohops.problem.values import Values
+    from aiohops.problem.variables import Choice, Integer, Linear, Real
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Choice",
     "Evaluation",
     "EvaluationError",
+    "Integer",
+    "Linear",
     "NoMoreTrialsError",
     "Outcome",
     "Progress",
+    "Real",
     "Result",
     "Status",
     "Values",
@@ -42,11 +47,15 @@ __all__ = [
 
 # Names load on first use, so that `aiohops --version` and worker processes start quickly.
 _HOMES = {
+    "Choice": "problem.variables",
     "Evaluation": "problem.evaluation",
     "EvaluationError": "engine.stopping",
+    "Integer": "problem.variables",
+    "Linear": "problem.variables",
     "NoMoreTrialsError": "api.ask_tell",
     "Outcome": "problem.evaluation",
     "Progress": "engine.observer",
+    "Real": "problem.variables",
     "Result": "api.result",
     "Status": "engine.stopping",
     "Values": "problem.values",

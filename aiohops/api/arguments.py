@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,15 @@ from aiohops.problem.arrays import Matrix, Vector
 from aiohops.problem.definition import define
 from aiohops.problem.options import OptionError, OptionTypeError
 from aiohops.problem.problem import Problem
+from aiohops.problem.variables import Linear
+
+
+class Rows(NamedTuple):
+    """Passes for SciPy's `LinearConstraint`, which takes half a second to import."""
+
+    A: Matrix
+    lb: Vector
+    ub: Vector
 
 
 def read_problem(
@@ -30,7 +39,7 @@ def read_problem(
     n = max(len(lower), len(upper)) if start is None else len(start)
     if n == 0:
         raise OptionError("x0", "must have at least one variable")
-    linear, nonlinear = _constraints(constraints, n)
+    linear, nonlinear = read_constraints(constraints, n)
     problem = define(
         _spread("bounds", lower, n),
         _spread("bounds", upper, n),
@@ -91,13 +100,18 @@ def _kinds(integrality: Any, n: int) -> str:
     return "".join(letters[index] for index in _spread("integrality", np.arange(len(letters)), n))
 
 
-def _constraints(
-    constraints: Any, n: int
-) -> tuple[tuple[Matrix, Vector, Vector] | None, list[Constraint]]:
+def as_list(constraints: Any) -> list[Any]:
     if isinstance(constraints, Mapping) or not isinstance(constraints, Iterable):
-        constraints = [] if constraints is None else [constraints]
+        return [] if constraints is None else [constraints]
+    return list(constraints)
+
+
+def read_constraints(constraints: Any, n: int) -> tuple[Rows | None, list[Constraint]]:
     linear, nonlinear = [], []
-    for each in constraints:
+    for each in as_list(constraints):
+        if isinstance(each, Linear):
+            complaint = "needs variables=; with x0 or bounds, use SciPy's LinearConstraint"
+            raise OptionTypeError("Linear", complaint)
         if isinstance(each, Mapping):
             nonlinear.append(_from_dict(each))
         elif hasattr(each, "A"):
@@ -110,8 +124,7 @@ def _constraints(
             raise OptionTypeError("constraints", complaint)
     if not linear:
         return None, nonlinear
-    matrix, lower, upper = map(np.concatenate, zip(*linear, strict=True))
-    return (matrix, lower, upper), nonlinear
+    return Rows(*map(np.concatenate, zip(*linear, strict=True))), nonlinear
 
 
 def _rows(constraint: Any, n: int) -> tuple[Matrix, Vector, Vector]:

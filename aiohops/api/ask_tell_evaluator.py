@@ -13,6 +13,7 @@ from aiohops.engine.mediator import Mediator
 from aiohops.engine.observer import Observer
 from aiohops.problem.arrays import Vector
 from aiohops.problem.evaluation import Evaluation
+from aiohops.problem.naming import Params
 from aiohops.problem.values import Values
 
 
@@ -22,6 +23,8 @@ class AskedTrial:
 
     x: Vector
     """The driver's own copy of the point."""
+    params: Params | None
+    """The same point by name, if the variables have names."""
     tag: int
     """The number under which it will appear in the history."""
     _evaluator: "AskTellEvaluator" = field(repr=False)
@@ -66,7 +69,8 @@ class AskTellEvaluator(Evaluator, Observer):
         yield self._evaluate
 
     async def _evaluate(self, job: Job) -> Values | Failure:
-        trial = AskedTrial(job.x.copy(), job.tag, self, asyncio.get_running_loop().create_future())
+        answer = asyncio.get_running_loop().create_future()
+        trial = AskedTrial(job.x.copy(), job.params and dict(job.params), job.tag, self, answer)
         self._unclaimed.append(trial)
         self._announce()
         try:

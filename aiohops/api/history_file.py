@@ -11,6 +11,7 @@ from aiohops.engine.history import History, bare_problem
 from aiohops.problem.arrays import Matrix, frozen
 from aiohops.problem.evaluation import Evaluation, Outcome
 from aiohops.problem.feasibility import ConstraintTolerances
+from aiohops.problem.naming import Label
 from aiohops.problem.problem import Problem
 from aiohops.problem.values import Values
 
@@ -20,7 +21,7 @@ _DETAILS = {"citizen": str, "tag": int, "worker": int, "started": float, "finish
 
 def save_history(history: History, path: str | os.PathLike[str]) -> None:
     problem = history._problem
-    header = {
+    header: dict[str, object] = {
         "format": _FORMAT,
         "kinds": problem.kinds,
         "maximize": problem.maximize,
@@ -28,6 +29,8 @@ def save_history(history: History, path: str | os.PathLike[str]) -> None:
     }
     if problem.tolerances is not None and problem.tolerances.limits:
         header["constraint_tolerances"] = problem.tolerances.limits
+    if history._labels:
+        header["variables"] = [label._asdict() for label in history._labels]
     with open(path, "w", encoding="ascii") as file:
         file.write(json.dumps(header) + "\n")
         file.writelines(json.dumps(_record(point), allow_nan=False) + "\n" for point in history)
@@ -35,6 +38,8 @@ def save_history(history: History, path: str | os.PathLike[str]) -> None:
 
 def _record(point: Evaluation) -> dict[str, object]:
     record: dict[str, object] = {"x": point.x.tolist()}
+    if params := point.params:  # for other readers: `x` and the header say the same
+        record["params"] = params
     for name in "f", "ineq", "eq":
         # Strict JSON has no NaN or infinity, so those are written as strings.
         record[name] = [v if math.isfinite(v) else str(v) for v in getattr(point.values, name)]
@@ -55,19 +60,23 @@ def load_history(path: str | os.PathLike[str]) -> History:
         ValueError: The file is damaged, or something else. The message names the line.
     """
     problem, points = None, []
+    labels: tuple[Label, ...] = ()
     with _opened(path) as file:
         for number, line in enumerate(file, start=1):
             try:
                 if line.strip() and problem is None:
-                    problem = _problem(json.loads(line))
+                    problem = _problem(header := json.loads(line))
+                    labels = _labels(header, problem.n)
                 elif line.strip() and problem is not None:
-                    points.append(_point(json.loads(line), problem.n))
+                    points.append(_point(json.loads(line), problem.n, labels))
             except (KeyError, TypeError, ValueError, OverflowError, RecursionError) as error:
                 why = f"{error} is missing" if isinstance(error, KeyError) else error
                 raise ValueError(f"{path}:{number}: not a line of a history: {why}") from None
     if problem is None:
         raise ValueError(f"{path}:1: not a history: the file is empty")
-    return _assembled(problem, points)
+    history = _assembled(problem, points)
+    history._labels = labels
+    return history
 
 
 def _opened(path: str | os.PathLike[str]) -> IO[str]:
@@ -86,10 +95,24 @@ def _problem(header: Any) -> Problem:
     return replace(problem, tolerances=ConstraintTolerances(limits)) if limits else problem
 
 
-def _point(record: Any, n: int) -> Evaluation:
+def _labels(header: Any, n: int) -> tuple[Label, ...]:
+    labels = tuple(
+        Label(str(each["name"]), bool(each["whole"]), bool(each["log"]), tuple(each["options"]))
+        for each in header.get("variables", ())
+    )
+    if labels and len({label.name for label in labels}) != n:
+        raise ValueError(f"the header must name each of its {n} variables once")
+    return labels
+
+
+def _point(record: Any, n: int, labels: tuple[Label, ...]) -> Evaluation:
     x = frozen([float(number) for number in record["x"]])
     if len(x) != n:
         raise ValueError(f"x has {len(x)} values, but there are {n} variables")
+    for label, number in zip(labels, x.tolist(), strict=False):
+        no_option = label.options and number not in range(len(label.options))
+        if no_option or (label.whole and not number.is_integer()):
+            raise ValueError(f"{label.name!r} cannot be {number}")
     values = Values(*([float(number) for number in record[name]] for name in ("f", "ineq", "eq")))
     details: dict[str, Any] = {
         name: kind(record[name]) for name, kind in _DETAILS.items() if record[name] is not None

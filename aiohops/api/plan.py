@@ -17,6 +17,7 @@ from aiohops.engine.port import Citizen
 from aiohops.engine.run_record import RunRecord
 from aiohops.engine.stopping import Goal, Rules
 from aiohops.engine.threads import in_thread
+from aiohops.problem.coordinates import Coordinates
 from aiohops.problem.problem import Problem
 from aiohops.problem.values import Values
 
@@ -24,6 +25,8 @@ from aiohops.problem.values import Values
 @dataclass(frozen=True, kw_only=True)
 class Plan:
     problem: Problem
+    """In search coordinates."""
+    coordinates: Coordinates = field(default_factory=Coordinates)
     evaluator: Evaluator
     citizens: Mapping[str, Citizen]
     workers: int | None = None
@@ -79,7 +82,8 @@ async def _open_cache(
     plan: Plan, observer: Observer, stack: AsyncExitStack
 ) -> tuple[RunRecord, Conveyor]:
     """The run's memory, filled from one cache file and connected to the other."""
-    record, source, target = RunRecord(plan.problem, plan.goal), plan.cache_input, plan.cache_output
+    record = RunRecord(plan.problem, plan.goal, plan.coordinates)
+    source, target = plan.cache_input, plan.cache_output
     if (source or target) and not plan.rules.cache_enabled:
         logging.getLogger("aiohops").warning("the cache is not enabled, so its files are ignored")
         source = target = None
@@ -87,7 +91,12 @@ async def _open_cache(
         return record, Conveyor(record, plan.rules, observer, None)
     # A million points take seconds, during which a service must go on answering.
     conveyor = await in_thread(
-        lambda: Conveyor(record, plan.rules, observer, load(plan.problem, source, target))
+        lambda: Conveyor(
+            record,
+            plan.rules,
+            observer,
+            load(plan.problem, source, target).in_search(plan.coordinates),
+        )
     )
     if target is not None:
         writer = await stack.enter_async_context(open_cache_writer(target, plan.cache_precision))

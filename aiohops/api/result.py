@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -15,11 +16,14 @@ from aiohops.engine.stopping import Status
 from aiohops.plots import draw
 from aiohops.problem.arrays import Vector
 from aiohops.problem.evaluation import Evaluation
+from aiohops.problem.naming import Params, params_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _SUCCESSES = (Status.CONVERGED, Status.TARGET, Status.FEASIBLE)
+# Of more values than this, a result shows only the first and last few.
+_MOST_SHOWN = 30
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -28,6 +32,8 @@ class Result:
 
     x: Vector
     """The best point. If no evaluation succeeded, the start."""
+    params: Params | None = None
+    """The same point by name, if the variables have names."""
     fun: Any
     """Its objective: a float, an array if there are several, NaN if there is none."""
     ineq: Vector
@@ -60,15 +66,22 @@ class Result:
         save_history(self.history, path)
 
     def __repr__(self) -> str:
-        shown = ["message", "success", "status", "fun", "x", "nfev"]
+        shown = ["message", "success", "status", "fun", "params" if self.params else "x", "nfev"]
         shown += ["violation"] * bool(self.ineq.size or self.eq.size)
         lines = {name: getattr(self, name) for name in shown} | {"status": self.status.name}
+        if self.params:
+            lines["params"] = _listed(self.params)
         for name, points in ("pareto", self.pareto), ("optima", self.optima):
             if len(points) > 1:
                 lines[name] = f"{len(points)} points"
-        with np.printoptions(threshold=30):
+        with np.printoptions(threshold=_MOST_SHOWN):
             texts = [f"{name:>9}: {value}" for name, value in lines.items()]
         return "\n".join(text.replace("\n", "\n" + " " * 11) for text in texts)
+
+
+def _listed(named: Mapping[str, object]) -> str:
+    lines = [f"{name} = {value!r}" for name, value in named.items()]
+    return "\n".join(lines if len(lines) <= _MOST_SHOWN else [*lines[:3], "...", *lines[-3:]])
 
 
 def conclude(record: RunRecord, conveyor: Conveyor, status: Status, detail: str) -> Result:
@@ -84,8 +97,11 @@ def conclude(record: RunRecord, conveyor: Conveyor, status: Status, detail: str)
     elif not feasible and not detail:
         detail = "No feasible point was found."
     front = record.front.points or ([best] if best and feasible else [])
+    coordinates = record.coordinates
+    x = coordinates.to_user(best.x if best else problem.start)
     return Result(
-        x=(best.x if best else problem.start).copy(),
+        x=x.copy(),
+        params=params_of(coordinates.labels, x),
         fun=best.fun if best else math.nan,
         ineq=best.ineq if best else np.empty(0),
         eq=best.eq if best else np.empty(0),
@@ -94,10 +110,10 @@ def conclude(record: RunRecord, conveyor: Conveyor, status: Status, detail: str)
         status=status,
         message=f"{status.value} {detail}".rstrip(),
         nfev=len(record.history),
-        history=record.history,
-        best=best,
-        pareto=sorted(front, key=problem.rank),
-        optima=sorted(record.optima, key=problem.rank),
+        history=record.history._for_user(coordinates),
+        best=best and coordinates.for_user(best),
+        pareto=[*map(coordinates.for_user, sorted(front, key=problem.rank))],
+        optima=[*map(coordinates.for_user, sorted(record.optima, key=problem.rank))],
         cache_hits=conveyor.cache_hits,
         pending_hits=conveyor.pending_hits,
         elapsed=conveyor.elapsed,

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from aiohops.api.arguments import read_problem
 from aiohops.api.keywords import LIMITS, cache_path, check_callback, lifted, refuse_unknown
+from aiohops.api.named_arguments import read_named_problem
 from aiohops.api.plan import Plan, execute, named
 from aiohops.api.result import Result
 from aiohops.citizens.auto import Auto
@@ -16,18 +17,21 @@ from aiohops.engine.evaluator import Evaluator
 from aiohops.engine.observer import Callback
 from aiohops.engine.port import Citizen
 from aiohops.engine.stopping import Goal, Rules
-from aiohops.evaluators.constrained import constrain
+from aiohops.evaluators.constrained import Constraint, constrain
 from aiohops.evaluators.functions import Function, as_evaluator
-from aiohops.problem.arrays import Vector
+from aiohops.problem.coordinates import Coordinates
 from aiohops.problem.feasibility import ConstraintTolerances
 from aiohops.problem.options import OptionError, Options, OptionTypeError, option
+from aiohops.problem.problem import Problem
 from aiohops.problem.values import NO_VALUES, Values
+from aiohops.problem.variables import Variable
 
 
 async def solve(
     fun: Function | Evaluator | None,
     x0: ArrayLike | None = None,
     *,
+    variables: Mapping[str, Variable] | None = None,
     bounds: Any = None,
     constraints: Any = (),
     integrality: Any = None,
@@ -49,11 +53,14 @@ async def solve(
 
     Args:
         fun: An `async def`, a plain function or an evaluator; None to seek feasibility alone.
-            It gets its own float array, and returns a number, a sequence of objectives, or
-            `Values`. An exception, None or NaN costs that one point.
+            It gets its own float array, or with `variables` a dict. It returns a number, a sequence
+            of objectives, or `Values`. An exception, None or NaN costs that one point.
         x0: The start, which is moved inside the constraints. Optional if there are bounds.
+        variables: A `Real`, `Integer` or `Choice` for each name. It takes the place of `x0`,
+            `bounds`, `integrality` and `scaling`.
         bounds: A scipy `Bounds`, or (low, high) pairs with None for no limit.
         constraints: One or several of scipy's `LinearConstraint`, `NonlinearConstraint` and dicts.
+            With `variables`, also `Linear`.
         integrality: For each variable "C" (continuous, or False), "I" (whole in the answer) or
             "O" (whole in every evaluation, or True).
         scaling: The typical size of each variable. By default it follows from `x0` and `bounds`.
@@ -109,7 +116,8 @@ def plan_search(fun: Function | Evaluator | None, x0: ArrayLike | None, **given:
     if rules.max_evals == 0 and cache is None:
         raise OptionError("max_evals", "must be at least 1, unless there is a cache to read")
     check_callback(given["callback"])
-    problem, nonlinear = read_problem(x0, **pick("bounds", "constraints", "integrality", "scaling"))
+    arrays = {"x0": x0, **pick("bounds", "integrality", "scaling")}
+    problem, nonlinear, coordinates = _pose(given["variables"], arrays, given["constraints"])
     if fun is None and not nonlinear:
         raise OptionTypeError("fun", "may be None only if there are nonlinear constraints to meet")
     if settings.feasibility_tol is None:
@@ -124,6 +132,7 @@ def plan_search(fun: Function | Evaluator | None, x0: ArrayLike | None, **given:
             maximize=settings.maximize,
             tol=settings.tol,
         ),
+        coordinates=coordinates,
         evaluator=constrain(evaluator, nonlinear),
         citizens=team(given["citizens"]),
         workers=settings.workers,
@@ -133,6 +142,20 @@ def plan_search(fun: Function | Evaluator | None, x0: ArrayLike | None, **given:
         cache_output=cache,
         callback=given["callback"],
     )
+
+
+def _pose(
+    variables: Any, arrays: Mapping[str, Any], constraints: Any
+) -> tuple[Problem, list[Constraint], Coordinates]:
+    if variables is None:
+        if isinstance(arrays["x0"], Mapping):
+            raise OptionTypeError("x0", "must be numbers; pass named variables as variables=...")
+        return *read_problem(**arrays, constraints=constraints), Coordinates()
+    for keyword, value in arrays.items():
+        if value is not None:
+            complaint = "cannot be given with variables; say it in each Real, Integer or Choice"
+            raise OptionTypeError(keyword, complaint)
+    return read_named_problem(variables, constraints)
 
 
 def team(citizens: Sequence[Citizen] | None) -> dict[str, Citizen]:
@@ -145,5 +168,5 @@ def team(citizens: Sequence[Citizen] | None) -> dict[str, Citizen]:
     return named(citizens)
 
 
-async def _no_objective(x: Vector) -> Values:
+async def _no_objective(x: object) -> Values:
     return NO_VALUES

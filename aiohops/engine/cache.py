@@ -1,6 +1,7 @@
 """What is known of each point, and who waits for the points under way."""
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from aiohops.engine.evaluator import Failure
 from aiohops.engine.index import PointIndex
 from aiohops.problem.arrays import Matrix, Vector
+from aiohops.problem.coordinates import Coordinates
 from aiohops.problem.values import Values
 
 Request = TypeVar("Request")
@@ -18,6 +20,13 @@ class Stored(NamedTuple):
 
     points: Matrix
     values: Sequence[Values]
+
+    def in_search(self, coordinates: Coordinates) -> "Stored":
+        """From the user's units. Points that have no search coordinates are left out."""
+        points = coordinates.adopt(self.points)
+        if (kept := np.isfinite(points).all(axis=1)).all():
+            return Stored(points, self.values)
+        return Stored(points[kept], list(compress(self.values, np.ravel(kept))))
 
 
 class Cache(Generic[Request]):

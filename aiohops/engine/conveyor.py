@@ -24,6 +24,7 @@ from aiohops.engine.stopping import Rules
 from aiohops.engine.worker_pool import WorkerPool
 from aiohops.problem.arrays import Vector, frozen
 from aiohops.problem.evaluation import Evaluation, Outcome, Trial
+from aiohops.problem.naming import params_of
 from aiohops.problem.values import Values
 
 # Enough of a stored run's last points for any model, and few enough to hand over in a moment.
@@ -60,6 +61,7 @@ class Conveyor:
         self.started = self.cache_hits = self.pending_hits = 0
         self.initial_failures = InitialFailures(rules.max_initial_failures)
         self._record, self._rules, self._observer = record, rules, observer
+        self._coordinates = record.coordinates
         self._budget = math.inf if rules.max_evals is None else rules.max_evals
         index = PointIndex(record.problem.region.scaling, rules.cache_comparison_tolerance)
         self._cache: Cache[Request] = Cache(index, stored)
@@ -124,7 +126,7 @@ class Conveyor:
         request, cache = Request(state, trial, x, next(self._turns)), self._cache
         if objection := state.objection(x):
             self._answer(request, Failure(objection, Outcome.REJECTED))
-        elif (row := cache.find(x, trial.constraints_only)) is None:
+        elif (row := cache.find(self._coordinates.canonical(x), trial.constraints_only)) is None:
             self._start(request)
         elif row in cache.pending:
             self.pending_hits += 1
@@ -141,14 +143,15 @@ class Conveyor:
     def _start(self, request: Request) -> None:
         row, constraints_only = None, request.trial.constraints_only
         if self._rules.cache_enabled:
-            row = self._cache.add(request.x)
+            row = self._cache.add(self._coordinates.canonical(request.x))
             self._cache.pending[row] = []
             if constraints_only:
                 self._cache.partial.add(row)
         self.started += 1
         request.state.charge()
-        counts = self._record.problem.counts
-        job = Job(request.x, self.started, self._pool.acquire(), constraints_only, counts)
+        x, counts = self._coordinates.to_user(request.x), self._record.problem.counts
+        params = params_of(self._coordinates.labels, x)
+        job = Job(x, self.started, self._pool.acquire(), constraints_only, counts, params=params)
         self._running[job.tag] = request, row
         self._observer.started(job, request.citizen)
         self._pool.workers[job.worker].start(job)
@@ -171,7 +174,7 @@ class Conveyor:
             self.proceed()
         self._notify(cause if isinstance(cause, BackEndError) else point)
         try:
-            self._observer.finished(point)
+            self._observer.finished(self._coordinates.for_user(point))
         except Exception as error:
             self._notify(error)
 
@@ -206,7 +209,8 @@ class Conveyor:
         now = self.elapsed
         details = request.citizen, tag, None, now, now, request.trial
         point = self._record.evaluation(request.x, answer, *details)
-        self._observer.recalled(point)
+        rejected = point.outcome is Outcome.REJECTED  # so it may have no value in the user's units
+        self._observer.recalled(point if rejected else self._coordinates.for_user(point))
         self.ready.append(Answer(request.state, point, bool(tag), request.turn))
 
     def _announce_stored(self, latest: Answer) -> None:

@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeAlias, TypeVar
 
 from aiohops.problem.arrays import Vector
 from aiohops.problem.evaluation import Outcome
+from aiohops.problem.naming import Params
 from aiohops.problem.values import Counts, Values
 
 T = TypeVar("T")
@@ -16,6 +17,7 @@ class Job(NamedTuple):
     """One evaluation to make."""
 
     x: Vector
+    """In the user's units, with a choice as its index."""
     tag: int
     worker: int
     """From 0. A worker has one job at a time."""
@@ -24,6 +26,12 @@ class Job(NamedTuple):
     """How many values are expected, once that is known."""
     off_the_clock: Callable[[], AbstractContextManager[None]] = nullcontext
     """Time spent in this context, as on starting a worker, does not count towards the limit."""
+    params: Params | None = None
+    """The same point by name, if the variables have names."""
+
+    def argument(self) -> Vector | Params:
+        """A new copy of what the user's function takes."""
+        return self.x.copy() if self.params is None else dict(self.params)
 
 
 class Failure(NamedTuple):

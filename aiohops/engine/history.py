@@ -1,6 +1,8 @@
 """Every evaluation of a run, stored by column so that a million of them fit."""
 
+import copy
 import math
+import re
 from array import array
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,11 +12,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aiohops.problem.arrays import Mask, Matrix, frozen
-from aiohops.problem.evaluation import Evaluation, Outcome
+from aiohops.problem.coordinates import Coordinates
+from aiohops.problem.evaluation import Evaluation, Outcome, labelled
 from aiohops.problem.front import Front
+from aiohops.problem.naming import Label
 from aiohops.problem.problem import Problem
 from aiohops.problem.region import Region
 from aiohops.problem.values import Values
+
+_COLUMNS = re.compile(
+    r"tag|fun|(fun|ineq|eq)\[.*\]|violation|feasible|improvement"
+    r"|outcome|message|citizen|worker|started|finished"
+)
+
+
+def is_column(name: str) -> bool:
+    """Whether the table has a use of its own for this name."""
+    return bool(_COLUMNS.fullmatch(name))
 
 
 def bare_problem(kinds: str, maximize: bool, feasibility_tol: float) -> Problem:
@@ -26,6 +40,8 @@ def bare_problem(kinds: str, maximize: bool, feasibility_tol: float) -> Problem:
 
 class History(Sequence[Evaluation]):
     """The evaluations of a run, in the order they ended."""
+
+    _labels: tuple[Label, ...] = ()
 
     def __init__(self, problem: Problem) -> None:
         self._problem = bare_problem(problem.kinds, problem.maximize, problem.feasibility_tol)
@@ -49,6 +65,18 @@ class History(Sequence[Evaluation]):
         self._citizens.append(point.citizen)
         self._values.append(point.values)
 
+    def _for_user(self, coordinates: Coordinates) -> "History":
+        """A finished run's history in the user's units, and with names."""
+        if not coordinates.labels:
+            return self
+        history = copy.copy(self)
+        history._coordinates = array("d", coordinates.to_user(self._points()).tobytes())
+        history._labels = coordinates.labels
+        return history
+
+    def _points(self) -> Matrix:
+        return np.array(self._coordinates).reshape(-1, self._n)
+
     def __len__(self) -> int:
         return len(self._values)
 
@@ -63,7 +91,7 @@ class History(Sequence[Evaluation]):
         outcome, message = self._failures.get(row, (Outcome.OK, ""))
         tag, worker = self._tags_and_workers[2 * row : 2 * row + 2]
         started, finished = self._times[2 * row : 2 * row + 2]
-        return Evaluation(
+        point = Evaluation(
             frozen(self._coordinates[row * self._n : (row + 1) * self._n]),
             self._values[row],
             outcome,
@@ -76,6 +104,7 @@ class History(Sequence[Evaluation]):
             started,
             finished,
         )
+        return labelled(point, self._labels)
 
     def __repr__(self) -> str:
         return f"<History of {len(self)} evaluations, {len(self._failures)} without values>"
@@ -84,7 +113,8 @@ class History(Sequence[Evaluation]):
         """A table as a new array per column, with NaN where an evaluation has no such value."""
         table: dict[str, NDArray[Any]] = {}
         table["tag"], workers = np.array(self._tags_and_workers).reshape(-1, 2).T
-        table |= _numbered("x", np.array(self._coordinates).reshape(-1, self._n))
+        points = self._points()
+        table |= _named(self._labels, points) if self._labels else _numbered("x", points)
         objectives = _padded([values.f for values in self._values])
         table |= _numbered("fun", objectives)
         if "fun[0]" in table and "fun[1]" not in table:
@@ -129,6 +159,18 @@ def _padded(rows: list[tuple[float, ...]]) -> Matrix:
     width = max(map(len, rows), default=0)
     padded = [row + (math.nan,) * (width - len(row)) for row in rows]
     return np.array(padded).reshape(len(rows), width)
+
+
+def _named(labels: tuple[Label, ...], points: Matrix) -> dict[str, NDArray[Any]]:
+    columns: dict[str, NDArray[Any]] = {}
+    for label, column in zip(labels, points.T, strict=True):
+        if label.options:
+            columns[label.name] = np.array(label.options, dtype=object)[column.astype(int)]
+        else:
+            # An integer with an open end may have run off beyond what 64 bits hold.
+            whole = label.whole and (np.abs(column) < 2**63).all()
+            columns[label.name] = column.astype(np.int64) if whole else column
+    return columns
 
 
 def _numbered(name: str, matrix: Matrix) -> dict[str, NDArray[Any]]:

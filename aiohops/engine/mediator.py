@@ -169,7 +169,9 @@ class Mediator:
         elif message is not None and self._callback is not None and self._status is None:
             record, conveyor = self._record, self._conveyor
             counts = len(record.history), record.failures, conveyor.busy
-            wish = self._callback(Progress(message, record.best, *counts, conveyor.elapsed))
+            latest = record.coordinates.for_user(message)
+            best = record.best and record.coordinates.for_user(record.best)
+            wish = self._callback(Progress(latest, best, *counts, conveyor.elapsed))
             if await wish if inspect.isawaitable(wish) else wish:
                 self._status = Status.STOPPED
 

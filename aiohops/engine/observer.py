@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 from aiohops.engine.evaluator import Job
 from aiohops.problem.arrays import Vector
 from aiohops.problem.evaluation import Evaluation
+from aiohops.problem.naming import Params
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,6 +28,11 @@ class Progress:
     def x(self) -> Vector:
         """The best point so far; the latest while none has succeeded."""
         return (self.best or self.latest).x
+
+    @property
+    def params(self) -> Params | None:
+        """`x` by name, if the variables have names."""
+        return (self.best or self.latest).params
 
     @property
     def fun(self) -> Any:

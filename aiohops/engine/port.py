@@ -13,7 +13,7 @@ from aiohops.engine.citizen_state import CitizenState, Subscription
 from aiohops.engine.scheduler import CitizenScheduler
 from aiohops.engine.threads import in_thread
 from aiohops.problem.arrays import Matrix, frozen
-from aiohops.problem.evaluation import Evaluation, Trial
+from aiohops.problem.evaluation import Evaluation, Outcome, Trial
 from aiohops.problem.options import Options, option
 from aiohops.problem.problem import Problem
 
@@ -261,4 +261,9 @@ class Port:
     def say(self, level: int, *things: object) -> None:
         """Show things if the citizen's `display` is at least `level`."""
         if self._display >= level:
-            self._scheduler.observer.said(self._state.name, things)
+            self._scheduler.observer.said(self._state.name, tuple(map(self._shown, things)))
+
+    def _shown(self, thing: object) -> object:
+        if isinstance(thing, Evaluation) and thing.outcome is not Outcome.REJECTED:
+            return self._scheduler.record.coordinates.for_user(thing)
+        return thing

@@ -1,4 +1,7 @@
-"""The record of a run: each evaluation, the best point, and whether that ends it."""
+"""The record of a run: each evaluation, the best point, and whether that ends it.
+
+Its points are in search coordinates.
+"""
 
 import math
 from collections.abc import Callable
@@ -15,6 +18,7 @@ from aiohops.engine.index import RESOLUTION
 from aiohops.engine.initial_failures import ForeignCacheError
 from aiohops.engine.stopping import Goal, Status
 from aiohops.problem.arrays import Vector, frozen
+from aiohops.problem.coordinates import Coordinates
 from aiohops.problem.evaluation import Evaluation, Outcome
 from aiohops.problem.feasibility import ConstraintTolerances
 from aiohops.problem.front import Front
@@ -28,7 +32,8 @@ _LAST_STORED = 200
 
 
 class RunRecord:
-    def __init__(self, problem: Problem, goal: Goal) -> None:
+    def __init__(self, problem: Problem, goal: Goal, coordinates: Coordinates) -> None:
+        self.coordinates = coordinates
         if problem.tolerances is not None:  # what is learnt belongs to this run alone
             problem = replace(problem, tolerances=ConstraintTolerances())
         self.stated = problem
@@ -152,7 +157,7 @@ class RunRecord:
     def write(self, x: Vector, values: Values) -> None:
         if self.write_to_cache is not None and self.fault is None:
             try:
-                self.write_to_cache(x, values)
+                self.write_to_cache(self.coordinates.to_user(x), values)
             except OSError as error:
                 self.fault = error
 

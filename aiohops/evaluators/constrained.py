@@ -30,11 +30,11 @@ class Constraint:
             complaint = f"cannot lie between {self.lower} and {self.upper}"
             raise OptionError("constraints", complaint)
 
-    async def values(self, x: Vector, threads: DaemonThreads) -> Values | Failure:
+    async def values(self, job: Job, threads: DaemonThreads) -> Values | Failure:
         if is_async(self.fun):
-            answer = await self.fun(x.copy(), *self.args)
+            answer = await self.fun(job.argument(), *self.args)
         else:
-            answer = await threads.call(self.fun, x.copy(), *self.args)
+            answer = await threads.call(self.fun, job.argument(), *self.args)
         if isinstance(answer, Failure):
             return answer
         level = unmasked(answer).astype(float).ravel()
@@ -72,7 +72,7 @@ class Constrained(Evaluator):
                 objective_only = not (own.ineq or own.eq)
                 ineq, eq = own.ineq, own.eq
                 for constraint in self._constraints:
-                    if isinstance(more := await constraint.values(job.x, threads), Failure):
+                    if isinstance(more := await constraint.values(job, threads), Failure):
                         return more
                     ineq, eq = ineq + more.ineq, eq + more.eq
                 return Values(own.f, ineq, eq)

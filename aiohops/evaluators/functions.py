@@ -9,9 +9,9 @@ from typing import Any, TypeAlias
 
 from aiohops.engine.evaluator import Evaluate, Evaluator
 from aiohops.evaluators.daemon_threads import DaemonThreads
-from aiohops.problem.arrays import Vector
 
-Function: TypeAlias = Callable[[Vector], Any]
+Function: TypeAlias = Callable[[Any], Any]
+"""It takes a float array or, if the variables have names, a dict."""
 
 
 class Coroutines(Evaluator):
@@ -22,7 +22,7 @@ class Coroutines(Evaluator):
 
     @asynccontextmanager
     async def open(self, workers: int) -> AsyncIterator[Evaluate]:
-        yield lambda job: self.fun(job.x.copy())
+        yield lambda job: self.fun(job.argument())
 
 
 class Threads(Evaluator):
@@ -40,7 +40,7 @@ class Threads(Evaluator):
     @asynccontextmanager
     async def open(self, workers: int) -> AsyncIterator[Evaluate]:
         with closing(DaemonThreads()) as threads:
-            yield lambda job: threads.call(self.fun, job.x.copy())
+            yield lambda job: threads.call(self.fun, job.argument())
 
 
 def checked(fun: Function) -> Function:

@@ -11,7 +11,6 @@ from typing import Any
 
 from aiohops.engine.evaluator import BackEndError, Evaluate, Evaluator, Failure, Job, describe
 from aiohops.evaluators.functions import Function, checked, is_async
-from aiohops.problem.arrays import Vector
 
 # When abandoned calls fill a pool, a place is waited for this many times as long as the longest
 # call was, and at least these seconds. After that they are taken to hang for good.
@@ -49,7 +48,7 @@ class Futures(Evaluator):
             with job.off_the_clock():
                 await slots.take()
             try:
-                future = self.executor.submit(call, job.x.copy())
+                future = self.executor.submit(call, job.argument())
             except Exception as error:
                 slots.release()
                 raise BackEndError(f"The executor takes no work: {describe(error)}") from error
@@ -113,5 +112,5 @@ def _capacity(executor: Any) -> int:
     return 0
 
 
-def _run_to_end(fun: Function, x: Vector) -> object:
+def _run_to_end(fun: Function, x: object) -> object:
     return asyncio.run(fun(x))

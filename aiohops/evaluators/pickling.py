@@ -1,12 +1,15 @@
-"""Errors on their way from one process to another."""
+"""Points, answers and errors on their way from one process to another."""
 
 import pickle
 import traceback
 from contextlib import suppress
 
 import cloudpickle
+import numpy as np
 
-from aiohops.engine.evaluator import Failure, describe
+from aiohops.engine.evaluator import Failure, Job, describe
+from aiohops.problem.arrays import Vector
+from aiohops.problem.naming import Params
 from aiohops.problem.values import Values
 
 
@@ -19,6 +22,17 @@ def portable(error: BaseException) -> BaseException:
         story = "".join(traceback.format_exception(error)).rstrip()
         copy.add_note(f"In another process:\n{story}")
     return copy
+
+
+def pack_point(job: Job) -> bytes:
+    """Bytes pickle several times faster than a small array does."""
+    return pickle.dumps(job.params or job.x.tobytes())
+
+
+def unpack_point(data: bytes) -> Vector | Params:
+    """What the user's function takes."""
+    point = pickle.loads(data)
+    return point if isinstance(point, dict) else np.frombuffer(point).copy()
 
 
 def pack(answer: Values | Failure) -> bytes:

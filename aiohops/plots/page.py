@@ -70,7 +70,9 @@ def _telling(run: Run) -> list[int]:
     n, rows = run.x.shape[1], run.thinned(~np.isnan(run.level))
     if n <= _MOST_VARIABLES or len(rows) < 2:
         return list(range(min(n, _MOST_VARIABLES)))
-    x = run.x[rows] - run.x[rows].mean(axis=0)
+    x, logarithmic = run.x[rows], [label.log for label in run.labels]
+    x[:, logarithmic] = np.log(x[:, logarithmic])
+    x -= x.mean(axis=0)
     ranks = run.level[rows].argsort().argsort()
     closeness = np.abs((ranks - ranks.mean()) @ x) / (np.linalg.norm(x, axis=0) + 1e-300)
     return sorted(np.argsort(-closeness, kind="stable")[:_MOST_VARIABLES].tolist())

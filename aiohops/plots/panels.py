@@ -1,9 +1,11 @@
 """The panels. Each draws one view of a run on the axes that it is given."""
 
+import math
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from aiohops.plots.marks import GREY, INK, RED, mark, scale, scatter
 from aiohops.plots.run import Run
@@ -12,6 +14,8 @@ from aiohops.problem.arrays import Vector
 # About two for each pixel across the page.
 _MOMENTS = 3000
 _MOST_RULED_WORKERS = 40
+# What fits under the panel of a choice: names, letters in one, and letters in a level row of them.
+_MOST_OPTIONS, _LONGEST, _LETTERS_ACROSS = 10, 14, 24
 
 
 def convergence(axes: Axes, run: Run) -> None:
@@ -102,7 +106,27 @@ def front(axes: Axes, run: Run) -> None:
 
 
 def variable(axes: Axes, run: Run, index: int) -> None:
-    scatter(axes, run, run.x[:, index], run.level)
-    axes.set_xlabel(f"x[{index}]")
-    whole = not (run.x[:, index] % 1).any()
-    axes.xaxis.set_major_locator(MaxNLocator(4, integer=whole, steps=[1, 2, 5], min_n_ticks=1))
+    label, x = run.labels[index], run.x[:, index]
+    # Within one power of ten a logarithmic axis looks linear, and may have no tick.
+    if logarithmic := label.log and x.max() > 10 * x.min():
+        axes.set_xscale("log")
+        axes.xaxis.set_major_locator(LogLocator(numticks=5))
+        axes.xaxis.set_minor_locator(NullLocator())
+    scatter(axes, run, x, run.level)
+    axes.set_xlabel(label.name, parse_math=False)
+    if label.options:
+        _name_options(axes, [str(option) for option in label.options])
+    elif not logarithmic:
+        whole = not (x % 1).any()
+        axes.xaxis.set_major_locator(MaxNLocator(4, integer=whole, steps=[1, 2, 5], min_n_ticks=1))
+
+
+def _name_options(axes: Axes, options: list[str]) -> None:
+    places = range(0, len(options), math.ceil(len(options) / _MOST_OPTIONS))
+    names = [options[place] for place in places]
+    names = [name if len(name) <= _LONGEST else name[: _LONGEST - 1] + "…" for name in names]
+    axes.set_xticks(places, names, parse_math=False)
+    if len(names) * max(map(len, names)) > _LETTERS_ACROSS:
+        for text in axes.get_xticklabels():
+            text.set(rotation=40, horizontalalignment="right", rotation_mode="anchor")
+    axes.set_xlim(-0.5, len(options) - 0.5)

@@ -1,5 +1,6 @@
 """A history as the arrays that the panels share."""
 
+import re
 from collections import Counter
 from typing import Any
 
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 from aiohops.engine.history import History
 from aiohops.problem.arrays import Mask, Matrix, Vector
 from aiohops.problem.front import Front
+from aiohops.problem.naming import Label
 
 # Red and grey are left out: they stand for failed and infeasible points.
 _PALETTE = colormaps["tab10"]([0, 1, 2, 4, 9, 8, 6, 5])[:, :3]
@@ -35,7 +37,8 @@ class Run:
         self.best = max(np.flatnonzero(self.improvement).tolist(), default=None)
         self.maximize = history._problem.maximize
 
-        self.x = _gathered(table, "x")
+        self.x = history._points().clip(-_LARGEST, _LARGEST)
+        self.labels = history._labels or [Label(f"x[{k}]") for k in range(self.x.shape[1])]
         self.objectives = np.where(self.ok[:, None], _gathered(table, "fun"), np.nan)
         self.constrained = "ineq[0]" in table or "eq[0]" in table
         self.violation: Vector = np.minimum(table["violation"], _LARGEST)
@@ -74,7 +77,7 @@ def crowded(values: Vector) -> bool:
 
 
 def _gathered(table: dict[str, NDArray[Any]], name: str) -> Matrix:
-    columns = [column for key, column in table.items() if key.partition("[")[0] == name]
+    columns = [column for key, column in table.items() if re.fullmatch(rf"{name}(\[\d+\])?", key)]
     return np.array(columns).clip(-_LARGEST, _LARGEST).reshape(-1, len(table["tag"])).T
 
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aiohops.problem.arrays import Vector
+from aiohops.problem.naming import Label, Params, params_of
 from aiohops.problem.values import Values
 
 
@@ -51,6 +52,11 @@ class Evaluation(NamedTuple):
     finished: float = 0.0
     trial: Trial | None = None
     """For the citizen that asked for this point, what it asked."""
+
+    @property
+    def params(self) -> Params | None:
+        """`x` by name. None if the variables have no names, and in a citizen's points."""
+        return params_of(getattr(self, "_labels", ()), self.x)
 
     @property
     def ok(self) -> bool:
@@ -105,4 +111,20 @@ class Evaluation(NamedTuple):
     def __repr__(self) -> str:
         what = f"fun={self.fun}" if self.ok else f"{self.outcome.value}: {self.message!r}"
         violation = f", violation={self.violation:.3g}" if self.ok and self.violation else ""
-        return f"Evaluation(x={self.x}, {what}{violation}, citizen={self.citizen!r})"
+        where = f"x={self.x}" if self.params is None else f"params={self.params}"
+        return f"Evaluation({where}, {what}{violation}, citizen={self.citizen!r})"
+
+
+class _LabelledEvaluation(Evaluation):
+    """A subclass has room for the names, and still unpacks into the same fields."""
+
+    _labels: tuple[Label, ...]
+
+
+def labelled(point: Evaluation, labels: tuple[Label, ...]) -> Evaluation:
+    """Give `params` to a point that is in the user's units."""
+    if not labels:
+        return point
+    named = _LabelledEvaluation(*point)
+    named._labels = labels
+    return named

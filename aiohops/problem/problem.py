@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
@@ -42,6 +43,8 @@ class Problem:
     """Whether there are many minima, so that the whole budget should be spent."""
     choices: tuple[int, ...] = ()
     """The variables whose whole values have no order."""
+    names: tuple[str, ...] = ()
+    """Of the variables, for messages. Empty if they have none."""
     tolerances: ConstraintTolerances | None = None
     """Takes the place of `feasibility_tol` where the user gave none."""
     steps: Matrix | None = None
@@ -92,12 +95,17 @@ class Problem:
             return f"the point has shape {x.shape}, but the problem has {self.n} variables"
         if not self.region.contains(x):
             if not np.isfinite(x).all():
-                return "the point is not finite"
-            broken = "linear constraints" if self.region.in_bounds(x) else "bounds"
-            return f"the point is outside the {broken}"
+                return f"the point is not finite{self._named(~np.isfinite(x))}"
+            if self.region.in_bounds(x):
+                return "the point is outside the linear constraints"
+            return f"the point is outside the bounds{self._named(self.region.clip(x) != x)}"
         if "O" in self.kinds and (x[self.ordinal] % 1).any():
-            return "the point is not whole in its ordinal variables"
+            broken = self.ordinal & (x % 1 != 0)
+            return f"the point is not whole in its ordinal variables{self._named(broken)}"
         return ""
+
+    def _named(self, which: Mask) -> str:
+        return f": see {', '.join(map(repr, compress(self.names, which)))}" if self.names else ""
 
     def is_whole(self, x: Vector) -> bool:
         return not self.kinds.strip("C") or not (x[self.integer] % 1).any()

@@ -1,8 +1,10 @@
 """Small problems that the tests of the entry points share."""
 
+import math
+
 import numpy as np
 
-from aiohops import Values
+from aiohops import Choice, Integer, Real, Values
 from aiohops.citizens import Citizen
 
 MINIMUM = np.array([0.3, -0.7])
@@ -14,6 +16,20 @@ def bowl(x):
 
 async def async_bowl(x):
     return bowl(x)
+
+
+HEAT_SINK = {
+    "wall": Real(1e-4, 1e-1, log=True, start=2e-3),
+    "fins": Integer(4, 40, step=2),
+    "alloy": Choice(["6061", "7075", "copper"]),
+    "gap": Real(0, 1),
+}
+
+
+def heat_sink(p):
+    """Least with a wall of 0.003, 12 fins, the alloy 7075 and a gap of 0.9."""
+    loss = math.log(p["wall"] / 3e-3) ** 2 + (p["fins"] - 12) ** 2 / 50 + (p["gap"] - 0.9) ** 2
+    return loss + {"6061": 1, "7075": 0, "copper": 2}[p["alloy"]]
 
 
 class Listed(Citizen):

@@ -3,7 +3,7 @@
 from typing import Any
 
 from aiohops.api.keywords import cache_path, check_callback
-from aiohops.problem.options import Options, option
+from aiohops.problem.options import Options, OptionTypeError, option
 
 
 class Overrides(Options):
@@ -11,6 +11,7 @@ class Overrides(Options):
 
     fun: Any = None
     x0: Any = None
+    variables: Any = None
     bounds: Any = None
     constraints: Any = None
     integrality: Any = None
@@ -30,6 +31,9 @@ class Overrides(Options):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.variables is not None:
+            complaint = "cannot replace those of a parameter file; pass them to solve instead"
+            raise OptionTypeError("variables", complaint)
         cache_path(self.cache)
         check_callback(self.callback)
 

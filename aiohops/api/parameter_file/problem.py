@@ -2,18 +2,18 @@
 
 import math
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from aiohops.api.arguments import read_problem
+from aiohops.api.arguments import Rows, read_problem
 from aiohops.api.parameter_file.overrides import Overrides
 from aiohops.api.parameter_file.sublists import LinearSublist, ProblemSublist
 from aiohops.evaluators.ampl import AmplModel
 from aiohops.evaluators.constrained import Constraint
 from aiohops.formats.forms import Form, Numbers
 from aiohops.formats.text import quoted
-from aiohops.problem.arrays import Matrix, Vector
+from aiohops.problem.arrays import Vector
 from aiohops.problem.options import OptionError
 from aiohops.problem.problem import Problem
 from aiohops.problem.values import Counts, Values
@@ -28,14 +28,6 @@ _PARAMETERS = {  # for each argument of `solve`, the parameter that answers for 
     "integrality": "variable_types",
     "scaling": "scaling",
 }
-
-
-class _Rows(NamedTuple):
-    """Passes for SciPy's `LinearConstraint`, which takes half a second to import."""
-
-    A: Matrix
-    lb: Vector
-    ub: Vector
 
 
 class ProblemReader:
@@ -79,7 +71,7 @@ class ProblemReader:
         if n is None:
             return None
         arguments = self._variables(n)
-        arguments["constraints"] = self._rows(n) + ([_Rows(*model.rows)] if model else [])
+        arguments["constraints"] = self._rows(n) + ([Rows(*model.rows)] if model else [])
         self._check_known_values()
         if len(errors) > before or self._linear_form.is_broken("equality_bounds"):
             return None
@@ -134,18 +126,18 @@ class ProblemReader:
             "scaling": given.scaling,
         }
 
-    def _rows(self, n: int) -> list[_Rows]:
+    def _rows(self, n: int) -> list[Rows]:
         given, form, rows = self.linear, self._linear_form, []
         if matrix := self._matrix("inequality_matrix", n, "inequality_lower", "inequality_upper"):
             lower = _limits(given.inequality_lower, len(matrix), -1)
             upper = _limits(given.inequality_upper, len(matrix), 1)
-            rows.append(_Rows(np.array(matrix), lower, upper))
+            rows.append(Rows(np.array(matrix), lower, upper))
             if len(lower) == len(upper):
                 for row in np.flatnonzero(lower > upper)[:1]:
                     form.error("inequality_lower", f'is above "Inequality Upper" in row {row + 1}')
         if matrix := self._matrix("equality_matrix", n, "equality_bounds"):
             levels = np.array(given.equality_bounds or ())
-            rows.append(_Rows(np.array(matrix), levels, levels))
+            rows.append(Rows(np.array(matrix), levels, levels))
             if not np.isfinite(levels).all():
                 form.error("equality_bounds", "must be finite numbers")
         return rows

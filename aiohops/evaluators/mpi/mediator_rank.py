@@ -98,9 +98,8 @@ class MediatorRank(Evaluator):
             raise self._error
         rank = job.worker + 1
         self._awaited[job.tag] = asyncio.get_running_loop().create_future()
-        self._channel.send(
-            rank, MessageKind.JOB, (job.x.tobytes(), job.tag, job.constraints_only, job.counts)
-        )
+        order = job.x.tobytes(), job.params, job.tag, job.constraints_only, job.counts
+        self._channel.send(rank, MessageKind.JOB, order)
         try:
             reply = await self._awaited[job.tag]
         except asyncio.CancelledError:

@@ -64,8 +64,9 @@ class WorkerRank:
 
     def _handle(self, message: Message, worker: Worker) -> None:
         if message.kind is MessageKind.JOB:
-            x, self._wanted, *request = message.body
-            worker.start(Job(np.frombuffer(x), self._wanted, self._channel.rank - 1, *request))
+            x, params, self._wanted, *request = message.body
+            job = Job(np.frombuffer(x), self._wanted, self._channel.rank - 1, *request)
+            worker.start(job._replace(params=params))
         else:
             self._wanted = 0
             worker.interrupt()

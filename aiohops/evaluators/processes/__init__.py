@@ -12,7 +12,7 @@ import cloudpickle
 
 from aiohops.engine.evaluator import Evaluate, Evaluator, Failure, Job, describe
 from aiohops.evaluators.functions import Function, checked
-from aiohops.evaluators.pickling import unpack
+from aiohops.evaluators.pickling import pack_point, unpack
 from aiohops.evaluators.process_trees import ProcessTrees, describe_exit, exited
 from aiohops.evaluators.processes.child import HEADER, framed, serve
 from aiohops.problem.values import Values
@@ -119,7 +119,7 @@ class _ProcessPool:
         if isinstance(child, Failure):
             return child
         try:
-            answer = await child.ask(job.x.tobytes())
+            answer = await child.ask(pack_point(job))
         except BaseException:
             await child.stop()
             raise

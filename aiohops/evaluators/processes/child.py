@@ -13,10 +13,8 @@ import threading
 from collections.abc import Awaitable, Iterator
 from io import BufferedRWPair
 
-import numpy as np
-
 from aiohops.engine.evaluator import Failure, describe, interpret
-from aiohops.evaluators.pickling import pack
+from aiohops.evaluators.pickling import pack, unpack_point
 from aiohops.problem.values import NO_VALUES, Values
 
 HEADER = struct.Struct("!Q")
@@ -53,7 +51,7 @@ def _answers(messages: Iterator[bytes]) -> Iterator[Values | Failure]:
     yield NO_VALUES
     for message in messages:
         try:
-            answer = fun(np.frombuffer(message).copy())
+            answer = fun(unpack_point(message))
             yield interpret(asyncio.run(_wait(answer)) if inspect.isawaitable(answer) else answer)
         except Exception as error:
             yield Failure(describe(error), cause=error)

@@ -1,0 +1,63 @@
+"""The one place where the user's variables become search coordinates, and back.
+
+Citizens and the engine work in search coordinates, called z here. Functions, programs, files and
+results have x, in the user's units, with a choice as its index.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from aiohops.problem.arrays import Matrix, Vector, frozen
+from aiohops.problem.axes import Axis
+from aiohops.problem.evaluation import Evaluation, labelled
+from aiohops.problem.naming import Label
+
+
+class Coordinates:
+    """Without arguments it serves a problem without names, in which z is x."""
+
+    def __init__(self, labels: Sequence[Label] = (), axes: Sequence[Axis] = ()) -> None:
+        self.labels = tuple(labels)
+        self._converted = {i: axis for i, axis in enumerate(axes) if type(axis) is not Axis}
+
+    def to_user(self, z: Vector) -> Vector:
+        """Of one point, or of each row. Bounds, starts and grid values come out as written."""
+        return self._mapped(z, lambda axis: axis.to_user)
+
+    def to_search(self, x: Vector) -> Vector:
+        """Of one point, or of each row. A value that is off its grid or log scale gives NaN."""
+        return self._mapped(x, lambda axis: axis.to_search)
+
+    def canonical(self, z: Vector) -> Vector:
+        """The same for all coordinates that give the same x, which the cache must take as one."""
+        return self.to_search(self.to_user(z))
+
+    def derivatives(self, z: Vector) -> Vector:
+        """Of each entry of x by its coordinate. NaN where x moves in steps and z does not."""
+        slopes = np.ones(len(z))
+        for index, axis in self._converted.items():
+            rounded = axis.discrete and not axis.whole
+            slopes[index] = np.nan if rounded else axis.derivative(float(z[index]))
+        return slopes
+
+    def adopt(self, points: Matrix) -> Matrix:
+        """`to_search` for points that were evaluated elsewhere, which then come back exactly."""
+        for index, axis in self._converted.items():
+            for x in () if axis.discrete else points[:, index].tolist():
+                axis.pin(x)
+        return self.to_search(points)
+
+    def for_user(self, point: Evaluation) -> Evaluation:
+        """A citizen's point in the user's units, and with `params`."""
+        if not self.labels:
+            return point
+        return labelled(point._replace(x=self.to_user(point.x), trial=None), self.labels)
+
+    def _mapped(self, points: Vector, way: Callable[[Axis], Callable[[float], float]]) -> Vector:
+        if not self._converted:
+            return points
+        rows = np.array(points, ndmin=2)
+        for index, axis in self._converted.items():
+            rows[:, index] = [*map(way(axis), rows[:, index].tolist())]
+        return frozen(rows.reshape(points.shape))
