@@ -32,7 +32,7 @@ def read_problem(
     active_tolerance: float = 1e-12,
 ) -> tuple[Problem, list[Constraint]]:
     """The problem, and the nonlinear constraints that came as functions of their own."""
-    start = None if x0 is None else _vector("x0", x0)
+    start = None if x0 is None else read_vector("x0", x0)
     if start is None and bounds is None:
         raise OptionError("x0", "or bounds must be given, to say how many variables there are")
     lower, upper = _bounds(bounds)
@@ -46,13 +46,13 @@ def read_problem(
         start,
         rows=linear,
         kinds=None if integrality is None else _kinds(integrality, n),
-        scaling=None if scaling is None else _spread("scaling", _vector("scaling", scaling), n),
+        scaling=None if scaling is None else _spread("scaling", read_vector("scaling", scaling), n),
         active_tolerance=active_tolerance,
     )
     return replace(problem, nonlinear=bool(nonlinear)), nonlinear
 
 
-def _vector(keyword: str, numbers: Any) -> Vector:
+def read_vector(keyword: str, numbers: Any) -> Vector:
     try:
         if np.asarray(numbers).dtype.kind in "cSU":  # numpy would convert these
             raise TypeError
@@ -82,8 +82,8 @@ def _bounds(bounds: Any) -> tuple[Vector, Vector]:
     except (TypeError, ValueError):
         raise OptionTypeError("bounds", "must be a scipy Bounds or (low, high) pairs") from None
     return (
-        _vector("bounds", [-np.inf if low is None else np.squeeze(low) for low, _ in pairs]),
-        _vector("bounds", [np.inf if high is None else np.squeeze(high) for _, high in pairs]),
+        read_vector("bounds", [-np.inf if low is None else np.squeeze(low) for low, _ in pairs]),
+        read_vector("bounds", [np.inf if high is None else np.squeeze(high) for _, high in pairs]),
     )
 
 
@@ -117,7 +117,7 @@ def read_constraints(constraints: Any, n: int) -> tuple[Rows | None, list[Constr
         elif hasattr(each, "A"):
             linear.append(_rows(each, n))
         elif callable(getattr(each, "fun", None)) and hasattr(each, "lb"):
-            limits = _vector("constraints", each.lb), _vector("constraints", each.ub)
+            limits = read_vector("constraints", each.lb), read_vector("constraints", each.ub)
             nonlinear.append(Constraint(each.fun, (), *limits))
         else:
             complaint = f"takes LinearConstraint, NonlinearConstraint or dicts, not {each!r}"
@@ -133,7 +133,7 @@ def _rows(constraint: Any, n: int) -> tuple[Matrix, Vector, Vector]:
     if matrix.shape[1] != n:
         complaint = f"have {matrix.shape[1]} columns, but there are {n} variables"
         raise OptionError("constraints", complaint)
-    lower, upper = (_vector("constraints", limit) for limit in (constraint.lb, constraint.ub))
+    lower, upper = (read_vector("constraints", limit) for limit in (constraint.lb, constraint.ub))
     return matrix, np.broadcast_to(lower, len(matrix)), np.broadcast_to(upper, len(matrix))
 
 

@@ -11,9 +11,10 @@ from aiohops.engine.history import History, bare_problem
 from aiohops.problem.arrays import Matrix, frozen
 from aiohops.problem.evaluation import Evaluation, Outcome
 from aiohops.problem.feasibility import ConstraintTolerances
+from aiohops.problem.info import as_json
 from aiohops.problem.naming import Label
 from aiohops.problem.problem import Problem
-from aiohops.problem.values import Values
+from aiohops.problem.values import Extras, Values, unchecked
 
 _FORMAT = "aiohops history 1"
 _DETAILS = {"citizen": str, "tag": int, "worker": int, "started": float, "finished": float}
@@ -43,6 +44,13 @@ def _record(point: Evaluation) -> dict[str, object]:
     for name in "f", "ineq", "eq":
         # Strict JSON has no NaN or infinity, so those are written as strings.
         record[name] = [v if math.isfinite(v) else str(v) for v in getattr(point.values, name)]
+    for name in "ineq_names", "eq_names":
+        if names := getattr(point.values, name):
+            record[name] = names
+    if point.residuals is not None:
+        record["residuals"] = point.residuals.tolist()
+    if point.info is not None:
+        record["info"] = as_json(point.info, strict=True)
     record |= {"outcome": point.outcome.value, "message": point.message}
     return record | {name: getattr(point, name) for name in _DETAILS}
 
@@ -113,12 +121,22 @@ def _point(record: Any, n: int, labels: tuple[Label, ...]) -> Evaluation:
         no_option = label.options and number not in range(len(label.options))
         if no_option or (label.whole and not number.is_integer()):
             raise ValueError(f"{label.name!r} cannot be {number}")
-    values = Values(*([float(number) for number in record[name]] for name in ("f", "ineq", "eq")))
     details: dict[str, Any] = {
         name: kind(record[name]) for name, kind in _DETAILS.items() if record[name] is not None
     }
     outcome, message = Outcome(record["outcome"]), str(record["message"])
-    return Evaluation(x, values, outcome, message, (), math.inf, **details)
+    return Evaluation(x, _values(record), outcome, message, (), math.inf, **details)
+
+
+def _values(record: Any) -> Values:
+    f, ineq, eq = (tuple(map(float, record[name])) for name in ("f", "ineq", "eq"))
+    if record.keys().isdisjoint(Extras._fields):
+        return unchecked(f, ineq, eq)
+    ineq_names, eq_names = (tuple(map(str, record.get(f"{k}_names", ()))) for k in ("ineq", "eq"))
+    if len(ineq_names) > len(ineq) or len(eq_names) > len(eq):
+        raise ValueError("there are more names than constraints")
+    residuals = frozen([*map(float, record["residuals"])]) if "residuals" in record else None
+    return unchecked(f, ineq, eq, Extras(residuals, record.get("info"), ineq_names, eq_names))
 
 
 def history_of(

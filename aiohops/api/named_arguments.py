@@ -11,7 +11,7 @@ from aiohops.api.arguments import Rows, as_list, read_constraints
 from aiohops.engine.history import is_column
 from aiohops.evaluators.constrained import Constraint
 from aiohops.problem.coordinates import Coordinates
-from aiohops.problem.declared import Declared, checked, declare, limit
+from aiohops.problem.declared import Declared, declare, limit, real
 from aiohops.problem.definition import define
 from aiohops.problem.naming import suggest_name
 from aiohops.problem.options import OptionError, OptionTypeError
@@ -70,10 +70,7 @@ def _rows(constraint: Linear, names: tuple[str, ...]) -> Rows:
         if name not in names:
             complaint = f"names {name!r}, which is no variable; {suggest_name(name, names)}"
             raise OptionError("Linear", complaint)
-        keyword = f"Linear: the coefficient of {name!r}"
-        if coefficient is None:
-            raise OptionTypeError(keyword, "must be a number, not None")
-        row[0, names.index(name)] = checked(keyword, coefficient, float)
+        row[0, names.index(name)] = real(f"Linear: the coefficient of {name!r}", coefficient)
     lower, upper = _limits(constraint, f"Linear in {', '.join(map(repr, terms))}:")
     return Rows(row, np.array([lower]), np.array([upper]))
 
@@ -83,7 +80,7 @@ def _limits(constraint: Linear, place: str) -> tuple[float, float]:
     if one_sided == (constraint.equals is not None):
         raise OptionError(place, "give at_least, at_most or both, or else equals")
     if not one_sided:
-        level = checked(f"{place} equals", constraint.equals, float)
+        level = real(f"{place} equals", constraint.equals)
         return level, level
     lower = limit(f"{place} at_least", constraint.at_least, -math.inf)
     upper = limit(f"{place} at_most", constraint.at_most, math.inf)

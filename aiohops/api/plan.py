@@ -9,6 +9,7 @@ from pathlib import Path
 
 from aiohops.api.cache_file import load, open_cache_writer
 from aiohops.api.result import Result, conclude
+from aiohops.engine.cache import Stored
 from aiohops.engine.conveyor import Conveyor
 from aiohops.engine.evaluator import Evaluator
 from aiohops.engine.mediator import Mediator
@@ -34,6 +35,8 @@ class Plan:
     goal: Goal = field(default_factory=Goal)
     start_values: Values | None = None
     """The values at the start, if they are known."""
+    known: Stored | None = None
+    """Evaluations from elsewhere, in the user's units."""
     cache_input: Path | None = None
     cache_output: Path | None = None
     cache_precision: int = 16
@@ -68,7 +71,9 @@ async def execute(
         async with AsyncExitStack() as stack:
             record, conveyor = await _open_cache(plan, watcher, stack)
             if plan.start_values is not None:
-                conveyor.add_known(plan.problem.start, plan.start_values)
+                conveyor.add_start_values(plan.problem.start, plan.start_values)
+            if plan.known is not None:
+                conveyor.add_known(plan.known)
             mediator = Mediator(plan.citizens, record, conveyor, plan.rules, watcher, plan.callback)
             if on_start is not None:
                 on_start(mediator)

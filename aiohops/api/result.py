@@ -17,6 +17,7 @@ from aiohops.plots import draw
 from aiohops.problem.arrays import Vector
 from aiohops.problem.evaluation import Evaluation
 from aiohops.problem.naming import Params, params_of
+from aiohops.problem.values import named_breaches
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -38,6 +39,8 @@ class Result:
     """Its objective: a float, an array if there are several, NaN if there is none."""
     ineq: Vector
     eq: Vector
+    residuals: Vector | None = None
+    """Those of a data fit at `x`. A cache file holds none."""
     violation: float
     success: bool
     """Whether the run came to its natural end, at a feasible point."""
@@ -71,6 +74,11 @@ class Result:
         lines = {name: getattr(self, name) for name in shown} | {"status": self.status.name}
         if self.params:
             lines["params"] = _listed(self.params)
+        if self.best is not None:
+            values = self.best.values
+            for kind, names in ("ineq", values.ineq_names), ("eq", values.eq_names):
+                if names:
+                    lines[kind] = _listed(dict(zip(names, getattr(values, kind), strict=False)))
         for name, points in ("pareto", self.pareto), ("optima", self.optima):
             if len(points) > 1:
                 lines[name] = f"{len(points)} points"
@@ -82,6 +90,13 @@ class Result:
 def _listed(named: Mapping[str, object]) -> str:
     lines = [f"{name} = {value!r}" for name, value in named.items()]
     return "\n".join(lines if len(lines) <= _MOST_SHOWN else [*lines[:3], "...", *lines[-3:]])
+
+
+def _worst_constraint(point: Evaluation) -> str:
+    for name, breach in named_breaches(point.values):
+        if breach == point.violation > 0:
+            return f"The constraint {name!r} is broken most, by {breach:.3g}."
+    return ""
 
 
 def conclude(record: RunRecord, conveyor: Conveyor, status: Status, detail: str) -> Result:
@@ -96,6 +111,8 @@ def conclude(record: RunRecord, conveyor: Conveyor, status: Status, detail: str)
         status = Status.INFEASIBLE if best else Status.ALL_FAILED
     elif not feasible and not detail:
         detail = "No feasible point was found."
+    if best and not feasible:
+        detail = f"{detail} {_worst_constraint(best)}".strip()
     front = record.front.points or ([best] if best and feasible else [])
     coordinates = record.coordinates
     x = coordinates.to_user(best.x if best else problem.start)
@@ -105,6 +122,7 @@ def conclude(record: RunRecord, conveyor: Conveyor, status: Status, detail: str)
         fun=best.fun if best else math.nan,
         ineq=best.ineq if best else np.empty(0),
         eq=best.eq if best else np.empty(0),
+        residuals=best.residuals.copy() if best and best.residuals is not None else None,
         violation=best.violation if best else math.inf,
         success=feasible and status in _SUCCESSES,
         status=status,

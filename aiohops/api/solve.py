@@ -1,7 +1,7 @@
 """`solve`, the main entry point."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from aiohops.api.arguments import read_problem
 from aiohops.api.keywords import LIMITS, cache_path, check_callback, lifted, refuse_unknown
+from aiohops.api.known import read_known
 from aiohops.api.named_arguments import read_named_problem
 from aiohops.api.plan import Plan, execute, named
 from aiohops.api.result import Result
@@ -46,6 +47,7 @@ async def solve(
     tol: float = 1e-6,
     feasibility_tol: float | None = None,
     cache: str | os.PathLike[str] | None = None,
+    known: Iterable[tuple[Any, Any]] | None = None,
     seed: int = 0,
     callback: Callback | None = None,
 ) -> Result:
@@ -75,12 +77,13 @@ async def solve(
         feasibility_tol: The violation of nonlinear constraints that still counts as feasible.
             By default 1e-7, or what suits a constraint whose units are far from one.
         cache: A file that is read at the start, and appended to as evaluations finish.
+        known: Evaluations from elsewhere, as (x, value) pairs. They are used, and not repeated.
         seed: With one worker, the same seed gives the same run.
         callback: Called, or awaited, with a `Progress` after each evaluation. True ends the run.
 
     Raises:
         ValueError, TypeError: An argument is wrong. Nothing has been evaluated.
-        EvaluationError: The first 20 evaluations all failed.
+        EvaluationError: The first 20 evaluations all failed, or one of the first misspelt a name.
     """
     try:
         plan = plan_search(**locals())
@@ -113,8 +116,6 @@ def plan_search(fun: Function | Evaluator | None, x0: ArrayLike | None, **given:
     settings = _Settings(**pick("maximize", "workers", "tol", "feasibility_tol"))
     rules = Rules(seed=given["seed"], **lifted(pick(*LIMITS)))
     cache = cache_path(given["cache"])
-    if rules.max_evals == 0 and cache is None:
-        raise OptionError("max_evals", "must be at least 1, unless there is a cache to read")
     check_callback(given["callback"])
     arrays = {"x0": x0, **pick("bounds", "integrality", "scaling")}
     problem, nonlinear, coordinates = _pose(given["variables"], arrays, given["constraints"])
@@ -125,19 +126,19 @@ def plan_search(fun: Function | Evaluator | None, x0: ArrayLike | None, **given:
     else:
         problem = replace(problem, feasibility_tol=settings.feasibility_tol)
     evaluator = as_evaluator(_no_objective if fun is None else fun)
+    problem = replace(problem, nonlinear=problem.nonlinear or evaluator.nonlinear)
+    known = read_known(given["known"], problem, coordinates.labels)
+    if rules.max_evals == 0 and cache is None and known is None:
+        raise OptionError("max_evals", "must be at least 1, unless there is a cache or known")
     return Plan(
-        problem=replace(
-            problem,
-            nonlinear=problem.nonlinear or evaluator.nonlinear,
-            maximize=settings.maximize,
-            tol=settings.tol,
-        ),
+        problem=replace(problem, maximize=settings.maximize, tol=settings.tol),
         coordinates=coordinates,
         evaluator=constrain(evaluator, nonlinear),
         citizens=team(given["citizens"]),
         workers=settings.workers,
         rules=rules,
         goal=Goal(target=given["target"]),
+        known=known,
         cache_input=cache,
         cache_output=cache,
         callback=given["callback"],

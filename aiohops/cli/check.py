@@ -50,7 +50,7 @@ async def _try_start(parameter_file: ParameterFile, screen: Screen, layout: Layo
     if interruption.number:
         return killed_by(interruption.number)
     record = RunRecord(plan.problem, plan.goal, plan.coordinates)
-    point = record.evaluation(job.x, record.check_counts(job, answer))
+    point = record.evaluation(job.x, record.check(answer))
     if not point.ok:
         tell("error", f"the evaluation failed: {point.message}")
         return FAILED

@@ -8,8 +8,10 @@ import numpy as np
 
 from aiohops.engine.evaluator import Failure
 from aiohops.engine.index import PointIndex
+from aiohops.engine.residual_window import ResidualWindow, without_residuals
 from aiohops.problem.arrays import Matrix, Vector
 from aiohops.problem.coordinates import Coordinates
+from aiohops.problem.evaluation import Evaluation
 from aiohops.problem.values import Values
 
 Request = TypeVar("Request")
@@ -32,7 +34,8 @@ class Stored(NamedTuple):
 class Cache(Generic[Request]):
     """The cache and the pending cache of the manual's section 3.1, behind one look-up."""
 
-    def __init__(self, index: PointIndex, stored: Stored | None) -> None:
+    def __init__(self, index: PointIndex, stored: Stored | None, window: ResidualWindow) -> None:
+        self._window = window
         self.points = index
         self.answers: list[Values | Failure | None] = []
         self.pending: dict[int, list[Request]] = {}
@@ -60,10 +63,13 @@ class Cache(Generic[Request]):
         self.answers.append(answer)
         return self.points.add(x)
 
-    def settle(self, row: int, answer: Values | Failure) -> None:
+    def settle(self, row: int, answer: Values | Failure, best: Evaluation | None) -> None:
         self.answers[row] = answer
-        if self.partial and isinstance(answer, Values) and answer.f:
+        if isinstance(answer, Values) and answer.f:
             self.partial.discard(row)
+            old = self._window.admit(row, answer, best)
+            if old is not None and isinstance(values := self.answers[old], Values):
+                self.answers[old] = without_residuals(values)
 
     def missed(self, count: int) -> list[tuple[Vector, Values]]:
         """The last of the stored points that nobody has heard of."""

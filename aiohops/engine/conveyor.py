@@ -18,6 +18,7 @@ from aiohops.engine.evaluator import BackEndError, Evaluate, Failure, Job
 from aiohops.engine.index import PointIndex
 from aiohops.engine.initial_failures import InitialFailures
 from aiohops.engine.observer import Observer
+from aiohops.engine.residual_window import ResidualWindow
 from aiohops.engine.run_record import RunRecord
 from aiohops.engine.scheduler import Answer
 from aiohops.engine.stopping import Rules
@@ -64,7 +65,7 @@ class Conveyor:
         self._coordinates = record.coordinates
         self._budget = math.inf if rules.max_evals is None else rules.max_evals
         index = PointIndex(record.problem.region.scaling, rules.cache_comparison_tolerance)
-        self._cache: Cache[Request] = Cache(index, stored)
+        self._cache: Cache[Request] = Cache(index, stored, ResidualWindow(record.problem.n))
         if stored is not None:
             self._cache.partial = record.recall(stored)
         self._turns = itertools.count()
@@ -73,15 +74,29 @@ class Conveyor:
         self._ended: deque[tuple[Answer, int | None]] = deque()
         self._singly = stored is not None
         self._stored_announced = False
+        self._known: list[Evaluation] = []
         self._clock: Callable[[], float] = lambda: 0.0
         self._began = 0.0
 
-    def add_known(self, x: Vector, values: Values) -> None:
-        """Take the user's word for the values at x."""
+    def add_start_values(self, x: Vector, values: Values) -> None:
+        """Take a parameter file's word for the values at x."""
         if self._cache.find(x, False) is None:
             self._cache.add(x, values)
             self._record.write(x, values)
         self._record.consider_known(x, values)
+
+    def add_known(self, known: Stored) -> None:
+        """Take the user's word for some evaluations, which are in the user's units."""
+        checked = Stored(known.points, self._record.check_known(known.values))
+        for x, values in zip(*checked.in_search(self._coordinates), strict=True):
+            self._cache.add(x, values)
+            if point := self._record.consider_known(x, values):
+                self._known.append(point)
+
+    def announce_known(self, root: CitizenState) -> None:
+        """Tell all citizens of the best known points, before the first evaluation."""
+        self._known = sorted(self._known, key=self._record.problem.rank)[:_STORED_TO_ANNOUNCE]
+        self.ready += [Answer(root, point, True, -1) for point in reversed(self._known)]
 
     def open(
         self,
@@ -159,7 +174,7 @@ class Conveyor:
     def _finish(self, job: Job, answer: Values | Failure, started: float) -> None:
         """Runs in the worker's task, so that nothing the mediator awaits can delay the record."""
         request, row = self._running.pop(job.tag)
-        answer, cause = self._record.check_counts(job, answer), None
+        answer, cause = self._record.check(answer, job.constraints_only), None
         if isinstance(answer, Failure):  # a traceback holds the simulation's memory
             answer, cause = answer._replace(cause=None), answer.cause
         details = request.citizen, job.tag, job.worker, started - self._began, self.elapsed
@@ -167,7 +182,8 @@ class Conveyor:
         self._record.add(point)
         self.initial_failures.note(point, cause)
         if row is not None:
-            self._cache.settle(row, answer)
+            kept = point.values if isinstance(answer, Values) else answer
+            self._cache.settle(row, kept, self._record.best)
         own = Evaluation(*point[:-1], request.trial)
         self._ended.append((Answer(request.state, own, True, request.turn), row))
         if not self._singly:
@@ -187,7 +203,7 @@ class Conveyor:
             self._release(row, tag=-1 - row)
         elif self._ended:
             answer, ended = self._ended.popleft()
-            self.ready.append(answer)
+            self._hand_over(answer)
             if ended is not None:
                 self._release(ended)
             # Retrying a crash is part of a replay. A new success shows that the replay is over.
@@ -211,7 +227,15 @@ class Conveyor:
         point = self._record.evaluation(request.x, answer, *details)
         rejected = point.outcome is Outcome.REJECTED  # so it may have no value in the user's units
         self._observer.recalled(point if rejected else self._coordinates.for_user(point))
-        self.ready.append(Answer(request.state, point, bool(tag), request.turn))
+        self._hand_over(Answer(request.state, point, bool(tag), request.turn))
+
+    def _hand_over(self, answer: Answer) -> None:
+        """A search may follow other points only once it has its start: so repeat the best known."""
+        self.ready.append(answer)
+        if self._known and np.array_equal(answer.point.x, self._record.problem.start):
+            best, self._known = self._known[0], []
+            if self._record.problem.better(best, answer.point):
+                self.ready.append(Answer(answer.owner.root, best, True, answer.turn))
 
     def _announce_stored(self, latest: Answer) -> None:
         """Tell all of the best and the last stored points, if the replay did not come to them."""

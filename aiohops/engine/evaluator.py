@@ -40,6 +40,8 @@ class Failure(NamedTuple):
     message: str
     outcome: Outcome = Outcome.CRASHED
     cause: BaseException | None = None
+    info: object = None
+    """That of an answer whose values cannot be used."""
 
 
 class BackEndError(Exception):

@@ -11,7 +11,7 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import NDArray
 
-from aiohops.problem.arrays import Mask, Matrix, frozen
+from aiohops.problem.arrays import Mask, Matrix, Vector, frozen
 from aiohops.problem.coordinates import Coordinates
 from aiohops.problem.evaluation import Evaluation, Outcome, labelled
 from aiohops.problem.front import Front
@@ -22,7 +22,7 @@ from aiohops.problem.values import Values
 
 _COLUMNS = re.compile(
     r"tag|fun|(fun|ineq|eq)\[.*\]|violation|feasible|improvement"
-    r"|outcome|message|citizen|worker|started|finished"
+    r"|outcome|message|info|citizen|worker|started|finished"
 )
 
 
@@ -119,17 +119,39 @@ class History(Sequence[Evaluation]):
         table |= _numbered("fun", objectives)
         if "fun[0]" in table and "fun[1]" not in table:
             table["fun"] = table.pop("fun[0]")
-        table |= _numbered("ineq", _padded([values.ineq for values in self._values]))
-        table |= _numbered("eq", _padded([values.eq for values in self._values]))
+        for kind in "ineq", "eq":
+            for key, column in self._constraints(kind).items():
+                bare = isinstance(key, str) and not (key in table or is_column(key))
+                table[str(key) if bare else f"{kind}[{key}]"] = column
         table["violation"], table["feasible"], table["improvement"] = self._judged()
         outcomes = np.full(len(self), Outcome.OK.value, dtype=object)
         messages = np.full(len(self), "", dtype=object)
         for row, (outcome, message) in self._failures.items():
             outcomes[row], messages[row] = outcome.value, message
         table |= {"outcome": outcomes, "message": messages}
+        if any(values.info is not None for values in self._values):
+            table["info"] = np.fromiter((values.info for values in self._values), dtype=object)
         table |= {"citizen": np.array(self._citizens, dtype=object), "worker": workers}
         table["started"], table["finished"] = np.array(self._times).reshape(-1, 2).T
         return table
+
+    def _constraints(self, kind: str) -> dict[str | int, Vector]:
+        """A column for each constraint of one kind, under its name, or else its place."""
+        rows = [getattr(values, kind) for values in self._values]
+        names = [getattr(values, f"{kind}_names") for values in self._values]
+        if not any(names):
+            return dict(enumerate(_padded(rows).T))
+        # A failure may have other names, or the same in another order. A success may have none.
+        sound = (each for row, each in enumerate(names) if each and row not in self._failures)
+        usual = next(sound, ())
+        columns: dict[str | int, Vector] = {key: np.full(len(self), math.nan) for key in usual}
+        for row, numbers in enumerate(rows):
+            keys = names[row] or usual
+            for place, number in enumerate(numbers):
+                if (key := keys[place] if place < len(keys) else place) not in columns:
+                    columns[key] = np.full(len(self), math.nan)
+                columns[key][row] = number
+        return columns
 
     def to_frame(self) -> Any:
         """The table of `to_dict` as a pandas `DataFrame`."""

@@ -1,5 +1,7 @@
 """Tells a broken function from a few bad points, until one new evaluation has succeeded."""
 
+import logging
+
 from aiohops.engine.evaluator import Failure
 from aiohops.engine.stopping import EvaluationError
 from aiohops.problem.evaluation import Evaluation, Outcome
@@ -9,7 +11,11 @@ _DISAGREEMENTS = 3
 
 
 class ForeignCacheError(ValueError):
-    """An evaluation gave other kinds of values than the cache holds."""
+    """An evaluation gave other kinds of values than the cache or `known` holds."""
+
+
+class MisuseError(EvaluationError, ValueError):
+    """One evaluation has shown a mistake in the function, which others would only repeat."""
 
 
 class InitialFailures:
@@ -23,6 +29,8 @@ class InitialFailures:
         self._length = length
         self._last_ignored_tag = 0
         self._failures: list[Failure] = []
+        self._misuse: MisuseError | None = None
+        self._warned: set[str] = set()
 
     def restart_after(self, last_tag: int) -> None:
         """Start afresh. A replayed run first retries just the points that crashed the last time."""
@@ -30,6 +38,8 @@ class InitialFailures:
         self._failures.clear()
 
     def note(self, point: Evaluation, cause: BaseException | None) -> None:
+        if isinstance(cause, MisuseError):
+            self._note_misuse(cause)
         if self.any_success or point.outcome is Outcome.CANCELLED:
             return
         if point.ok:
@@ -38,8 +48,18 @@ class InitialFailures:
         elif 0 < point.tag - self._last_ignored_tag <= self._length:
             self._failures.append(Failure(point.message, point.outcome, cause))
 
+    def _note_misuse(self, misuse: MisuseError) -> None:
+        """Once there are results, an error would lose them."""
+        if not self.any_success:
+            self._misuse = self._misuse or misuse
+        elif str(misuse) not in self._warned:
+            self._warned.add(str(misuse))
+            logging.getLogger("aiohops").warning("an evaluation failed: %s", misuse)
+
     def raise_if_broken(self) -> None:
         """Raise if the fault is unlikely to lie with the points."""
+        if self._misuse is not None:
+            raise self._misuse
         if not self._failures:
             return
         foreign = [f.cause for f in self._failures if isinstance(f.cause, ForeignCacheError)]

@@ -95,6 +95,7 @@ class Mediator:
         scheduler, conveyor = self._scheduler, self._conveyor
         port = Port(scheduler, scheduler.root)
         team = [port.spawn(citizen, name=name) for name, citizen in self._citizens.items()]
+        conveyor.announce_known(scheduler.root)
         while True:
             if scheduler.reacting:
                 await self._let_citizens_react()

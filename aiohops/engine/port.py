@@ -256,7 +256,7 @@ class Port:
 
     def report_optimum(self, point: Evaluation) -> None:
         """Add a local optimum to `result.optima`."""
-        self._scheduler.record.optima.append(point._replace(trial=None))
+        self._scheduler.record.add_optimum(point)
 
     def say(self, level: int, *things: object) -> None:
         """Show things if the citizen's `display` is at least `level`."""

@@ -4,24 +4,28 @@ Its points are in search coordinates.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import chain
 from typing import TypeAlias
 
 import numpy as np
 
+from aiohops.engine.answer_shape import AnswerShape
 from aiohops.engine.cache import Stored
-from aiohops.engine.evaluator import Failure, Job
+from aiohops.engine.evaluator import Failure
 from aiohops.engine.history import History
 from aiohops.engine.index import RESOLUTION
 from aiohops.engine.initial_failures import ForeignCacheError
+from aiohops.engine.misspelling import explained
+from aiohops.engine.residual_window import ResidualWindow, lightened, without_residuals
 from aiohops.engine.stopping import Goal, Status
 from aiohops.problem.arrays import Vector, frozen
 from aiohops.problem.coordinates import Coordinates
 from aiohops.problem.evaluation import Evaluation, Outcome
 from aiohops.problem.feasibility import ConstraintTolerances
 from aiohops.problem.front import Front
+from aiohops.problem.options import OptionError
 from aiohops.problem.problem import Problem
 from aiohops.problem.values import NO_VALUES, Values
 
@@ -50,7 +54,10 @@ class RunRecord:
         self.fault: OSError | None = None
         self._goal = goal
         self._best_rank = problem.rank(None)
-        self._counts_unconfirmed = False
+        self._shape = AnswerShape(problem.maximize)
+        self._counts_from = ""
+        """What showed the counts, until a new evaluation confirms them."""
+        self._history_window, self._optima_window = (ResidualWindow(problem.n) for _ in range(2))
         self._stored: Stored | None = None
         self._given: list[Evaluation] = []
 
@@ -61,7 +68,7 @@ class RunRecord:
             if first := next(sound, None):
                 whole = first if first.f else next((v for v in sound if v.f), first)
                 self.problem = self.problem.counted(whole.counts)
-                self._counts_unconfirmed = True
+                self._counts_from = "the cache"
         self._stored = stored
         costs = self._consider_stored(stored)
         if self.problem.nonlinear:
@@ -93,11 +100,26 @@ class RunRecord:
         counted = 0.0 if self.problem.meets_constraints(values, violation) else violation
         return not values.flaw and (counted, *costs) < self._best_rank
 
-    def consider_known(self, x: Vector, values: Values) -> None:
-        """Weigh a point that this run did not evaluate."""
+    def check_known(self, known: Sequence[Values]) -> list[Values]:
+        """Hold the user's own evaluations to the rules for answers, or raise `ValueError`."""
+        checked = []
+        for index, values in enumerate(known):
+            answer = values if values.flaw else self.check(values)
+            if isinstance(answer, Failure):
+                raise OptionError(f"known[{index}]", f"cannot be used: {answer.message}")
+            checked.append(answer)
+        if not all(values.flaw for values in known):
+            self._counts_from = "known"
+        return checked
+
+    def consider_known(self, x: Vector, values: Values) -> Evaluation | None:
+        """Weigh a point that this run did not evaluate, if the problem allows it."""
         if point := self.known(x, values):
             self._given.append(point)
+            if point.ok:
+                self._learn_tolerances(point)
             self._consider(point)
+        return point
 
     def known(self, x: Vector, values: Values) -> Evaluation | None:
         """A stored point as an evaluation, unless this problem does not allow it."""
@@ -109,34 +131,44 @@ class RunRecord:
     def evaluation(self, x: Vector, answer: Values | Failure, *details: object) -> Evaluation:
         """Judge an answer. `details` are the fields of `Evaluation` from `citizen` on."""
         if isinstance(answer, Failure):
-            values, outcome, message = NO_VALUES, answer.outcome, answer.message
+            values = NO_VALUES if answer.info is None else Values(info=answer.info)
+            outcome, message = answer.outcome, answer.message
+        elif message := answer.flaw:
+            values, outcome = without_residuals(answer), Outcome.FAILED
         else:
-            values, message = answer, answer.flaw
-            outcome = Outcome.FAILED if message else Outcome.OK
+            values, outcome = answer, Outcome.OK
         violation = values.violation if outcome is Outcome.OK else math.inf
         costs = self.problem.costs(values, outcome)
         return Evaluation(x, values, outcome, message, costs, violation, *details)  # type: ignore[arg-type]
 
-    def check_counts(self, job: Job, answer: Values | Failure) -> Values | Failure:
-        """Hold an answer to the counts, which the first sound one sets."""
+    def check(self, answer: Values | Failure, constraints_only: bool = False) -> Values | Failure:
+        """Hold an answer to the names and counts, which the first sound one sets."""
         if isinstance(answer, Failure):
+            return explained(answer, self.coordinates.labels)
+        if isinstance(answer := self._shape.conformed(answer), Failure):
             return answer
+        if isinstance(checked := self._check_counts(answer, constraints_only), Failure):
+            return checked._replace(info=answer.info)
+        self._shape.learn(answer)
+        return answer
+
+    def _check_counts(self, answer: Values, constraints_only: bool) -> Values | Failure:
         expected = self.problem.counts
         if expected == (len(answer.f), len(answer.eq), len(answer.ineq)):
-            self._counts_unconfirmed = False
+            self._counts_from = ""
             return answer
         if flaw := answer.flaw:
             return Failure(flaw, Outcome.FAILED)
-        if job.constraints_only and not answer.f:
+        if constraints_only and not answer.f:
             if expected is None or expected[1:] == answer.counts[1:]:
                 return answer
         elif expected is None:
             self.problem = self.problem.counted(answer.counts)
             return answer
-        elif self._counts_unconfirmed:
+        elif self._counts_from:
             complaint = (
-                f"the cache belongs to another problem: it holds {expected} for each point, "
-                f"but the evaluation gave {answer.counts}"
+                f"{self._counts_from} belongs to another problem: it holds {expected} "
+                f"for each point, but the evaluation gave {answer.counts}"
             )
             return Failure(complaint, cause=ForeignCacheError(complaint))
         return Failure(f"expected {expected}, but got {answer.counts}")
@@ -147,12 +179,21 @@ class RunRecord:
         if point.ok:
             self._learn_tolerances(point)
             self._consider(point)
+            old = self._history_window.admit(len(self.history) - 1, point.values, self.best)
+            if old is not None:
+                self.history._values[old] = without_residuals(self.history._values[old])
         elif point.outcome is not Outcome.CANCELLED:
             self.failures += 1
             if self.first_failure is None:
                 self.first_failure = Failure(point.message, point.outcome)
         if point.ok or point.outcome is Outcome.FAILED:
             self.write(point.x, point.values)
+
+    def add_optimum(self, point: Evaluation) -> None:
+        self.optima.append(point._replace(trial=None))
+        old = self._optima_window.admit(len(self.optima) - 1, point.values, self.best)
+        if old is not None:
+            self.optima[old] = lightened(self.optima[old])
 
     def write(self, x: Vector, values: Values) -> None:
         if self.write_to_cache is not None and self.fault is None:

@@ -10,6 +10,7 @@ from anyio.abc import TaskGroup
 
 from aiohops.engine.citizen_state import CitizenState, Subscription
 from aiohops.engine.observer import Observer
+from aiohops.engine.residual_window import ResidualWindow, lightened
 from aiohops.engine.run_record import RunRecord
 from aiohops.problem.evaluation import Evaluation, Outcome
 
@@ -66,6 +67,7 @@ class CitizenScheduler:
         self.given_up: tuple[str, Evaluation | None] | None = None
         """Why the last of the user's citizens to give up did so, and the best point then."""
         self._tasks = tasks
+        self._window, self._delivered = ResidualWindow(record.stated.n), 0
         self._listeners: dict[CitizenState, None] = {}
         self._wants_idle: dict[CitizenState, None] = {}
         self._offered: set[CitizenState] = set()
@@ -164,7 +166,7 @@ class CitizenScheduler:
             if self.counts is None and point.values.counts == self.record.problem.counts:
                 self.counts = point.values.counts
             if news:
-                self.recent.append(point._replace(trial=None))
+                self._add_recent(point)
             if news and owner.lineage:
                 self.answered.append(owner)
             others = [state for state in owner.lineage[1:] if state.subscription != "own"]
@@ -181,6 +183,13 @@ class CitizenScheduler:
         # Parents hear first, so that they can share out the workers before their children act.
         for state in sorted(batches, key=lambda state: len(state.lineage)):
             self._wake(state, batches[state])
+
+    def _add_recent(self, point: Evaluation) -> None:
+        self.recent.append(point._replace(trial=None))
+        old = self._window.admit(self._delivered, point.values, self.record.best)
+        self._delivered += 1
+        if old is not None and (age := self._delivered - old) <= len(self.recent):
+            self.recent[-age] = lightened(self.recent[-age])
 
     def offer_idle(self, idle: int) -> bool:
         """Wake one citizen that wants to know of idle workers, and has not yet been told."""

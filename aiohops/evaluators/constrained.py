@@ -12,7 +12,7 @@ from aiohops.evaluators.daemon_threads import DaemonThreads
 from aiohops.evaluators.functions import is_async
 from aiohops.problem.arrays import Vector
 from aiohops.problem.options import OptionError
-from aiohops.problem.values import NO_VALUES, Values, unmasked
+from aiohops.problem.values import NO_VALUES, Values, altered, unmasked
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,9 +73,9 @@ class Constrained(Evaluator):
                 ineq, eq = own.ineq, own.eq
                 for constraint in self._constraints:
                     if isinstance(more := await constraint.values(job, threads), Failure):
-                        return more
+                        return more._replace(info=own.info)
                     ineq, eq = ineq + more.ineq, eq + more.eq
-                return Values(own.f, ineq, eq)
+                return altered(own, ineq=ineq, eq=eq)
 
             with closing(threads):
                 yield evaluate

@@ -10,7 +10,7 @@ import numpy as np
 from aiohops.engine.evaluator import Failure, Job, describe
 from aiohops.problem.arrays import Vector
 from aiohops.problem.naming import Params
-from aiohops.problem.values import Values
+from aiohops.problem.values import Values, altered
 
 
 def portable(error: BaseException) -> BaseException:
@@ -38,7 +38,7 @@ def unpack_point(data: bytes) -> Vector | Params:
 def pack(answer: Values | Failure) -> bytes:
     """The cause of a failure is wrapped once more, since its class may exist only on this side."""
     if isinstance(answer, Values):
-        return pickle.dumps((answer.f, answer.ineq, answer.eq))
+        return pickle.dumps((altered(answer), None))  # a copy is never of a subclass
     cause = None
     if answer.cause is not None:
         cause = cloudpickle.dumps(portable(answer.cause))
@@ -46,9 +46,9 @@ def pack(answer: Values | Failure) -> bytes:
 
 
 def unpack(data: bytes) -> Values | Failure:
-    parts = pickle.loads(data)
-    if not isinstance(failure := parts[0], Failure):
-        return Values(*parts)
-    with suppress(Exception):
-        return failure._replace(cause=parts[1] and pickle.loads(parts[1]))
-    return failure
+    answer: Values | Failure
+    answer, cause = pickle.loads(data)
+    if isinstance(answer, Failure) and cause:
+        with suppress(Exception):
+            return answer._replace(cause=pickle.loads(cause))
+    return answer

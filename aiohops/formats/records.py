@@ -18,7 +18,7 @@ from aiohops.formats.text import (
     write_number,
 )
 from aiohops.problem.arrays import Matrix, Vector
-from aiohops.problem.values import Counts, Values
+from aiohops.problem.values import Counts, Values, unchecked
 
 _LABELS = ("x", "f", "c_e", "c_i")
 _GAP = r"[^\S\n]*+"
@@ -135,14 +135,13 @@ class _Reader:
 
     def _add_values(self, records: list[tuple[str, str, str, str]]) -> None:
         # `Values()` would check each number again, which doubles the time for a large file.
-        blank, put = Values.__new__, object.__setattr__
         for index, (_, f, eq, ineq) in enumerate(records):
-            values = blank(Values)
-            put(values, "residuals", None)
             try:
-                put(values, "f", _numbers(f))
-                put(values, "eq", () if eq == _EMPTY else _numbers(eq))
-                put(values, "ineq", () if ineq == _EMPTY else _numbers(ineq))
+                values = unchecked(
+                    _numbers(f),
+                    eq=() if eq == _EMPTY else _numbers(eq),
+                    ineq=() if ineq == _EMPTY else _numbers(ineq),
+                )
             except FormatError as error:
                 raise self._fault(index, error.complaint) from None
             if (len(values.f), len(values.eq), len(values.ineq)) != self._counts:

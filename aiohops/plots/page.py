@@ -20,7 +20,9 @@ def compose(figure: Figure, run: Run, title: str) -> None:
     chosen: list[tuple[Callable[[Axes, Run], None], bool]] = [
         (panels.convergence, True),
         (panels.front, run.count > 1),
+        (panels.residuals, run.residuals is not None),
         (panels.violation, run.constrained and run.count > 0),
+        (panels.broken, bool(run.broken)),
         (panels.credit, any(run.citizens)),
         (panels.workers, bool(run.worker.max() >= 0 and run.finished.max() > 0)),
     ]

@@ -8,12 +8,15 @@ from matplotlib.colors import to_rgb
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from aiohops.plots.marks import GREY, INK, RED, mark, scale, scatter
-from aiohops.plots.run import Run
+from aiohops.plots.run import Run, shortened
 from aiohops.problem.arrays import Vector
 
 # About two for each pixel across the page.
 _MOMENTS = 3000
 _MOST_RULED_WORKERS = 40
+_MOST_CONSTRAINTS = 12
+# More residuals than this are drawn as a band, from the least to the largest of each group.
+_MOST_RESIDUALS = 2000
 # What fits under the panel of a choice: names, letters in one, and letters in a level row of them.
 _MOST_OPTIONS, _LONGEST, _LETTERS_ACROSS = 10, 14, 24
 
@@ -27,6 +30,37 @@ def convergence(axes: Axes, run: Run) -> None:
 def violation(axes: Axes, run: Run) -> None:
     _progress(axes, run, run.violation, run.violation, np.fmin)
     axes.set(title="Constraint violation", ylabel="violation")
+
+
+def broken(axes: Axes, run: Run) -> None:
+    names, counts = zip(*run.broken.most_common(_MOST_CONSTRAINTS), strict=True)
+    axes.bar_label(axes.barh(range(len(names)), counts, 0.6, color=GREY), padding=3, fontsize=8.5)
+    axes.set_yticks(range(len(names)), [*map(shortened, names)], parse_math=False)
+    axes.tick_params(axis="y", length=0)
+    spare = 0.5 + max(0, 4 - len(names)) / 2  # so that a lone bar does not fill the panel
+    axes.set(title="How often each constraint was broken", xlabel="evaluations")
+    axes.set(xlim=(0, 1.1 * max(*counts, 1)), ylim=(len(names) - 1 + spare, -spare))
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5]))
+    axes.grid(False, axis="y")
+
+
+def residuals(axes: Axes, run: Run) -> None:
+    """In their own order, in which a trend shows what the model lacks."""
+    assert run.residuals is not None
+    r, count = run.residuals, len(run.residuals)
+    axes.axhline(0, color=GREY, lw=1)
+    if count <= _MOST_RESIDUALS:
+        size = 4 if count <= _MOST_RESIDUALS / 10 else 2
+        axes.plot(r, "o", color=INK, ms=size, mew=0, alpha=0.7, gid="residuals")
+    else:
+        firsts = np.linspace(0, count, _MOST_RESIDUALS // 4, endpoint=False).astype(int)
+        least, largest = np.minimum.reduceat(r, firsts), np.maximum.reduceat(r, firsts)
+        means = np.add.reduceat(r, firsts) / np.diff(firsts, append=count)
+        axes.fill_between(firsts, least, largest, color=GREY, alpha=0.6, lw=0, gid="band")
+        axes.plot(firsts, means, color=INK, lw=1, gid="residuals")
+    axes.set(title=f"Residuals at the best point, RMS {math.sqrt(r @ r / count):.3g}")
+    axes.set(xlabel="index", ylabel="residual")
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5], min_n_ticks=1))
 
 
 def _progress(axes: Axes, run: Run, y: Vector, candidates: Vector, better: np.ufunc) -> None:
@@ -123,8 +157,7 @@ def variable(axes: Axes, run: Run, index: int) -> None:
 
 def _name_options(axes: Axes, options: list[str]) -> None:
     places = range(0, len(options), math.ceil(len(options) / _MOST_OPTIONS))
-    names = [options[place] for place in places]
-    names = [name if len(name) <= _LONGEST else name[: _LONGEST - 1] + "…" for name in names]
+    names = [shortened(options[place], _LONGEST) for place in places]
     axes.set_xticks(places, names, parse_math=False)
     if len(names) * max(map(len, names)) > _LETTERS_ACROSS:
         for text in axes.get_xticklabels():

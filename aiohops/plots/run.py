@@ -12,6 +12,7 @@ from aiohops.engine.history import History
 from aiohops.problem.arrays import Mask, Matrix, Vector
 from aiohops.problem.front import Front
 from aiohops.problem.naming import Label
+from aiohops.problem.values import named_breaches
 
 # Red and grey are left out: they stand for failed and infeasible points.
 _PALETTE = colormaps["tab10"]([0, 1, 2, 4, 9, 8, 6, 5])[:, :3]
@@ -40,7 +41,10 @@ class Run:
         self.x = history._points().clip(-_LARGEST, _LARGEST)
         self.labels = history._labels or [Label(f"x[{k}]") for k in range(self.x.shape[1])]
         self.objectives = np.where(self.ok[:, None], _gathered(table, "fun"), np.nan)
-        self.constrained = "ineq[0]" in table or "eq[0]" in table
+        self.constrained = any(values.ineq or values.eq for values in history._values)
+        self.broken = _broken(history)
+        """For each constraint that has a name, how many evaluations broke it."""
+        self.residuals = None if self.best is None else history[self.best].residuals
         self.violation: Vector = np.minimum(table["violation"], _LARGEST)
         self.count = self.objectives.shape[1]
         self.level: Vector = self.objectives[:, 0] if self.count else self.violation
@@ -79,6 +83,23 @@ def crowded(values: Vector) -> bool:
 def _gathered(table: dict[str, NDArray[Any]], name: str) -> Matrix:
     columns = [column for key, column in table.items() if re.fullmatch(rf"{name}(\[\d+\])?", key)]
     return np.array(columns).clip(-_LARGEST, _LARGEST).reshape(-1, len(table["tag"])).T
+
+
+def _broken(history: History) -> Counter[str]:
+    problem, counts = history._problem, Counter[str]()
+    learnt = problem.tolerances.limits if problem.tolerances else ()
+    for values in history._values:
+        if (breaches := named_breaches(values)) and not values.flaw:
+            # Each inequality has a tolerance, with a name or without, and then each equality.
+            limits = [*learnt[: len(values.ineq_names)], *learnt[len(values.ineq) :]]
+            limits = limits or [problem.feasibility_tol] * len(breaches)
+            for (name, breach), limit in zip(breaches, limits, strict=False):
+                counts[name] += breach > limit
+    return counts
+
+
+def shortened(name: str, most: int = _LONGEST_NAME) -> str:
+    return name if len(name) <= most else name[: most - 1] + "…"
 
 
 def _front(history: History, candidates: Mask) -> list[int]:

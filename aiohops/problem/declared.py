@@ -49,11 +49,12 @@ def limit(keyword: str, value: object, open_end: float, kind: type = float) -> f
     """A bound, which None or infinity leaves open."""
     if value is None or (isinstance(value, numbers.Real) and value == open_end):
         return open_end
-    return _float(keyword, value, kind)
+    return real(keyword, value, kind)
 
 
-def _float(keyword: str, value: object, kind: type, **details: Any) -> float:
-    number = checked(keyword, value, kind, **details)
+def real(keyword: str, value: object, kind: type = float, **details: Any) -> float:
+    """A finite number, which is whole if `kind` is `int`."""
+    number = Declaration(keyword=keyword, kind=kind, **details).checked(value)
     if kind is int and abs(number) > _LARGEST_WHOLE:
         raise OptionError(keyword, "is beyond 2**53, where not every whole number is a float")
     return float(number)
@@ -91,7 +92,7 @@ def _grid(low: float, high: float, step: object, kind: type, log: bool) -> Grid 
     """None also for an integer that is its own coordinate."""
     if step is None:
         return None
-    step = _float("step", step, kind, above=0)
+    step = real("step", step, kind, above=0)
     if kind is int and step == 1 and not log:
         return None
     if low == -math.inf:
@@ -107,7 +108,7 @@ def _start(
             raise OptionError("start", "must be given, since the range has an open end")
         middle = _geometric_mean(low, high) if log else low / 2 + high / 2
         return grid.nearest(middle) if grid else float(round(middle)) if kind is int else middle
-    start = _float("start", given, kind)
+    start = real("start", given, kind)
     if log and start <= 0:
         raise OptionError("start", f"must be above zero on a log scale, not {given}")
     if not low <= start <= high:

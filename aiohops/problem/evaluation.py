@@ -93,7 +93,12 @@ class Evaluation(NamedTuple):
 
     @property
     def residuals(self) -> Vector | None:
+        """Those of a data fit. A long run lets go of the oldest, but never of the best point's."""
         return self.values.residuals
+
+    @property
+    def info(self) -> Any:
+        return self.values.info
 
     # A tuple would compare its arrays element by element, which has no single answer.
     def __eq__(self, other: object) -> bool:

@@ -2,14 +2,17 @@
 
 import math
 import reprlib
-from dataclasses import dataclass, field
-from itertools import zip_longest
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from aiohops.problem.arrays import Vector, frozen
+from aiohops.problem.arrays import Vector
+from aiohops.problem.info import as_json
+
+Constraints: TypeAlias = ArrayLike | Mapping[str, ArrayLike] | None
 
 
 class Counts(NamedTuple):
@@ -23,42 +26,92 @@ class Counts(NamedTuple):
         return f"{self.objectives} objective, {self.eq} equality and {self.ineq} inequality values"
 
 
-@dataclass(frozen=True, slots=True, init=False)
+class Extras(NamedTuple):
+    """What most evaluations lack. Those share one of these, so that a million of them fit."""
+
+    residuals: Vector | None = None
+    info: Any = None
+    ineq_names: tuple[str, ...] = ()
+    eq_names: tuple[str, ...] = ()
+
+
+_NO_EXTRAS = Extras()
+
+
+@dataclass(frozen=True, init=False, repr=False)
 class Values:
     """The objectives and nonlinear constraints at a point, each a number or a sequence.
 
-    The point is feasible where `ineq >= 0` and `eq == 0`. Leave `f` out to seek feasibility alone.
-    For a data fit give `residuals` in place of `f`, which is then their sum of squares.
+    The point is feasible where `ineq >= 0` and `eq == 0`. Each may also be a mapping, which names
+    the constraints. Leave `f` out to seek feasibility alone.
+
+    Args:
+        residuals: For a data fit, in place of `f`, which is then their sum of squares.
+        info: Anything that JSON can hold. It is kept, and plays no part in the search.
     """
+
+    __slots__ = ("_extras", "eq", "f", "ineq")
 
     f: tuple[float, ...]
     ineq: tuple[float, ...]
     eq: tuple[float, ...]
-    residuals: Vector | None = field(compare=False, repr=False)
+    if TYPE_CHECKING:  # so that it is no field: those stay the three that were released
+        _extras: Extras
 
     def __init__(
         self,
         f: ArrayLike | None = None,
-        ineq: ArrayLike | None = None,
-        eq: ArrayLike | None = None,
+        ineq: Constraints = None,
+        eq: Constraints = None,
         *,
         residuals: ArrayLike | None = None,
+        info: Any = None,
     ) -> None:
         if residuals is not None:
             if f is not None:
                 raise TypeError("give either f or residuals: the objective is their sum of squares")
-            residuals = frozen(unmasked(residuals).ravel())
-            with np.errstate(over="ignore", invalid="ignore"):
-                f = float(residuals @ residuals)
-        object.__setattr__(self, "residuals", residuals)
-        object.__setattr__(self, "f", _floats(f))
-        object.__setattr__(self, "ineq", _floats(ineq))
-        object.__setattr__(self, "eq", _floats(eq))
+            residuals = _residuals(residuals)
+            with np.errstate(all="ignore"):
+                f = float(residuals @ residuals) if len(residuals) else math.nan
+        (ineq, ineq_names), (eq, eq_names) = _constraints(ineq), _constraints(eq)
+        extras = _NO_EXTRAS
+        if residuals is not None or info is not None or ineq_names or eq_names:
+            extras = Extras(residuals, as_json(info), ineq_names, eq_names)
+        _fill(self, _floats(f), ineq, eq, extras)
+
+    def __getstate__(self) -> list[Any]:
+        return [self.f, self.ineq, self.eq, *(() if self._extras is _NO_EXTRAS else self._extras)]
 
     def __setstate__(self, state: list[Any]) -> None:
-        """Pickles of release 0.1.0 hold only the first three members."""
-        for name, value in zip_longest(self.__slots__, state):
-            object.__setattr__(self, name, value)
+        f, ineq, eq, *extras = state
+        _fill(self, f, ineq, eq, Extras(*extras) if extras else _NO_EXTRAS)
+        if self.residuals is not None:
+            self.residuals.setflags(write=False)
+
+    def __repr__(self) -> str:
+        ineq, eq = (
+            dict(zip(names, numbers, strict=True)) if 0 < len(names) == len(numbers) else numbers
+            for names, numbers in ((self.ineq_names, self.ineq), (self.eq_names, self.eq))
+        )
+        return f"Values(f={self.f}, ineq={ineq}, eq={eq})"
+
+    @property
+    def residuals(self) -> Vector | None:
+        """Read-only."""
+        return self._extras.residuals
+
+    @property
+    def info(self) -> Any:
+        return self._extras.info
+
+    @property
+    def ineq_names(self) -> tuple[str, ...]:
+        """Those of the first of `ineq`. Constraints that are functions of their own have none."""
+        return self._extras.ineq_names
+
+    @property
+    def eq_names(self) -> tuple[str, ...]:
+        return self._extras.eq_names
 
     @property
     def counts(self) -> Counts:
@@ -77,10 +130,54 @@ class Values:
         """Why no search can use these values; empty if they are sound."""
         for objective in self.f:
             if not math.isfinite(objective):
+                if self.residuals is not None:
+                    return _flaw_of(self.residuals)
                 return f"the objective is {objective}"
-        if self.ineq or self.eq:
-            return "a constraint is NaN or infinite" if self.violation == math.inf else ""
-        return "" if self.f else "there are no values"
+        if not (self.ineq or self.eq):
+            return "" if self.f else "there are no values"
+        if self.violation < math.inf:
+            return ""
+        names = [name for name, breach in named_breaches(self) if not breach < math.inf]
+        return f"{f'the constraint {names[0]!r}' if names else 'a constraint'} is NaN or infinite"
+
+
+def _fill(
+    values: Values,
+    f: tuple[float, ...],
+    ineq: tuple[float, ...],
+    eq: tuple[float, ...],
+    extras: Extras,
+) -> None:
+    put = object.__setattr__
+    put(values, "f", f)
+    put(values, "ineq", ineq)
+    put(values, "eq", eq)
+    put(values, "_extras", extras)
+
+
+def unchecked(
+    f: tuple[float, ...],
+    ineq: tuple[float, ...],
+    eq: tuple[float, ...],
+    extras: Extras = _NO_EXTRAS,
+) -> Values:
+    """From members that are in their final form."""
+    _fill(values := Values.__new__(Values), f, ineq, eq, extras)
+    return values
+
+
+def altered(values: Values, **members: Any) -> Values:
+    """A copy with some members replaced, by others in their final form. It shares the rest."""
+    f, ineq, eq = (members.pop(name, getattr(values, name)) for name in ("f", "ineq", "eq"))
+    return unchecked(f, ineq, eq, values._extras._replace(**members) if members else values._extras)
+
+
+def named_breaches(values: Values) -> list[tuple[str, float]]:
+    """By how much each constraint that has a name is broken; not above zero if it holds."""
+    return [
+        *zip(values.ineq_names, (-slack for slack in values.ineq), strict=False),
+        *zip(values.eq_names, map(abs, values.eq), strict=False),
+    ]
 
 
 def unmasked(numbers: ArrayLike) -> NDArray[Any]:
@@ -92,6 +189,16 @@ def unmasked(numbers: ArrayLike) -> NDArray[Any]:
     return np.asarray(numbers)
 
 
+def _reals(numbers: ArrayLike) -> Vector:
+    """A flat copy."""
+    try:
+        if (array := unmasked(numbers)).dtype.kind in "iufO":
+            return array.astype(float, order="C").ravel()
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise TypeError(f"expected real numbers, not {reprlib.repr(numbers)}")
+
+
 def _floats(numbers: ArrayLike | None) -> tuple[float, ...]:
     if numbers is None:
         return ()
@@ -99,12 +206,48 @@ def _floats(numbers: ArrayLike | None) -> tuple[float, ...]:
         return (float(numbers),)
     if isinstance(numbers, tuple) and all(type(number) is float for number in numbers):
         return numbers
+    return tuple(_reals(numbers).tolist())
+
+
+def _constraints(given: Constraints) -> tuple[tuple[float, ...], tuple[str, ...]]:
+    """The numbers and their names. Several under one name are numbered."""
+    if given is None:
+        return (), ()
+    if not isinstance(given, Mapping):
+        return _floats(given), ()
+    named: dict[str, float] = {}
+    for name, value in given.items():
+        if not isinstance(name, str):
+            raise TypeError(f"the name of a constraint must be a string, not {name!r}")
+        try:
+            numbers = _floats(math.nan if value is None else value)
+        except TypeError as error:
+            raise TypeError(f"the constraint {name!r}: {error}") from None
+        for index, number in enumerate(numbers):
+            if (key := str(name) if len(numbers) == 1 else f"{name}[{index}]") in named:
+                raise TypeError(f"two constraints have the name {key!r}")
+            named[key] = number
+    return tuple(named.values()), tuple(named)
+
+
+def _residuals(numbers: ArrayLike) -> Vector:
     try:
-        if (array := unmasked(numbers)).dtype.kind in "iufO":
-            return tuple(array.astype(float).ravel().tolist())
-    except (TypeError, ValueError, OverflowError):
-        pass
-    raise TypeError(f"expected real numbers, not {reprlib.repr(numbers)}")
+        residuals = _reals(numbers)
+    except TypeError as error:
+        advice = "join several series, or real and imaginary parts, with numpy.concatenate"
+        raise TypeError(f"residuals: {error}; {advice}") from None
+    residuals.setflags(write=False)
+    return residuals
+
+
+def _flaw_of(residuals: Vector) -> str:
+    if not len(residuals):
+        return "the residuals are empty"
+    if not len(unsound := np.flatnonzero(~np.isfinite(residuals))):
+        return "the squares of the residuals overflow"
+    first = "NaN" if np.isnan(residuals[unsound[0]]) else "infinite"
+    more = f", and {len(unsound) - 1} more are not finite" if len(unsound) > 1 else ""
+    return f"residuals[{unsound[0]}] is {first}{more}"
 
 
 NO_VALUES = Values()

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint
 
-from aiohops import Status, Values
+from aiohops import Choice, Integer, Real, Status, Values
 from aiohops.citizens import (
     GSS,
     MIP,
@@ -114,6 +114,46 @@ def test_its_limit_covers_its_children(citizen, workers):
     limited = replace(citizen, maximum_evaluations=7)
     result = run(limited, FUN, START, workers=workers)
     assert (result.status, result.nfev) == (Status.MAX_EVALS, 7)
+
+
+def test_it_searches_log_scales_and_scales_by_name(citizen):
+    variables = {"rate": Real(1e-12, 1e-3, log=True), "line": Real(start=656.5, scale=0.1)}
+    result = run(
+        citizen,
+        lambda p: math.log(p["rate"] / 2e-10) ** 2 + (10 * (p["line"] - 656.3)) ** 2,
+        variables=variables,
+    )
+    assert result.success
+    assert result.fun < 1e-3
+    assert result.params["rate"] == pytest.approx(2e-10, rel=0.05, abs=0)
+
+
+def test_it_treats_choices_and_steps_or_names_one_that_can(entry):
+    citizen, refused = entry
+    variables = {"kind": Choice(["a", "b", None]), "n": Integer(0, 20, step=5)}
+
+    def fun(p):
+        return {"a": 2, "b": 1, None: 0}[p["kind"]] + abs(p["n"] - 14)
+
+    if INTEGERS in refused:
+        with pytest.raises(ValueError, match=r"cannot treat.*integer.*MIP"):
+            run(citizen, pytest.fail, variables=variables)
+    else:
+        assert run(citizen, fun, variables=variables).params == {"kind": None, "n": 15}
+
+
+def test_it_minimizes_the_squares_of_residuals(citizen):
+    result = run(citizen, lambda x: Values(residuals=[x[0] - 0.3, x[1] + 0.6, 1]), START)
+    assert result.success
+    assert result.residuals == pytest.approx([0, 0, 1], abs=1e-2)
+
+
+def test_it_repeats_no_known_point(citizen, workers):
+    known = [(x, FUN(x)) for x in path(run(citizen, FUN, START, max_evals=12))]
+    result = run(citizen, FUN, START, known=known, workers=workers)
+    assert result.success
+    assert result.fun < 1e-4
+    assert {x.tobytes() for x, _ in known}.isdisjoint(x.tobytes() for x in path(result))
 
 
 def test_it_works_beside_another(citizen, workers):

@@ -5,12 +5,28 @@ import os
 import time
 from contextlib import suppress
 
+import numpy as np
 import psutil
 import pytest
 
-from aiohops import EvaluationError, Outcome, Status
+from aiohops import Choice, EvaluationError, Outcome, Real, Status, Values
 from tests.engine.scripted import asking, run
-from tests.evaluators.simulation import FINE, HANG, MEET, NAN, RAISE, RUBBISH, SCRIBBLE, until
+from tests.evaluators.simulation import (
+    FINE,
+    FIT,
+    HANG,
+    MEET,
+    MISSPELL,
+    NAN,
+    RAISE,
+    RUBBISH,
+    SCRIBBLE,
+    fit,
+    until,
+)
+
+# Each option is its own index as text, so a function and a program can read it alike.
+NAMED = {"action": Choice([str(k) for k in range(9)]), "value": Real(1e-3, 70, log=True, start=0.3)}
 
 
 def evaluate(evaluator, *points, workers=1, **keywords):
@@ -100,6 +116,52 @@ async def constraint_functions_are_added(evaluator, folder):
     assert [result.fun, *result.ineq] == [3, 3, 1, 1]
 
 
+async def variables_arrive_in_the_users_units(evaluator, folder):
+    async def script(port):
+        await port.evaluate(port.problem.start)
+        for end in port.problem.region.lower, port.problem.region.upper:
+            await port.evaluate([FINE, end[1]])
+        await port.evaluate([NAN, port.problem.start[1]])
+
+    limit = {"type": "ineq", "fun": lambda p: p["value"]}
+    result = await run(evaluator, script, x0=None, variables=NAMED, constraints=limit, workers=1)
+    assert [point.ineq[2] for point in result.history[:3]] == [0.3, 1e-3, 70]
+    assert [point.fun for point in result.history[:3]] == [0.3, 1e-3, 70]
+    assert result.history[3].outcome is Outcome.FAILED
+    assert result.params == result.best.params == {"action": str(FINE), "value": 1e-3}
+
+
+async def known_points_are_not_evaluated(evaluator, folder):
+    known = [([FINE, 1], Values(-5, ineq=[0, 0]))]
+    result = await evaluate(evaluator, [FINE, 1], [FINE, 2], known=known)
+    assert (result.fun, [point.fun for point in result.history]) == (-5, [2])
+
+
+async def residuals_names_and_info_travel(evaluator, folder):
+    for constraints in [], [{"type": "ineq", "fun": lambda x: 5}]:
+        points = ([FIT, value] for value in (1, 2, 3, 4))
+        result = await evaluate(evaluator, *points, constraints=constraints)
+        first, second, spoilt, short = result.history
+        assert np.array_equal(result.residuals, fit(1).residuals)
+        assert np.array_equal(second.residuals, fit(2).residuals)
+        assert not first.residuals.flags.writeable
+        assert second.values.ineq_names == ("cool", "light")
+        assert second.ineq.tolist() == [2, 9] + [5] * len(constraints)
+        assert (spoilt.outcome, spoilt.message) == (Outcome.FAILED, "residuals[7] is NaN")
+        assert short.message == "expected 100000 residuals, but got 99999"
+        assert [point.info["cells"] for point in result.history] == [1, 2, 3, 4]
+        assert "lock" in first.info["lock"]
+
+
+async def a_misspelt_name_shows_at_once(evaluator, folder):
+    points = asking([MISSPELL, 1], [FINE, 1])
+    with pytest.raises(EvaluationError, match=r"'valeu'.*did you mean 'value'"):
+        await run(evaluator, points, x0=None, variables=NAMED, workers=1)
+    assert not list(folder.glob(f"began {FINE} *"))
+
+
+# A program's file protocol has no place for these.
+FUNCTION_CHECKS = [residuals_names_and_info_travel, a_misspelt_name_shows_at_once]
 CHECKS = [
     numbers_travel_exactly,
     a_failure_costs_one_point,
@@ -112,4 +174,6 @@ CHECKS = [
     an_evaluator_can_be_used_again,
     only_facts_are_remembered,
     constraint_functions_are_added,
+    variables_arrive_in_the_users_units,
+    known_points_are_not_evaluated,
 ]

@@ -17,7 +17,7 @@ from mpi4py.MPI import ANY_SOURCE, COMM_WORLD
 from aiohops import Outcome, Status, Values, solve, solve_file
 from aiohops.citizens import GSS
 from aiohops.evaluators import MPI, Command, Processes
-from tests.evaluators.conformance import CHECKS, evaluate
+from tests.evaluators.conformance import CHECKS, FUNCTION_CHECKS, evaluate
 from tests.evaluators.simulation import FINE, HANG, Simulation, script, until
 from tests.parameter_files import params
 
@@ -176,6 +176,7 @@ def main():
     checks = {check.__name__: check for check in OWN_CHECKS}
     for wrap in over_function, over_program:
         checks |= {f"{check.__name__} {wrap.__name__}": wrap(check) for check in CHECKS}
+    checks |= {check.__name__: over_function(check) for check in FUNCTION_CHECKS}
     for name, check in checks.items():
         (top / name / f"rank {RANK}").mkdir(parents=True, exist_ok=True)
         os.chdir(top / name / f"rank {RANK}")

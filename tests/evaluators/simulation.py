@@ -6,10 +6,12 @@ import os
 import shlex
 import shutil
 import sys
+import threading
 import time
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import psutil
 
 from aiohops import Values
@@ -19,7 +21,7 @@ ENVIRONMENT = {**os.environ, "PYTHONPATH": str(ROOT), "OMP_NUM_THREADS": "1"}
 MPIEXEC = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
 
 # The first variable says what to do, and the second is the value.
-FINE, RAISE, NAN, RUBBISH, HANG, MEET, SCRIBBLE = range(7)
+FINE, RAISE, NAN, RUBBISH, HANG, MEET, SCRIBBLE, FIT, MISSPELL = range(9)
 MEETING = 2
 
 
@@ -29,7 +31,8 @@ class Simulation:
 
     folder: Path
 
-    def steps(self, x):
+    def steps(self, point):
+        x = as_array(point)
         (self.folder / f"began {x[0]:g} {x[1]:g}").touch()
         while x[0] == HANG and not (self.folder / "release").exists():
             yield 0.01
@@ -37,7 +40,11 @@ class Simulation:
             yield 0.01
 
     def value(self, x):
-        action, value = x.tolist()
+        action, value = as_array(x).tolist()
+        if action == FIT:
+            return fit(value)
+        if action == MISSPELL:
+            return x["valeu"]
         if action == RAISE:
             raise ArithmeticError("the mesh is tangled")
         if action == SCRIBBLE:
@@ -73,6 +80,22 @@ class Simulation:
             printf '%s\\n' 1 $value 0 2 $value 1 > "$2"
             """,
         )
+
+
+def as_array(point):
+    if type(point) is dict:
+        assert list(point) == ["action", "value"]
+        return np.array([int(point["action"]), point["value"]])
+    return point
+
+
+def fit(value):
+    """At 2 the names come in another order, at 3 a residual is NaN, and at 4 one is missing."""
+    residuals = value / np.arange(1, 100_000 + (value != 4))
+    residuals[7] *= math.nan if value == 3 else 1
+    ineq = {"cool": value, "light": 9} if value != 2 else {"light": 9, "cool": value}
+    info = {"cells": np.int64(value), "lock": threading.Lock()}
+    return Values(residuals=residuals, ineq=ineq, info=info)
 
 
 def script(path, body):

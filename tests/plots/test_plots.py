@@ -7,10 +7,10 @@ import pytest
 from matplotlib import pyplot
 from matplotlib.text import Text
 
-from aiohops import Values, solve
+from aiohops import Choice, Values, load_history, solve
 from aiohops.api.history_file import history_of
 from aiohops.plots import draw
-from tests.api.problems import EVERY_KIND, Listed, of_every_kind
+from tests.api.problems import EVERY_KIND, HEAT_SINK, Listed, heat_sink, of_every_kind
 from tests.virtual_time import run_virtually
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -70,6 +70,40 @@ def test_workers_and_citizens_with_names_that_look_like_mathematics(tmp_path):
     assert sorted((image < 1).any(axis=2).mean(axis=1)) == [0.5, 1]
     assert "from $5 to_^ $9" in (tmp_path / "run.svg").read_text(encoding="utf-8")
     assert pyplot.get_fignums() == []
+
+
+def test_variables_and_constraints_are_drawn_by_name_also_from_a_file(tmp_path):
+    def fun(p):
+        return Values(heat_sink(p), ineq={"$thin_^$": 0.01 - p["wall"], "fun": 1}, eq={"exact": 0})
+
+    variables = HEAT_SINK | {"$odd_^$": Choice([f"$a long name_^$ {k}" for k in range(25)])}
+    points = Listed(points=[[z, 0, 0, 0, 0] for z in (0, 1, 2, 3)])
+    result = run_virtually(solve(fun, variables=variables, citizens=[points]))
+    result.save_history(tmp_path / "run")
+    for history in result.history, load_history(tmp_path / "run"):
+        figure = draw(history, tmp_path / "run.png")
+        wall, _, alloy, _, odd = figure.axes[-5:]
+        assert [axes.get_xlabel() for axes in figure.axes[-5:]] == list(variables)
+        assert (wall.get_xscale(), drawn(wall, "best")[0][0]) == ("log", 2e-3)
+        assert [text.get_text() for text in alloy.get_xticklabels()] == ["6061", "7075", "copper"]
+        assert len(odd.get_xticks()) == 9
+        bars = panel(figure, "How often")
+        assert [text.get_text() for text in bars.get_yticklabels()] == ["$thin_^$", "fun", "exact"]
+        assert [bar.get_width() for bar in bars.patches] == [2, 0, 0]
+
+
+def test_the_residuals_of_the_best_point_are_drawn():
+    figure = run(lambda x: Values(residuals=x), [Listed(points=[[9, 9], [1, -7], [8, 8]])]).plot()
+    axes = panel(figure, "Residuals at the best point, RMS 5")
+    assert drawn(axes, "residuals") == [[0, 1], [1, -7]]
+
+
+def test_of_many_residuals_a_band_shows_every_outlier():
+    residuals = np.zeros(100_000)
+    residuals[[12_345, 99_999]] = 3, -2
+    axes = panel(draw(cached([Values(residuals=residuals)])), "Residuals")
+    outline = axes.collections[0].get_paths()[0].vertices
+    assert (len(outline) < 2000, outline[:, 1].min(), outline[:, 1].max()) == (True, -2, 3)
 
 
 def test_many_citizens_are_grouped():

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import runpy
 import shutil
 import sys
 from importlib import import_module
@@ -12,7 +13,7 @@ import pytest
 
 import aiohops
 from tests.releases.write import constrained, describe, describe_point
-from tests.shell import run
+from tests.shell import ROOT, run
 
 HERE = Path(__file__).parent
 RELEASE = HERE / "0.1.0"
@@ -122,3 +123,27 @@ def test_the_old_paths_cost_nothing_until_they_are_used(tmp_path):
     code = "import sys, aiohops; print(*sorted(m for m in sys.modules if m.startswith(NAMES)))"
     loaded = python(f"NAMES = 'aiohops', 'numpy'; {code}", tmp_path)
     assert loaded.split() == ["aiohops", "aiohops._moved"]
+
+
+def test_an_old_result_has_defaults_for_what_came_later():
+    result = unpickled("constrained")
+    assert result.params is result.residuals is None
+    for point in result.best, *result.history:
+        assert point.params is point.residuals is point.info is None
+        assert point.values.ineq_names == point.values.eq_names == ()
+
+
+async def test_an_old_citizen_runs_on_named_variables_or_refuses_in_words():
+    team = [runpy.run_path(ROOT / "examples/random_search.py")["RandomSearch"]()]
+
+    async def fit(p):
+        return aiohops.Values(residuals=[np.log(p["rate"] / 3e-7), 1], info="fine")
+
+    variables = {"rate": aiohops.Real(1e-9, 1, log=True)}
+    result = await aiohops.solve(
+        fit, variables=variables, known=[({"rate": 1}, 999)], citizens=team
+    )
+    assert result.success
+    assert result.params["rate"] == pytest.approx(3e-7, rel=1e-3)
+    with pytest.raises(ValueError, match="RandomSearch cannot treat integer"):
+        await aiohops.solve(fit, variables={"rate": aiohops.Choice([1, 2])}, citizens=team)

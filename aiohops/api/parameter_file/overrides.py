@@ -26,6 +26,7 @@ class Overrides(Options):
     tol: float | None = option(None, above=0)
     feasibility_tol: float | None = option(None, at_least=0)
     cache: Any = None
+    known: Any = None
     seed: int | None = None
     callback: Any = None
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 from aiohops.api.keywords import LIMITS, lifted
+from aiohops.api.known import read_known
 from aiohops.api.parameter_file.outputs import cache_fields, check_output
 from aiohops.api.parameter_file.overrides import Overrides
 from aiohops.api.parameter_file.parts import (
@@ -98,6 +99,7 @@ def read_parameter_file(findings: Findings, overrides: Overrides) -> ParameterFi
         rules=rules,
         goal=goal,
         start_values=reader.start_values(problem) if same_function else None,
+        known=read_known(overrides.known, problem),
         callback=overrides.callback,
         **cache,
     )

@@ -1,0 +1,24 @@
+"""Explains a `KeyError` from a function that was given a dict of variables."""
+
+from aiohops.engine.evaluator import Failure
+from aiohops.engine.initial_failures import MisuseError
+from aiohops.problem.naming import Label, nearest_name, suggest_name
+
+
+def explained(failure: Failure, labels: tuple[Label, ...]) -> Failure:
+    """The dict is a plain one, so the error may also have come from another.
+
+    A key is taken for a misspelling only if it is close to a name, and is no option of a choice.
+    """
+    error = failure.cause
+    if not (labels and isinstance(error, KeyError) and len(error.args) == 1):
+        return failure
+    key, names = error.args[0], [label.name for label in labels]
+    if isinstance(key, str) and any(key in (label.name, *label.options) for label in labels):
+        return failure
+    advice = suggest_name(key, names)
+    if nearest_name(key, names) is None:
+        return failure._replace(message=f"{failure.message}; if that means a variable, {advice}")
+    misuse = MisuseError(f"{failure.message}, which is no variable; {advice}")
+    misuse.__cause__ = error
+    return failure._replace(message=str(misuse), cause=misuse)
