@@ -10,7 +10,7 @@ from typing import Any
 
 from aiohops.problem.options import OptionTypeError
 
-LIMITS = ("max_evals", "max_time", "eval_timeout")
+LIMITS = ("max_evals", "max_time", "eval_timeout", "patience")
 
 
 def refuse_unknown(keywords: Iterable[str], known: Collection[str]) -> None:

@@ -9,6 +9,8 @@ from pathlib import Path
 
 from aiohops.api.cache_file import load, open_cache_writer
 from aiohops.api.result import Result, conclude
+from aiohops.citizens.error_bars import Measurements
+from aiohops.citizens.surface.fit import SurfaceFit
 from aiohops.engine.cache import Stored
 from aiohops.engine.conveyor import Conveyor
 from aiohops.engine.evaluator import Evaluator
@@ -19,6 +21,7 @@ from aiohops.engine.run_record import RunRecord
 from aiohops.engine.stopping import Goal, Rules
 from aiohops.engine.threads import in_thread
 from aiohops.problem.coordinates import Coordinates
+from aiohops.problem.options import OptionError
 from aiohops.problem.problem import Problem
 from aiohops.problem.values import Values
 
@@ -44,6 +47,10 @@ class Plan:
     callback: Callback | None = None
 
     def __post_init__(self) -> None:
+        limits = self.rules.max_evals, self.rules.max_time, self.rules.patience
+        if self.problem.multimodal and limits == (None, None, None):
+            complaint = "searches until a limit is reached, so give max_evals, max_time or patience"
+            raise OptionError("multimodal", complaint)
         for citizen in self.citizens.values():
             citizen.check(self.problem)
 
@@ -74,11 +81,15 @@ async def execute(
                 conveyor.add_start_values(plan.problem.start, plan.start_values)
             if plan.known is not None:
                 conveyor.add_known(plan.known)
-            mediator = Mediator(plan.citizens, record, conveyor, plan.rules, watcher, plan.callback)
+            estimator = SurfaceFit(record.problem) if plan.problem.noisy else None
+            bars = Measurements(record.problem, plan.coordinates)
+            mediator = Mediator(
+                plan.citizens, record, conveyor, plan.rules, watcher, plan.callback, estimator, bars
+            )
             if on_start is not None:
                 on_start(mediator)
             status = await mediator.run(evaluator, workers)
-            return conclude(record, conveyor, status, mediator.detail)
+            return conclude(record, conveyor, bars, status, mediator.detail)
 
     return await plan.evaluator.conduct(run)
 

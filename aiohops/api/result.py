@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from aiohops.api.history_file import save_history
+from aiohops.citizens.error_bars import Measurements
 from aiohops.engine.conveyor import Conveyor
 from aiohops.engine.history import History
 from aiohops.engine.run_record import RunRecord
 from aiohops.engine.stopping import Status
 from aiohops.plots import draw
-from aiohops.problem.arrays import Vector
+from aiohops.problem.arrays import Matrix, Vector
 from aiohops.problem.evaluation import Evaluation
 from aiohops.problem.naming import Params, params_of
 from aiohops.problem.values import named_breaches
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
 _SUCCESSES = (Status.CONVERGED, Status.TARGET, Status.FEASIBLE)
 # Of more values than this, a result shows only the first and last few.
 _MOST_SHOWN = 30
+# Optima within this scaled distance count as one.
+_SAME_OPTIMUM = 1e-2
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -37,10 +40,14 @@ class Result:
     """The same point by name, if the variables have names."""
     fun: Any
     """Its objective: a float, an array if there are several, NaN if there is none."""
+    fun_stderr: float | None = None
+    """In a noisy run `fun` is an estimate, and this is its standard error."""
     ineq: Vector
     eq: Vector
     residuals: Vector | None = None
     """Those of a data fit at `x`. A cache file holds none."""
+    covariance: Matrix | None = None
+    """Of a data fit's `x`. NaN where the data, or the evaluations that were left, do not tell."""
     violation: float
     success: bool
     """Whether the run came to its natural end, at a feasible point."""
@@ -54,11 +61,16 @@ class Result:
     pareto: list[Evaluation]
     """The feasible points that no other beats in every objective, by the first objective."""
     optima: list[Evaluation]
-    """The distinct local optima that a multi-start found, best first."""
+    """The distinct local optima that a multimodal search or a multi-start found, best first."""
     cache_hits: int
     pending_hits: int
     """Trials that shared an evaluation which was already under way."""
     elapsed: float
+
+    @property
+    def stderr(self) -> Vector | None:
+        """The standard error of each variable in a data fit."""
+        return None if self.covariance is None else np.sqrt(self.covariance.diagonal())
 
     def plot(self, path: str | os.PathLike[str] | None = None, title: str = "") -> "Figure":
         """Draw the history. With a path the picture is saved there; without, pyplot can show it."""
@@ -72,8 +84,12 @@ class Result:
         shown = ["message", "success", "status", "fun", "params" if self.params else "x", "nfev"]
         shown += ["violation"] * bool(self.ineq.size or self.eq.size)
         lines = {name: getattr(self, name) for name in shown} | {"status": self.status.name}
+        if self.fun_stderr is not None:
+            lines["fun"] = f"{self.fun} +- {self.fun_stderr:.2g}"
         if self.params:
-            lines["params"] = _listed(self.params)
+            lines["params"] = _listed(self.params, self.stderr)
+        elif self.stderr is not None:
+            lines["stderr"] = self.stderr
         if self.best is not None:
             values = self.best.values
             for kind, names in ("ineq", values.ineq_names), ("eq", values.eq_names):
@@ -87,8 +103,10 @@ class Result:
         return "\n".join(text.replace("\n", "\n" + " " * 11) for text in texts)
 
 
-def _listed(named: Mapping[str, object]) -> str:
+def _listed(named: Mapping[str, object], errors: Vector | None = None) -> str:
     lines = [f"{name} = {value!r}" for name, value in named.items()]
+    for row, error in enumerate(() if errors is None else errors):
+        lines[row] += "" if math.isnan(error) else f" +- {error:.2g}"
     return "\n".join(lines if len(lines) <= _MOST_SHOWN else [*lines[:3], "...", *lines[-3:]])
 
 
@@ -99,8 +117,24 @@ def _worst_constraint(point: Evaluation) -> str:
     return ""
 
 
-def conclude(record: RunRecord, conveyor: Conveyor, status: Status, detail: str) -> Result:
-    best, problem = record.best, record.problem
+def _optima(record: RunRecord, best: Evaluation | None) -> list[Evaluation]:
+    """Several members search a multimodal problem, so each optimum may be reported often."""
+    problem = record.problem
+    optima = sorted(record.optima, key=problem.rank)
+    if not problem.multimodal:
+        return optima
+    distinct = [best] if best else []
+    for point in filter(problem.feasible, optima):
+        if all(problem.region.distance(point.x, other.x) > _SAME_OPTIMUM for other in distinct):
+            distinct.append(point)
+    return distinct
+
+
+def conclude(
+    record: RunRecord, conveyor: Conveyor, bars: Measurements, status: Status, detail: str
+) -> Result:
+    problem, estimate = record.problem, bars.estimate or record.estimate
+    best = estimate.point if estimate else record.best
     feasible = best is not None and problem.feasible(best)
     if best is None and record.first_failure and status is not Status.BROKEN:
         detail = f"The first failure was: {record.first_failure.message}"
@@ -119,7 +153,9 @@ def conclude(record: RunRecord, conveyor: Conveyor, status: Status, detail: str)
     return Result(
         x=x.copy(),
         params=params_of(coordinates.labels, x),
-        fun=best.fun if best else math.nan,
+        fun=estimate.objective(problem.maximize) if estimate else best.fun if best else math.nan,
+        fun_stderr=estimate.stderr if estimate else math.nan if problem.noisy else None,
+        covariance=bars.covariance(best),
         ineq=best.ineq if best else np.empty(0),
         eq=best.eq if best else np.empty(0),
         residuals=best.residuals.copy() if best and best.residuals is not None else None,
@@ -131,7 +167,7 @@ def conclude(record: RunRecord, conveyor: Conveyor, status: Status, detail: str)
         history=record.history._for_user(coordinates),
         best=best and coordinates.for_user(best),
         pareto=[*map(coordinates.for_user, sorted(front, key=problem.rank))],
-        optima=[*map(coordinates.for_user, sorted(record.optima, key=problem.rank))],
+        optima=[*map(coordinates.for_user, _optima(record, best if feasible else None))],
         cache_hits=conveyor.cache_hits,
         pending_hits=conveyor.pending_hits,
         elapsed=conveyor.elapsed,

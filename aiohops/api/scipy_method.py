@@ -30,6 +30,7 @@ _CODES = {
     Status.ALL_FAILED: 5,
     Status.BROKEN: 6,
     Status.GAVE_UP: 7,
+    Status.STALLED: 8,
     Status.STOPPED: 99,
 }
 

@@ -38,10 +38,13 @@ async def solve(
     integrality: Any = None,
     scaling: ArrayLike | None = None,
     maximize: bool = False,
+    noisy: bool = False,
+    multimodal: bool = False,
     workers: int | None = None,
     citizens: Sequence[Citizen] | None = None,
     max_evals: int | None = None,
     max_time: float | None = None,
+    patience: int | None = None,
     target: float | None = None,
     eval_timeout: float | None = None,
     tol: float = 1e-6,
@@ -67,10 +70,13 @@ async def solve(
             "O" (whole in every evaluation, or True).
         scaling: The typical size of each variable. By default it follows from `x0` and `bounds`.
         maximize: Seek the largest value instead.
+        noisy: The same point gives different values, so the answer goes by estimates.
+        multimodal: There are many minima, so search until a limit is reached.
         workers: Evaluations at once. By default 1 for a function, else what the evaluator has.
         citizens: The solvers, which share every point. By default `[Auto()]`.
         max_evals: New evaluations in this call, at most.
         max_time: Seconds after which the run ends.
+        patience: End after this many evaluations in a row without improvement.
         target: Stop at a feasible point that is this good.
         eval_timeout: Seconds after which one evaluation is stopped.
         tol: The scaled step at which a citizen is done, unless it sets its own.
@@ -98,8 +104,13 @@ KEYWORDS: Mapping[str, Any] = solve.__kwdefaults__ or {}
 """The keywords of `solve` and their defaults, which the other Python entry points share."""
 
 
+_OF_PROBLEM = ("maximize", "noisy", "multimodal", "tol")
+
+
 class _Settings(Options):
     maximize: bool
+    noisy: bool
+    multimodal: bool
     workers: int | None = option(at_least=1)
     tol: float = option(above=0)
     feasibility_tol: float | None = option(at_least=0)
@@ -113,7 +124,7 @@ def plan_search(fun: Function | Evaluator | None, x0: ArrayLike | None, **given:
     def pick(*keywords: str) -> dict[str, Any]:
         return {keyword: given[keyword] for keyword in keywords}
 
-    settings = _Settings(**pick("maximize", "workers", "tol", "feasibility_tol"))
+    settings = _Settings(**pick(*_OF_PROBLEM, "workers", "feasibility_tol"))
     rules = Rules(seed=given["seed"], **lifted(pick(*LIMITS)))
     cache = cache_path(given["cache"])
     check_callback(given["callback"])
@@ -131,7 +142,7 @@ def plan_search(fun: Function | Evaluator | None, x0: ArrayLike | None, **given:
     if rules.max_evals == 0 and cache is None and known is None:
         raise OptionError("max_evals", "must be at least 1, unless there is a cache or known")
     return Plan(
-        problem=replace(problem, maximize=settings.maximize, tol=settings.tol),
+        problem=replace(problem, **{name: getattr(settings, name) for name in _OF_PROBLEM}),
         coordinates=coordinates,
         evaluator=constrain(evaluator, nonlinear),
         citizens=team(given["citizens"]),

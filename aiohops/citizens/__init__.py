@@ -1,6 +1,7 @@
 """The solvers, and what it takes to write one."""
 
 from aiohops.citizens.auto import Auto
+from aiohops.citizens.direct import Direct
 from aiohops.citizens.gss import GSS
 from aiohops.citizens.mip import MIP
 from aiohops.citizens.multistart import MultiStart
@@ -10,6 +11,7 @@ from aiohops.citizens.poll import Poll
 from aiohops.citizens.population import Population
 from aiohops.citizens.restarts import Restarts
 from aiohops.citizens.scipy import SciPy
+from aiohops.citizens.surface import Surface
 from aiohops.citizens.trust_region import TrustRegion
 from aiohops.engine.port import Citizen, Port
 from aiohops.problem.evaluation import Trial
@@ -21,6 +23,7 @@ __all__ = [
     "NLC",
     "Auto",
     "Citizen",
+    "Direct",
     "MultiStart",
     "Pareto",
     "Poll",
@@ -28,6 +31,7 @@ __all__ = [
     "Port",
     "Restarts",
     "SciPy",
+    "Surface",
     "Trial",
     "TrustRegion",
     "option",

@@ -40,7 +40,7 @@ class CertifiedSearch(Citizen):
         tolerance, last_progress, handovers = Tolerance(problem, self.step_tolerance), None, 0
         while handovers < HANDOVERS:
             answer, steps, _, advice = await drive(partial(self._search, problem, port.rng), port)
-            if answer is None or not self.certify:
+            if answer is None or not self.certify or problem.noisy:  # a poll would compare luck
                 break
             certifier = Poll(step_tolerance=self.step_tolerance, polls=POLLS)
             poll = await port.run(certifier, port.problem.continuing(answer.x, steps))

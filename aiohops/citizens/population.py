@@ -22,6 +22,8 @@ from aiohops.problem.problem import Problem
 
 # While all values are equal it starts again this much wider, up to so many sizes of the variables.
 _WIDER, _WIDEST = 10.0, 10.0
+# The share of the points that try another option of a choice.
+_MUTATION = 0.2
 
 
 class Population(CertifiedSearch):
@@ -85,9 +87,19 @@ class Evolution:
         x = frame.point(centre, u)
         x = centre if x is None else x
         repair = 0.0 if frame.region.contains(aim) else length(frame.offsets(aim, x))
+        x = self._with_choices(x)
         self._repeats += x.tobytes() in self._asked
         self._asked.add(x.tobytes())
         return Trial(x, _Offspring(self._generation, u, repair))
+
+    def _with_choices(self, x: Vector) -> Vector:
+        """Those of the best point, and now and then another option for one of them."""
+        problem = self._problem
+        if not problem.choices:
+            return x
+        x = np.where(problem.unordered, problem.start if self._best is None else self._best.x, x)
+        options = [*problem.other_options(x)] if self._rng.random() < _MUTATION else []
+        return options[self._rng.integers(len(options))] if options else x
 
     def tell(self, point: Evaluation) -> None:
         if point.mine and self._problem.better(point, self._best):
@@ -119,7 +131,7 @@ class Evolution:
         self._stagnant = 0 if median < self._lowest_median else self._stagnant + 1
         self._lowest_median = min(median, self._lowest_median)
         spread = np.std([each.u for each in offspring], axis=0).max()
-        widths = np.ptp([point.x for point in points], axis=0)
+        widths = np.ptp([point.x for point in points], axis=0) * ~self._problem.unordered
         self._steps = self._frame.basis * spread
         # Unless it has found something, it need only come back to where it began.
         progress = self._tolerance.is_progress(self._best, self._first)

@@ -8,11 +8,11 @@ import numpy as np
 
 from aiohops.engine.evaluator import Failure
 from aiohops.engine.index import PointIndex
-from aiohops.engine.residual_window import ResidualWindow, without_residuals
+from aiohops.engine.residual_window import ResidualWindow
 from aiohops.problem.arrays import Matrix, Vector
 from aiohops.problem.coordinates import Coordinates
 from aiohops.problem.evaluation import Evaluation
-from aiohops.problem.values import Values
+from aiohops.problem.values import Values, without_residuals
 
 Request = TypeVar("Request")
 

@@ -60,6 +60,8 @@ class Conveyor:
     ) -> None:
         self.ready: list[Answer] = []
         self.started = self.cache_hits = self.pending_hits = 0
+        self.reserved = 0
+        """Evaluations of the budget that are kept for later."""
         self.initial_failures = InitialFailures(rules.max_initial_failures)
         self._record, self._rules, self._observer = record, rules, observer
         self._coordinates = record.coordinates
@@ -120,7 +122,7 @@ class Conveyor:
 
     @property
     def spent(self) -> bool:
-        return self.started >= self._budget
+        return self.started + self.reserved >= self._budget
 
     @property
     def replaying(self) -> bool:
@@ -129,7 +131,7 @@ class Conveyor:
     def room(self, workers: int) -> int:
         """How many more evaluations could start now."""
         free = workers - len(self._running) - len(self._replaying) - len(self._ended)
-        return max(0, int(min(free, self._budget - self.started)))
+        return max(0, int(min(free, self._budget - self.reserved - self.started)))
 
     def dispatch(self, state: CitizenState, item: Any) -> None:
         """Answer one trial at once, attach it to an equal one under way, or start it."""
@@ -141,7 +143,9 @@ class Conveyor:
         request, cache = Request(state, trial, x, next(self._turns)), self._cache
         if objection := state.objection(x):
             self._answer(request, Failure(objection, Outcome.REJECTED))
-        elif (row := cache.find(self._coordinates.canonical(x), trial.constraints_only)) is None:
+        elif (trial.repeat and self._record.problem.noisy) or (
+            row := cache.find(self._coordinates.canonical(x), trial.constraints_only)
+        ) is None:
             self._start(request)
         elif row in cache.pending:
             self.pending_hits += 1

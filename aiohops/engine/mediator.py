@@ -14,11 +14,25 @@ from aiohops.engine.port import Child, Citizen, Port
 from aiohops.engine.run_record import RunRecord
 from aiohops.engine.scheduler import CitizenScheduler
 from aiohops.engine.stopping import Rules, Status
+from aiohops.engine.threads import in_thread
+from aiohops.engine.uncertainty import ErrorBars, Estimator
 from aiohops.problem.evaluation import Evaluation
+from aiohops.problem.options import OptionError
 
 # A citizen reacts in one pass of the loop, and each generation of children adds one. One that has
 # not come back after this many is awaiting something of its own, and is not waited for.
-_PATIENCE = 16
+_PASSES = 16
+# After these ends the answer's error bars are measured.
+_MEASURED = (
+    Status.CONVERGED,
+    Status.GAVE_UP,
+    Status.TARGET,
+    Status.STALLED,
+    Status.MAX_EVALS,
+    Status.MAX_TIME,
+)
+# They get this many times the time that they should take, and at most this share of the limit.
+_TIME_MARGIN, _MOST_TIME = 1.5, 0.25
 
 
 class Mediator:
@@ -31,13 +45,21 @@ class Mediator:
         conveyor: Conveyor,
         rules: Rules,
         observer: Observer,
-        callback: Callback | None = None,
+        callback: Callback | None,
+        estimator: Estimator | None,
+        error_bars: ErrorBars,
     ) -> None:
         self.detail = ""
         """What the status alone does not say."""
         self._citizens = citizens
         self._record, self._conveyor, self._rules = record, conveyor, rules
         self._observer, self._callback = observer, callback
+        self._estimator, self._error_bars = estimator, error_bars
+        self._budget = math.inf if rules.max_evals is None else rules.max_evals
+        self._searched: Status | None = None
+        """Why the search ended, once only the error bars are left to measure."""
+        self._seconds = 0.0
+        """Of all evaluations together."""
         self._inbox: asyncio.Queue[Evaluation | BaseException | None] = asyncio.Queue()
         self._asleep = False
         self._status: Status | None = None
@@ -73,9 +95,7 @@ class Mediator:
                 )
                 self._scheduler.workers = max(workers, self._workers)
                 try:
-                    self._status = await self._mediate()
-                    for state in list(self._scheduler.root.children):
-                        self._scheduler.stop(state)
+                    self._status = await self._search_and_measure()
                     while not evaluator.interruptible and conveyor.busy:
                         await self._inbox.get()
                 except Exception as caught:  # raised below, so that it is not wrapped in a group
@@ -88,14 +108,38 @@ class Mediator:
             self.detail = f"The cache could not be written: {record.fault}"
         elif record.first_failure and not conveyor.initial_failures.any_success and not self.detail:
             self.detail = f"Every new evaluation failed, first with: {record.first_failure.message}"
-        return self._status or Status.MAX_TIME
+        if self._status is Status.BROKEN:
+            return self._status
+        return self._searched or self._status or Status.MAX_TIME
 
-    async def _mediate(self) -> Status:
+    async def _search_and_measure(self) -> Status:
+        record, conveyor = self._record, self._conveyor
+        await self._estimate(record.earlier_points() if self._estimator else [])
+        conveyor.announce_known(self._scheduler.root)
+        status = await self._run_team(self._citizens)
+        answer, left = record.answer, self._budget - conveyor.started
+        # New values could put a noisy estimate back on the wrong side of the target.
+        if status not in _MEASURED or (status is Status.TARGET and record.estimate):
+            return status
+        feasible = answer and record.problem.feasible(answer)
+        if answer and feasible and (citizen := self._error_bars.citizen(answer, left)):
+            self._searched, self._estimator, conveyor.reserved = status, None, 0
+            return await self._run_team({"error bars": citizen})
+        return status
+
+    async def _run_team(self, citizens: Mapping[str, Citizen]) -> Status:
+        scheduler = self._scheduler
+        port = Port(scheduler, scheduler.root)
+        status = await self._mediate(
+            [port.spawn(each, name=name) for name, each in citizens.items()]
+        )
+        for state in list(scheduler.root.children):
+            scheduler.stop(state)
+        return status
+
+    async def _mediate(self, team: list[Child]) -> Status:
         """One pass is one iteration of the manual's section 3.1."""
         scheduler, conveyor = self._scheduler, self._conveyor
-        port = Port(scheduler, scheduler.root)
-        team = [port.spawn(citizen, name=name) for name, citizen in self._citizens.items()]
-        conveyor.announce_known(scheduler.root)
         while True:
             if scheduler.reacting:
                 await self._let_citizens_react()
@@ -126,7 +170,7 @@ class Mediator:
 
     async def _let_citizens_react(self) -> None:
         """So that no worker takes a trial which the latest points have made stale."""
-        for _ in range(_PATIENCE):
+        for _ in range(_PASSES):
             await asyncio.sleep(0)
             if not self._scheduler.reacting:
                 return
@@ -167,29 +211,66 @@ class Mediator:
                 self.detail = str(message)
         elif isinstance(message, BaseException):
             raise message
-        elif message is not None and self._callback is not None and self._status is None:
-            record, conveyor = self._record, self._conveyor
-            counts = len(record.history), record.failures, conveyor.busy
-            latest = record.coordinates.for_user(message)
-            best = record.best and record.coordinates.for_user(record.best)
-            wish = self._callback(Progress(latest, best, *counts, conveyor.elapsed))
-            if await wish if inspect.isawaitable(wish) else wish:
-                self._status = Status.STOPPED
+        elif message is not None and self._status is None:
+            self._seconds += message.finished - message.started
+            if self._searched is None:
+                self._conveyor.reserved = self._error_bars.evaluations(message, self._budget)
+            if self._estimator is not None:
+                await self._estimate([message])
+            if self._callback is not None:
+                wish = self._callback(self._progress(message))
+                if await wish if inspect.isawaitable(wish) else wish:
+                    self._status = Status.STOPPED
+
+    async def _estimate(self, points: list[Evaluation]) -> None:
+        estimator, sound = self._estimator, [p for p in points if p.ok and len(p.costs) == 1]
+        if estimator and sound and (estimate := await in_thread(estimator.update, sound)):
+            self._record.adopt(estimate)
+
+    def _progress(self, latest: Evaluation) -> Progress:
+        record, conveyor = self._record, self._conveyor
+        for_user, estimate = record.coordinates.for_user, record.estimate
+        return Progress(
+            for_user(latest),
+            record.answer and for_user(record.answer),
+            len(record.history),
+            record.failures,
+            conveyor.busy,
+            conveyor.elapsed,
+            estimate.objective(record.problem.maximize) if estimate else None,
+            estimate.stderr if estimate else None,
+        )
 
     def _verdict(self) -> Status | None:
         record = self._record
         if self._scheduler.error is not None:
             raise self._scheduler.error
         if record.problem is not self._checked:
-            self._checked = record.problem
+            self._checked = problem = record.problem
+            if problem.noisy and problem.counts and problem.counts.objectives > 1:
+                raise OptionError("noisy", "takes one objective; combine them, or leave it out")
             for citizen in self._citizens.values():
-                citizen.check(record.problem)
+                citizen.check(problem)
         if record.fault is not None:
             return Status.BROKEN
-        if status := self._status or record.verdict:
+        if status := self._status or (None if self._searched else self._end_of_search()):
             return status
         self._conveyor.initial_failures.raise_if_broken()
         return Status.MAX_TIME if self._work.cancel_called else None
+
+    def _end_of_search(self) -> Status | None:
+        record, conveyor, rules = self._record, self._conveyor, self._rules
+        if record.verdict:
+            return record.verdict
+        if record.best and record.since_improvement >= (rules.patience or math.inf):
+            return Status.STALLED
+        if conveyor.reserved and rules.max_time:
+            # One more round for the trials under way, and one since this is asked only at times.
+            rounds = 2 + math.ceil(conveyor.reserved / self._scheduler.workers)
+            needed = _TIME_MARGIN * rounds * self._seconds / len(record.history)
+            if conveyor.elapsed + min(needed, _MOST_TIME * rules.max_time) >= rules.max_time:
+                return Status.MAX_TIME
+        return None
 
     def _natural_end(self, team: list[Child]) -> Status:
         unfinished = [child for child in team if not (child.converged or child.gave_up)]

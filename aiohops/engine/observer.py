@@ -23,6 +23,9 @@ class Progress:
     busy: int
     """Evaluations under way."""
     elapsed: float
+    estimate: float | None = None
+    """In a noisy run, of the objective at `x`."""
+    fun_stderr: float | None = None
 
     @property
     def x(self) -> Vector:
@@ -36,6 +39,8 @@ class Progress:
 
     @property
     def fun(self) -> Any:
+        if self.estimate is not None:
+            return self.estimate
         return self.best.fun if self.best else math.nan
 
     @property

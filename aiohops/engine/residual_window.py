@@ -4,7 +4,7 @@ from collections import deque
 
 from aiohops.problem.arrays import Vector
 from aiohops.problem.evaluation import Evaluation
-from aiohops.problem.values import Values, altered
+from aiohops.problem.values import Values
 
 # Two million numbers: all of most runs, and still quick to save or to send to every MPI rank.
 BUDGET = 2**24
@@ -34,11 +34,3 @@ class ResidualWindow:
         row = held[oldest][0]
         del held[oldest]
         return row
-
-
-def without_residuals(values: Values) -> Values:
-    return values if values.residuals is None else altered(values, residuals=None)
-
-
-def lightened(point: Evaluation) -> Evaluation:
-    return point._replace(values=without_residuals(point.values))

@@ -18,20 +18,21 @@ from aiohops.engine.history import History
 from aiohops.engine.index import RESOLUTION
 from aiohops.engine.initial_failures import ForeignCacheError
 from aiohops.engine.misspelling import explained
-from aiohops.engine.residual_window import ResidualWindow, lightened, without_residuals
+from aiohops.engine.residual_window import ResidualWindow
 from aiohops.engine.stopping import Goal, Status
 from aiohops.problem.arrays import Vector, frozen
 from aiohops.problem.coordinates import Coordinates
-from aiohops.problem.evaluation import Evaluation, Outcome
+from aiohops.problem.estimate import Estimate
+from aiohops.problem.evaluation import Evaluation, Outcome, lightened
 from aiohops.problem.feasibility import ConstraintTolerances
 from aiohops.problem.front import Front
 from aiohops.problem.options import OptionError
 from aiohops.problem.problem import Problem
-from aiohops.problem.values import NO_VALUES, Values
+from aiohops.problem.values import NO_VALUES, Values, without_residuals
 
 WriteToCache: TypeAlias = Callable[[Vector, Values], None]
 """Puts a fact about a point on disk before it returns, or raises `OSError`."""
-# This many of a cache's last points show the slopes of the constraints.
+# This many of a cache's last points show the slopes of the constraints, and the noise.
 _LAST_STORED = 200
 
 
@@ -45,6 +46,10 @@ class RunRecord:
         """As stated, and with the counts once a cache or an evaluation has shown them."""
         self.history = History(problem)
         self.best: Evaluation | None = None
+        """By its own values. In noise that is the luckiest draw, and `answer` is another."""
+        self.estimate: Estimate | None = None
+        self.since_improvement = 0
+        self._estimate_to_beat = math.inf
         self.front = Front()
         self.optima: list[Evaluation] = []
         self.failures = 0
@@ -61,6 +66,31 @@ class RunRecord:
         self._stored: Stored | None = None
         self._given: list[Evaluation] = []
 
+    @property
+    def answer(self) -> Evaluation | None:
+        return self.estimate.point if self.estimate else self.best
+
+    def adopt(self, estimate: Estimate) -> None:
+        """Take a noisy run's new answer. Changes well within its error are no improvement."""
+        self.estimate, (_, cost, stderr) = estimate, estimate
+        if cost < self._estimate_to_beat - (0.0 if math.isnan(stderr) else stderr / 2):
+            self._estimate_to_beat, self.since_improvement = cost, 0
+        elif cost > self._estimate_to_beat + stderr:  # the old one was too hopeful
+            self._estimate_to_beat = cost
+        # The estimate is looked at after every evaluation, so by chance alone it will dip.
+        if self._goal.is_reached(self.problem, cost + stderr):
+            self.verdict = self.verdict or Status.TARGET
+
+    def earlier_points(self) -> list[Evaluation]:
+        """The last of the cache file, and those that the user gave."""
+        return [*self._last_stored(), *self._given]
+
+    def _last_stored(self) -> list[Evaluation]:
+        if (stored := self._stored) is None:
+            return []
+        last = zip(stored.points[-_LAST_STORED:], stored.values[-_LAST_STORED:], strict=True)
+        return [point for x, values in last if (point := self.known(x, values)) and point.ok]
+
     def recall(self, stored: Stored) -> set[int]:
         """Let earlier runs' points compete for best. Return the rows that lack an objective."""
         if self.problem.counts is None:
@@ -71,11 +101,8 @@ class RunRecord:
                 self._counts_from = "the cache"
         self._stored = stored
         costs = self._consider_stored(stored)
-        if self.problem.nonlinear:
-            last = zip(stored.points[-_LAST_STORED:], stored.values[-_LAST_STORED:], strict=True)
-            for point in [self.known(x, values) for x, values in last]:
-                if point and point.ok:
-                    self._learn_tolerances(point)
+        for point in self._last_stored() if self.problem.nonlinear else ():
+            self._learn_tolerances(point)
         objectives = self.problem.counts and self.problem.counts.objectives
         blank = np.flatnonzero(np.isnan(costs)).tolist() if objectives else []
         return {row for row in blank if not stored.values[row].flaw}
@@ -176,9 +203,11 @@ class RunRecord:
     def add(self, point: Evaluation) -> None:
         """Enter a new evaluation. A fact about its point is on disk when this returns."""
         self.history._append(point)
+        self.since_improvement += point.outcome is not Outcome.CANCELLED
         if point.ok:
             self._learn_tolerances(point)
-            self._consider(point)
+            if (self._consider(point) or point == self.best) and not self.estimate:
+                self.since_improvement = 0
             old = self._history_window.admit(len(self.history) - 1, point.values, self.best)
             if old is not None:
                 self.history._values[old] = without_residuals(self.history._values[old])
@@ -219,9 +248,10 @@ class RunRecord:
                 if each.ok:
                     self._consider(each)
 
-    def _consider(self, point: Evaluation) -> None:
-        if len(point.costs) > 1 and self.problem.feasible(point):
-            self.front.add(point)
+    def _consider(self, point: Evaluation) -> bool:
+        """Return whether it is an improvement."""
+        on_front = len(point.costs) > 1 and self.problem.feasible(point) and self.front.add(point)
         if (rank := self.problem.rank(point)) < self._best_rank:
             self.best, self._best_rank = point, rank
             self.verdict = self.verdict or self._goal.verdict(self.problem, point)
+        return on_front or self.best is point

@@ -10,9 +10,9 @@ from anyio.abc import TaskGroup
 
 from aiohops.engine.citizen_state import CitizenState, Subscription
 from aiohops.engine.observer import Observer
-from aiohops.engine.residual_window import ResidualWindow, lightened
+from aiohops.engine.residual_window import ResidualWindow
 from aiohops.engine.run_record import RunRecord
-from aiohops.problem.evaluation import Evaluation, Outcome
+from aiohops.problem.evaluation import Evaluation, Outcome, lightened
 
 # Enough points for any model, and few enough to hand to a new citizen in a moment.
 _RECENT = 1000

@@ -25,6 +25,7 @@ class Status(enum.Enum):
         "Try another start, or a larger feasibility tolerance."
     )
     GAVE_UP = "The search could go no further, and could not show that this point is an optimum."
+    STALLED = "Nothing improved within the patience. Raise it to go on."
     MAX_EVALS = "The limit on evaluations was reached. Raise it to go on."
     MAX_TIME = "The time limit was reached. Raise it to go on."
     STOPPED = "The run was stopped on request."
@@ -53,6 +54,9 @@ class Rules(Options):
     )
     eval_timeout: float | None = option(
         None, "Seconds after which one evaluation is stopped.", name="Evaluation Timeout", above=0
+    )
+    patience: int | None = option(
+        None, "End after this many evaluations in a row without improvement.", at_least=1
     )
     max_initial_failures: int = option(
         20,
@@ -106,13 +110,17 @@ class Goal(Options):
             return None
         if not best.costs:
             return Status.FEASIBLE
-        if self.target is not None:
-            allowance = (self.percent_error or 0.0) / 100 * max(1e-4, abs(self.target))
-            if max(best.costs) <= (-self.target if problem.maximize else self.target) + allowance:
-                return Status.TARGET
+        if not problem.noisy and self.is_reached(problem, max(best.costs)):
+            return Status.TARGET
         if best.cost < _BOTTOMLESS or _has_run_off(problem, best):
             return Status.UNBOUNDED
         return None
+
+    def is_reached(self, problem: Problem, cost: float) -> bool:
+        if self.target is None:
+            return False
+        allowance = (self.percent_error or 0.0) / 100 * max(1e-4, abs(self.target))
+        return cost <= (-self.target if problem.maximize else self.target) + allowance
 
 
 def _has_run_off(problem: Problem, best: Evaluation) -> bool:

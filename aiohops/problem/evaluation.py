@@ -8,7 +8,7 @@ import numpy as np
 
 from aiohops.problem.arrays import Vector
 from aiohops.problem.naming import Label, Params, params_of
-from aiohops.problem.values import Values
+from aiohops.problem.values import Values, without_residuals
 
 
 class Trial(NamedTuple):
@@ -19,6 +19,8 @@ class Trial(NamedTuple):
     constraints_only: bool = False
     role: str = ""
     """Which part of the citizen chose it. The history shows that as citizen/role."""
+    repeat: bool = False
+    """Evaluate it even if it has been before. Only a noisy problem allows that."""
 
 
 class Outcome(enum.Enum):
@@ -118,6 +120,11 @@ class Evaluation(NamedTuple):
         violation = f", violation={self.violation:.3g}" if self.ok and self.violation else ""
         where = f"x={self.x}" if self.params is None else f"params={self.params}"
         return f"Evaluation({where}, {what}{violation}, citizen={self.citizen!r})"
+
+
+def lightened(point: Evaluation) -> Evaluation:
+    """Without its residuals, for keeping many."""
+    return point._replace(values=without_residuals(point.values))
 
 
 class _LabelledEvaluation(Evaluation):

@@ -1,6 +1,7 @@
 """The problem as citizens see it, and the rule that says which point is best."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
@@ -70,6 +71,13 @@ class Problem:
     def ordinal(self) -> Mask:
         """The variables that are whole in every evaluation."""
         return np.array([kind == "O" for kind in self.kinds])
+
+    def other_options(self, x: Vector) -> Iterator[Vector]:
+        """The points that differ from x in one choice."""
+        for index in self.choices:
+            for option in range(int(self.region.lower[index]), int(self.region.upper[index]) + 1):
+                if option != x[index]:
+                    yield np.where(np.arange(self.n) == index, option, x)
 
     def counted(self, counts: Counts) -> "Problem":
         return replace(self, counts=counts, nonlinear=bool(counts.eq or counts.ineq))

@@ -172,6 +172,10 @@ def altered(values: Values, **members: Any) -> Values:
     return unchecked(f, ineq, eq, values._extras._replace(**members) if members else values._extras)
 
 
+def without_residuals(values: Values) -> Values:
+    return values if values.residuals is None else altered(values, residuals=None)
+
+
 def named_breaches(values: Values) -> list[tuple[str, float]]:
     """By how much each constraint that has a name is broken; not above zero if it holds."""
     return [

@@ -13,12 +13,14 @@ from aiohops.citizens import (
     MIP,
     NLC,
     Auto,
+    Direct,
     MultiStart,
     Pareto,
     Poll,
     Population,
     Restarts,
     SciPy,
+    Surface,
     TrustRegion,
 )
 from tests.citizens.runs import bowl, path, run
@@ -35,6 +37,8 @@ CITIZENS = [
     (Poll(), {OBJECTIVES}),
     (Population(), {OBJECTIVES}),
     (Restarts(), {OBJECTIVES}),
+    (Direct(boxes=30), {OBJECTIVES}),
+    (Surface(), {NONLINEAR, OBJECTIVES}),
     (Auto(), set()),
     (SciPy("COBYLA"), {INTEGERS, OBJECTIVES}),
 ]
@@ -100,7 +104,9 @@ def test_failures_do_not_stop_it_even_at_the_start(citizen, workers):
 
 def test_a_flat_objective_ends(citizen, workers):
     """The default team and its members cannot tell it from a plateau, and say so."""
-    doubts = isinstance(citizen, Auto | TrustRegion | Poll | Population | Restarts)
+    doubts = isinstance(
+        citizen, Auto | TrustRegion | Poll | Population | Restarts | Direct | Surface
+    )
     result = run(citizen, lambda x: 1.0, START, workers=workers)
     assert result.status is (Status.GAVE_UP if doubts else Status.CONVERGED)
 

@@ -17,10 +17,13 @@ class Overrides(Options):
     integrality: Any = None
     scaling: Any = None
     maximize: bool | None = None
+    noisy: bool | None = None
+    multimodal: bool | None = None
     workers: int | None = option(None, at_least=1)
     citizens: Any = None
     max_evals: Any = None
     max_time: Any = None
+    patience: Any = None
     target: float | None = None
     eval_timeout: Any = None
     tol: float | None = option(None, above=0)

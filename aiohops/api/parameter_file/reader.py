@@ -92,7 +92,7 @@ def read_parameter_file(findings: Findings, overrides: Overrides) -> ParameterFi
         problem = replace(problem, tolerances=ConstraintTolerances())
     same_function = not overrides.given("fun", "constraints")
     plan = Plan(
-        problem=problem,
+        problem=replace(problem, **overrides.given("noisy", "multimodal")),
         evaluator=evaluator,
         citizens=citizens,
         workers=overrides.workers or run_options.workers_among(run_options.number_threads),

@@ -2,15 +2,12 @@
 
 import math
 
+from aiohops.citizens.auto.explorers import Explorers
 from aiohops.citizens.auto.lead import Lead
 from aiohops.citizens.pareto import Pareto
 from aiohops.citizens.population import Population
-from aiohops.citizens.restarts import Restarts
 from aiohops.engine.port import Child, Citizen, Port
 from aiohops.problem.options import option
-
-# While the lead gains nothing that matters, it has first call on one worker in this many.
-_MINOR_SHARE = 4
 
 
 class Auto(Citizen):
@@ -26,22 +23,21 @@ class Auto(Citizen):
     )
 
     async def run(self, port: Port) -> None:
-        if not _has_several_objectives(port):
+        if _has_one_objective(port):
             await self._share_workers(port)
-        if _has_several_objectives(port):  # which only the first answer may have shown
+        if not _has_one_objective(port):  # which only the first answer may have shown
             port.listen("own")
             await port.run(Pareto(step_tolerance=self.step_tolerance, display=self.display))
 
     async def _share_workers(self, port: Port) -> None:
-        """The lead comes first while it gains, then the restarts. A population takes the rest."""
+        """The lead and the explorers take turns to come first. A population takes the rest."""
         lead = Lead(port, self.step_tolerance, self.display)
-        second_look = Restarts(restarts=self.restarts, certify=False, citizen_priority=2)
-        restarts = port.spawn(second_look, name="restarts")
+        explorers = Explorers(port, self.restarts)
         spare: Child | None = None
-        while not (_has_several_objectives(port) or (lead.finished and restarts.done)):
-            limits = [(lead.member, lead.useful_workers), (restarts, math.inf)]
-            if not lead.is_gaining and lead.heard % _MINOR_SHARE:
-                limits.reverse()
+        while ((others := explorers.running()) or not lead.finished) and _has_one_objective(port):
+            limits = [(child, math.inf) for child in others]
+            place = 0 if lead.comes_first(contested=len(others) > 1) else len(limits)
+            limits.insert(place, (lead.member, lead.useful_workers))
             left = port.share(dict(limits) | ({spare: math.inf} if spare else {}))
             # A population that has ended without one new point has nothing left to try.
             if left and port.idle and (spare is None or (spare.done and spare.evaluations)):
@@ -49,11 +45,11 @@ class Auto(Citizen):
                 spare = port.spawn(crowd, lead.wide_problem(), name="spare population")
             else:
                 lead.hear(await port.receive(or_idle=True))
-        for member in lead.member, restarts, spare or restarts:
+        for member in lead.member, *others, spare or lead.member:
             member.stop()
         if lead.advice:
             port.give_up(lead.advice)
 
 
-def _has_several_objectives(port: Port) -> bool:
-    return port.problem.counts is not None and port.problem.counts.objectives > 1
+def _has_one_objective(port: Port) -> bool:
+    return port.problem.counts is None or port.problem.counts.objectives <= 1

@@ -13,6 +13,9 @@
 
 Progress is a better point more than 100 tolerances away. Between one progress and the next the
 population has only one turn: "or else" is what comes if it has had it.
+
+In a noisy problem the surface has the lead from start to end, since single values settle nothing.
+If the answers bring constraints or residuals, which it does not model, the table applies after all.
 """
 
 import math
@@ -22,6 +25,7 @@ from aiohops.citizens.certified import HANDOVERS, POLLS
 from aiohops.citizens.local.scales import Tolerance
 from aiohops.citizens.poll import Poll
 from aiohops.citizens.population import Population
+from aiohops.citizens.surface import Surface
 from aiohops.citizens.trust_region import TrustRegion
 from aiohops.engine.port import Port
 from aiohops.problem.arrays import Matrix
@@ -30,11 +34,17 @@ from aiohops.problem.problem import Problem
 
 # More trials per variable than this at once teach a model nothing more.
 _USEFUL_WORKERS = 4
+# In noise every value helps, and the surface can choose this many in good time.
+_SURFACE_WORKERS = 64
 # A population that makes progress hands back after this many evaluations per variable, and after
 # twice as many the next time: the models may have been only briefly out of their depth.
 _TURN = 30
 # The lead is gaining if its last 4 (d + 1) evaluations gave over 1e-5 of the total improvement.
 _LATELY, _MATTERS = 4, 1e-5
+# While it is not, it has first claim on one worker in this many.
+_MINOR_SHARE = 4
+# Among many minima or choices, this many evaluations per variable first look for a better start.
+_HEAD_START = 5
 
 
 class Lead:
@@ -43,9 +53,10 @@ class Lead:
         self._members = {
             "model": TrustRegion(step_tolerance=tol, display=display, certify=False),
             "population": Population(step_tolerance=tol, display=display, certify=False),
+            "surface": Surface(step_tolerance=tol, display=display, certify=False),
             "poll": Poll(step_tolerance=tol, display=display, polls=POLLS),
         }
-        self.heard, self.finished, self.advice = 0, False, ""
+        self._heard, self.finished, self.advice = 0, False, ""
         self._best: Evaluation | None = None
         self._given: Evaluation | None = None
         """The point that the member was given."""
@@ -57,17 +68,22 @@ class Lead:
         self._costs: deque[float] = deque(maxlen=_LATELY * (self._d + 1))
         self._population_turn = _TURN * (self._d + 1)
         self._highest, self._steps = -math.inf, port.problem.steps
-        self._role = "model"
-        self.member = port.spawn(self._members["model"], name="model")
+        self._role = "surface" if port.problem.noisy and not port.problem.nonlinear else "model"
+        self.member = port.spawn(self._members[self._role], name=self._role)
 
     @property
     def useful_workers(self) -> int:
-        return _USEFUL_WORKERS * (self._d + 1)
+        return max(_USEFUL_WORKERS * (self._d + 1), _SURFACE_WORKERS * (self._role == "surface"))
 
-    @property
-    def is_gaining(self) -> bool:
+    def comes_first(self, contested: bool) -> bool:
+        """Whether it has first claim on the next worker. Several explorers make that contested."""
+        if contested and self._heard < _HEAD_START * (self._d + 1):
+            return False
+        return not self._heard % (_MINOR_SHARE if not self._is_gaining() else 2 if contested else 1)
+
+    def _is_gaining(self) -> bool:
         costs = self._costs
-        if len(costs) != costs.maxlen:
+        if len(costs) != costs.maxlen or self._role == "surface":
             return True
         return costs[0] - costs[-1] > _MATTERS * (self._highest - costs[-1])
 
@@ -81,7 +97,7 @@ class Lead:
         if problem.counts and problem.counts.objectives > 1:
             return
         for point in points:
-            self.heard += 1
+            self._heard += 1
             if problem.better(point, self._best) and not problem.objection(point.x):
                 self._best = point
             if point.citizen == self.member.name and (best := self._best):
@@ -90,6 +106,14 @@ class Lead:
                 if problem.feasible(best):
                     self._costs.append(best.cost)
                     self._highest = max(self._highest, best.cost)
+        if self._role != "surface":
+            self._review()
+        elif problem.nonlinear or any(point.residuals is not None for point in points):
+            self._start("model", None, problem.steps)
+        elif self.member.done:
+            self.finished, self.advice = True, self.member.gave_up
+
+    def _review(self) -> None:
         member, is_progress = self.member, self._tolerance.is_progress
         overdue = self._role == "population" and member.evaluations > self._population_turn
         if is_progress(self._best, self._seen) and (member.done or self._role != "model"):
@@ -122,6 +146,8 @@ class Lead:
             self._start("poll", answer, steps)
         else:
             self.finished, self.advice = True, member.gave_up
+            if answer and self._port.problem.multimodal and not self.advice:
+                self._port.report_optimum(answer)
 
     def _start(self, role: str, point: Evaluation | None, steps: Matrix | None) -> None:
         problem = self._port.problem

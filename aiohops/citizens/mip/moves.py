@@ -28,7 +28,8 @@ class Lattice:
 
     def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
         self._region, self._whole, self._rng = problem.region, problem.integer, rng
-        self._axes = np.flatnonzero(problem.integer & problem.region.free)
+        self._problem = problem
+        self._axes = np.flatnonzero(problem.integer & problem.region.free & ~problem.unordered)
         continuous = problem.region.free & ~problem.integer
         self._can_slide = bool(continuous.any())
         self._rigid = ~problem.region.matrix[:, continuous].any(axis=1)
@@ -37,14 +38,19 @@ class Lattice:
 
     def assignment(self, x: Vector) -> bytes:
         """The same for points that agree in their integer variables."""
-        return (x[self._axes] + 0.0).tobytes()
+        return (x[self._whole] + 0.0).tobytes()
 
     def strides(self, step: float) -> Vector:
         """A scaled step in whole units of each integer variable."""
         return np.maximum(1.0, np.round(step * self._region.scaling[self._axes]))
 
     def along_axes(self, x: Vector, step: float) -> Iterator[Vector]:
-        """Up and down in each integer variable. Others follow where linear constraints insist."""
+        """Every other option of each choice, and up and down in each integer variable.
+
+        Others follow where linear constraints insist.
+        """
+        if options := [*self._problem.other_options(x)]:
+            yield from self._rng.permutation(options)
         strides = self.strides(step)
         for key in self._rng.permutation(2 * len(strides)).tolist():
             down, index = divmod(key, len(strides))
@@ -70,7 +76,7 @@ class Lattice:
             points = self._sifted(x, moves[moves.any(axis=1)])
             found += len(points)
             yield from self._all_completed(points)
-        for length in range(3, _LONGEST + 1):
+        for length in range(3, _LONGEST + 1) if count else ():
             if (length > _SHORT and found >= 4 * count) or _size(count, length) > _MOST_SIFTED:
                 return
             if len(points := self._sifted(x, _shell(count, length))) > _FEW:
@@ -80,7 +86,8 @@ class Lattice:
 
     def beyond(self, x: Vector, origin: Vector) -> Iterator[Vector]:
         """The move from `origin` to x, once more: a valley seldom runs along an axis."""
-        return self._all_completed(self._region.clip(2 * x - origin)[None])
+        onward = (x - origin) * ~self._problem.unordered
+        return self._all_completed(self._region.clip(x + onward)[None])
 
     def _find_detour(self, aim: bytes, axis: int, origin: float) -> Vector | None:
         """The allowed point nearest to an aim, among those that have left `origin` its way."""

@@ -50,7 +50,7 @@ class Walk:
         # From two moves back, so that the leaps grow while they succeed.
         first = lattice.beyond(x, self._trail[0]) if self.moves else [x]
         steps = [step]
-        while lattice.strides(steps[-1]).max() > 1:
+        while lattice.strides(steps[-1]).max(initial=1) > 1:
             steps.append(steps[-1] / 2)
         polls = (Trial(y, step) for step in steps for y in lattice.along_axes(x, step))
         return chain(map(Trial, first), polls)

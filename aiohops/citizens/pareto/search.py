@@ -128,7 +128,8 @@ class Multisearch:
             )
             found = [slopes.descent(aims, step) for aims in (objectives, *alone)]
         for other in self.centres.across_gaps(poll.centre):
-            found.append(nearest_whole(problem.region, problem.integer, (point.x + other.x) / 2))
+            middle = np.where(problem.unordered, point.x, (point.x + other.x) / 2)
+            found.append(nearest_whole(problem.region, problem.integer, middle))
         return (x for x in found if x is not None)
 
     def _queue(

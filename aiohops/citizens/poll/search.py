@@ -106,7 +106,7 @@ class PollSearch:
                 *self._integer_lines(centre),
             ]
             if better := (yield from self._poll(centre, directions, lines)):
-                moved = better.x - centre.x
+                moved = (better.x - centre.x) * ~self._problem.unordered
                 size = min(tolerance.multiples(better.x, moved * ~frame.whole), _EXPANSION * size)
                 carried = frame.basis * max(length(frame.inverse @ moved), PROGRESS * unit)
                 centre, successes = better, successes + 1
@@ -153,6 +153,8 @@ class PollSearch:
 
     def _integer_lines(self, centre: Evaluation) -> Iterator[Line]:
         region = self._problem.region
+        for x in self._problem.other_options(centre.x):
+            yield Line(x - centre.x, 1.0, whole=True)
         for index in np.flatnonzero(self._frame.whole).tolist():
             for sign, bound in (1, region.upper[index]), (-1, region.lower[index]):
                 if reach := min(abs(bound - centre.x[index]), self._farthest[index]):
@@ -180,7 +182,8 @@ class PollSearch:
             )
         ) is None:
             return None
-        while (x := self._allowed(centre.x + _EXPANSION * (best.x - centre.x))) is not None:
+        onward = (_EXPANSION - 1) * ~self._problem.unordered
+        while (x := self._allowed(best.x + onward * (best.x - centre.x))) is not None:
             (further,) = yield [x]
             if self._change(further, best, directions) is not Change.BETTER:
                 break

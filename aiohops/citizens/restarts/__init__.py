@@ -2,7 +2,7 @@
 
 from aiohops.citizens import refusals
 from aiohops.citizens.restarts.search import OtherBasins, Restart
-from aiohops.citizens.trust_region import TrustRegion
+from aiohops.citizens.trust_region import TrustRegion, finish_from
 from aiohops.engine.port import Child, Citizen, Port
 from aiohops.problem.options import option
 from aiohops.problem.problem import Problem
@@ -34,18 +34,18 @@ class Restarts(Citizen):
         search.hear([await port.evaluate(port.problem.start)] if self.certify else port.recent)
         await self._look(port, search)
         if self.certify:
-            there = port.problem.continuing(search.home, None)
-            last = await port.run(TrustRegion(step_tolerance=self.step_tolerance), there)
-            if last.gave_up:
-                port.give_up(last.gave_up)
+            await finish_from(search.home, port, self.step_tolerance)
 
     async def _look(self, port: Port, search: OtherBasins) -> None:
         running, each = dict[Child, Restart](), search.d + 1
         limit = _EVALUATIONS_PER_VARIABLE * each
+        limit *= 1 + port.problem.multimodal  # so that those worth listing can converge
         descent = TrustRegion(step_tolerance=_TOLERANCE, certify=False, maximum_evaluations=limit)
         while True:
             for child, restart in list(running.items()):
                 if search.is_over(restart, child.answer, child.evaluations, child.done):
+                    if port.problem.multimodal and child.converged and child.answer:
+                        port.report_optimum(child.answer)
                     child.stop()
                     del running[child]
             if (room := port.workers - port.busy) > 0 and not search.descends:

@@ -11,7 +11,7 @@ from aiohops.citizens.local.scales import first_steps, origin
 from aiohops.citizens.local.stand_ins import outputs, stand_ins
 from aiohops.citizens.restarts.convexity import is_convex
 from aiohops.problem.arrays import Vector, lengths
-from aiohops.problem.evaluation import Evaluation
+from aiohops.problem.evaluation import Evaluation, lightened
 from aiohops.problem.lattice import nearest_whole
 from aiohops.problem.problem import Problem
 
@@ -21,6 +21,8 @@ _MAX_SPREAD = 2.5
 _RADIUS = 0.5
 # A descent is in a known basin within this many sizes, and this share of its first distance.
 _BASIN, _APPROACH = 0.1, 0.3
+# One that was stopped early may have ended this many sizes from the bottom.
+_ROUGH_BASIN = 0.3
 # One that ends somewhere new shows that there is more to find, so it is only part of a miss.
 _NEW_BASIN = 1 / 3
 # One is hopeless if this many times its latest gains would not catch up.
@@ -28,6 +30,14 @@ _OPTIMISM = 10.0
 # A gain of this share of all progress makes earlier misses out of date.
 _NEWS = 1e-3
 _MAX_KEPT = 1000
+# With this size, any other option of a choice is far away.
+_CHOICE_SIZE = 1e-3
+# Among many minima, this share of the starts are hops from the best point, typically this far.
+_HOPS, _HOP = 0.7, 0.37
+# After this many misses they grow rarer, since they keep finding the same basin.
+_MISSES_OF_HOPS = 6
+# Where nothing new is left to evaluate, even an endless search ends after this many idle descents.
+_MOST_IDLE = 50
 
 
 @dataclass
@@ -43,14 +53,17 @@ class OtherBasins:
     """
 
     def __init__(self, problem: Problem, rng: np.random.Generator, tries: int) -> None:
-        self._problem, self._rng, self._sizes = problem, rng, first_steps(problem)
+        self._problem, self._rng = problem, rng
+        self._sizes = np.where(problem.unordered, _CHOICE_SIZE, first_steps(problem))
         self.d = len(problem.region.tangents)
         self._tries, self._misses, self._started = tries * bool(self.d), 0.0, 0
+        self._idle = 0
         self._best: Evaluation | None = None
         self._highest, self._news = -math.inf, math.inf
         self._heard: list[Evaluation] = []
-        self._optima: deque[Vector] = deque(maxlen=_MAX_KEPT)
-        self._convex = not problem.integer.any()
+        self._optima: deque[tuple[Vector, bool]] = deque(maxlen=_MAX_KEPT)
+        """Where descents ended, and whether that was by their own choice."""
+        self._convex = not (problem.integer.any() or problem.multimodal)
         self._chords: list[Vector] = []
         self._probing = 0
 
@@ -60,6 +73,8 @@ class OtherBasins:
 
     @property
     def finished(self) -> bool:
+        if self._problem.multimodal and self._tries:
+            return self._idle > _MOST_IDLE
         return self._misses >= self._tries
 
     @property
@@ -71,7 +86,7 @@ class OtherBasins:
             self._probing = max(0, self._probing - point.mine)
             if self._convex and point.cost < math.inf:
                 self._convex = not point.values.eq
-                self._heard.append(point)
+                self._heard.append(lightened(point))
                 del self._heard[_MAX_KEPT // 2 : -_MAX_KEPT // 2]
             if self._problem.better(point, self._best) and not self._problem.objection(point.x):
                 self._best, self._highest = point, max(self._highest, point.cost)
@@ -108,7 +123,16 @@ class OtherBasins:
         problem, rng, region = self._problem, self._rng, self._problem.region
         home = self.home if rng.random() < 0.5 else origin(problem)
         spread = min(1 + self._misses / 4, _MAX_SPREAD) * rng.lognormal(0, 0.7)
+        if problem.multimodal and rng.random() < _HOPS * min(
+            1, _MISSES_OF_HOPS / (self._misses + 1)
+        ):
+            home, spread = self.home, _HOP * rng.lognormal(0, 1)
         x = home + spread * self._sizes * rng.standard_normal(problem.n)
+        if problem.choices:
+            drawn = region.lower + np.floor(
+                (region.upper - region.lower + 1) * rng.random(problem.n)
+            )
+            x = np.where(problem.unordered, np.where(rng.random(problem.n) < 0.5, drawn, home), x)
         edge = region.clip(x)  # starts would pile up on the bounds, so draw again inside
         x = np.where(x == edge, x, edge + (home - edge) * rng.random(problem.n))
         start = nearest_whole(region, problem.integer, x)
@@ -118,16 +142,20 @@ class OtherBasins:
     def is_over(self, restart: Restart, answer: Evaluation | None, spent: int, done: bool) -> bool:
         """Whether a descent has nothing more to offer. If so, it counts as a miss."""
         best, costs, window = self._best, restart.costs, 2 * (self.d + 1)
+        self._idle = 0 if spent else self._idle + done
         if answer is None or best is None:
             self._misses += done
             return done
         costs += [answer.cost] * (spent - len(costs))
         if not (done or (spent > self.d + 1 and self._problem.better(best, answer))):
             return False
-        optima = np.array([best.x, *self._optima])
+        optima, reached = map(np.array, zip((best.x, True), *self._optima, strict=True))
         now = lengths((answer.x - optima) / self._sizes)
         first = lengths((restart.problem.start - optima) / self._sizes)
-        known = (now <= np.minimum(_BASIN, _APPROACH * first)).any()
+        known = (inside := now <= np.minimum(_BASIN, _APPROACH * first)).any()
+        again = self._problem.multimodal and (now[~reached] <= _ROUGH_BASIN).any()
+        if again and not (done or reached[inside].any()):
+            return False  # a basin that is found twice is worth listing, so go on to its bottom
         behind = answer.cost - best.cost
         level = abs(behind) <= _NEWS * (self._highest - best.cost)
         settled = spent > window + self.d and self._problem.feasible(best)
@@ -135,5 +163,5 @@ class OtherBasins:
         if not (done or known or hopeless):
             return False
         self._misses += 1 if known or level else _NEW_BASIN
-        self._optima.append(answer.x)
+        self._optima.append((answer.x, done))
         return True

@@ -13,6 +13,8 @@ from aiohops.citizens.local.driver import Search
 from aiohops.citizens.refusals import has_integers
 from aiohops.citizens.trust_region.integers import LatticeSearch
 from aiohops.citizens.trust_region.search import ModelSearch
+from aiohops.engine.port import Port
+from aiohops.problem.arrays import Vector
 from aiohops.problem.problem import Problem
 
 
@@ -24,3 +26,10 @@ class TrustRegion(CertifiedSearch):
     def _search(self, problem: Problem, rng: np.random.Generator) -> Search:
         kind = LatticeSearch if has_integers(problem) else ModelSearch
         return kind(problem, rng, self.step_tolerance)
+
+
+async def finish_from(x: Vector, port: Port, step_tolerance: float | None) -> None:
+    """End a global search with a certified local one. If that gives up, so does its parent."""
+    there = port.problem.continuing(x, None)
+    if advice := (await port.run(TrustRegion(step_tolerance=step_tolerance), there)).gave_up:
+        port.give_up(advice)

@@ -13,6 +13,7 @@ import numpy as np
 
 from aiohops.citizens.local.frame import Frame
 from aiohops.citizens.local.scales import ROUNDING, Tolerance
+from aiohops.citizens.trust_region.fit_opening import SlopeProbes
 from aiohops.citizens.trust_region.merit import Merit
 from aiohops.citizens.trust_region.neighbourhood import Neighbourhood, in_slice
 from aiohops.citizens.trust_region.noise import Noise
@@ -83,7 +84,8 @@ class Descent:
         self.told = 0
         self.expected_gain = math.inf
         """How much lower the models' own minimum is; infinite while it lies beyond the radius."""
-        self._probes = AxisProbes(frame, radius, samples, rescale=like is None)
+        self._rescales = like is None
+        self._probes = AxisProbes(frame, radius, samples, self._rescales)
         self._geometry: Iterator[Vector] = iter(())
         self._repairs = self._told_at_fit = 0
 
@@ -161,6 +163,8 @@ class Descent:
         self.centre = self.centre or self.samples.find(self.x)
         if self.centre is None and (trial := self._launch(Purpose.OPENING, self.x)):
             return trial
+        if type(self._probes) is AxisProbes and self.samples.residuals.size:  # it is a data fit
+            self._probes = SlopeProbes(self.frame, self._first_radius, self.samples, self._rescales)
         if self.told < _RESCALING * (self.frame.d + 2) and (frame := self._probes.rescaled()):
             self.frame, self.radius, self.near = frame, Radius(self._first_radius), None
             if self._probes.levels_off:  # the long probes have jumped out of the start's basin

@@ -3,9 +3,11 @@
 A first descent takes steps that are rounded to whole values. When those no longer move the
 integers, they are held, and each neighbouring assignment gets a short descent of its own in the
 continuous variables, until none is better. That is the extended poll of Audet and Dennis, SIAM J.
-Optim. 11 (2001).
+Optim. 11 (2001). Every other option of a choice is a neighbour too. Its descent also moves the
+integers, and if it takes the lead, it is the new first descent.
 """
 
+import math
 from collections.abc import Iterator
 from itertools import combinations, islice
 
@@ -26,6 +28,8 @@ _SLOW = 1e-4
 _OPTIMISM, _PATIENCE = 3.0, 25
 # Beside all single moves, try this many combined ones for each integer, the shortest first.
 _COMBINED, _MAX_PAIRS = 2, 500
+# The first radius with another option, as a share of the very first.
+_ADAPTING = 0.4
 
 
 class LatticeSearch(ModelSearch):
@@ -34,6 +38,7 @@ class LatticeSearch(ModelSearch):
         self._whole = self._first.frame.whole
         self._rivals: list[Descent] = []
         self._tried: set[bytes] = set()
+        self._choices_varied: set[bytes] = set()
         self._starts: Iterator[Vector] | None = self._neighbours()
         """None once all the leader's neighbours have been tried."""
         self._turn = 0
@@ -41,10 +46,12 @@ class LatticeSearch(ModelSearch):
     @property
     def _finished(self) -> bool:
         lost = self._leader.centre is None
-        return self._leader.done and (lost or not (self._starts or self._rivals))
+        held = not self._leader.frame.whole.any()
+        return self._leader.done and (lost or (held and not (self._starts or self._rivals)))
 
     def _next_trial(self) -> ModelTrial | None:
-        if (first := self._first) is self._leader:
+        if self._leader.frame.whole.any():
+            self._first = first = self._leader
             if (trial := first.ask()) or not (first.done and first.centre):
                 return trial
             self._lead(self._holding(first.x, first.radius.size / 2))
@@ -54,9 +61,20 @@ class LatticeSearch(ModelSearch):
         its_turn = len(leader.pending) < others or not (slow and self._turn % 4)
         return (leader.ask() if its_turn else None) or self._ask_rivals() or leader.ask()
 
+    def _promise(self, rival: Descent) -> float:
+        """All other options are tried as they are, and then adapted to in order of that value."""
+        if self._choices(rival.x) == self._choices(self._leader.x):
+            return math.inf
+        return self._leader.merit(rival.centre.y) if rival.centre and rival.told else -math.inf
+
     def _ask_rivals(self) -> ModelTrial | None:
+        if self._starts and self._choices(x := self._leader.x) not in self._choices_varied:
+            self._choices_varied.add(self._choices(x))
+            options = [*self._problem.other_options(x)]
+            options = [y for y in options if self._choices(y) not in self._choices_varied]
+            self._rivals += map(self._choosing, self._first.rng.permutation(options))
         while True:
-            for rival in list(self._rivals):
+            for rival in sorted(self._rivals, key=self._promise):
                 if len(rival.pending) <= rival.frame.d and (trial := rival.ask()):
                     return trial
                 if rival.done:
@@ -66,18 +84,29 @@ class LatticeSearch(ModelSearch):
                 return None
             self._rivals.append(self._holding(start))
 
+    def _choosing(self, x: Vector) -> Descent:
+        """A descent from x that holds only its choices."""
+        first, problem = self._first, self._problem
+        frame = Frame.within(problem.fixing(problem.unordered, x), first.frame.inverse)
+        return Descent(frame, _ADAPTING, self._samples, first.rng, first.tolerance, self._leader)
+
     def _holding(self, x: Vector, radius: float = 0.0) -> Descent:
         """A descent from x that holds its integers."""
         first = self._first
         self._tried.add(self._assignment(x))
-        frame = Frame.within(self._problem.fixing(self._whole, x), first.frame.inverse)
+        frame = Frame.within(self._problem.fixing(self._problem.integer, x), first.frame.inverse)
         radius = radius or length(first.frame.offsets(self._leader.x, x)) / 5
         return Descent(frame, radius, self._samples, first.rng, first.tolerance, self._leader)
 
     def _assignment(self, x: Vector) -> bytes:
-        return (x[self._whole] + 0.0).tobytes()
+        return (x[self._problem.integer] + 0.0).tobytes()
+
+    def _choices(self, x: Vector) -> bytes:
+        return (x[self._problem.unordered] + 0.0).tobytes()
 
     def _lead(self, descent: Descent) -> None:
+        if self._choices(descent.x) != self._choices(self._leader.x):
+            self._rivals.clear()
         self._leader, self._starts = descent, self._neighbours()
 
     def _review(self, descent: Descent) -> None:
@@ -96,7 +125,9 @@ class LatticeSearch(ModelSearch):
                 self._rivals.remove(descent)
 
     def _follow(self, sample: Sample) -> None:
-        if self._leader.frame.problem.objection(sample.x):
+        if self._choices(sample.x) != self._choices(self._leader.x):
+            self._lead(self._choosing(sample.x))
+        elif self._leader.frame.problem.objection(sample.x):
             self._lead(self._holding(sample.x))
         self._leader.follow(sample)
 
@@ -111,6 +142,8 @@ class LatticeSearch(ModelSearch):
             self._problem.region,
             self._first.frame,
         )
+        if not whole.any():
+            return
         axes, rng = np.eye(int(whole.sum())), self._first.rng
         pairs = islice(combinations(rng.permutation(axes), 2), _MAX_PAIRS)
         diagonals = [s * (a + b * other) for a, b in pairs for other in (1, -1) for s in (1, -1)]

@@ -13,6 +13,7 @@ from aiohops.citizens.trust_region.regression import (
     Kernel,
     Regression,
 )
+from aiohops.citizens.trust_region.squares import SumOfSquares
 from aiohops.citizens.trust_region.warps import Plain, Warp, constraint_warps, objective_warps
 from aiohops.problem.arrays import Matrix, Vector, lengths
 
@@ -50,11 +51,13 @@ class Model:
         averaging: float | None = None,
         previous: "Model | None" = None,
         curvature: Matrix | None = None,
+        residuals: Matrix | None = None,
     ) -> None:
         """The rows are in order of distance, from the centre itself on.
 
         `averaging` is the least radius to average noise over, or None if there is no noise.
         `curvature` is an earlier Hessian of the only function, to start from, at any scale.
+        With `residuals`, a row for each point, the objective is modelled as their sum of squares.
         """
         count, d = offsets.shape
         noisy, within = averaging is not None, lengths(offsets) < (averaging or 0.0)
@@ -72,7 +75,8 @@ class Model:
         spare = count - d - 1
         options: list[list[Warp]] = [[Plain()] for _ in scaled.T]
         for index, warps in enumerate(options if spare > 1 else ()):
-            warps += (constraint_warps if index else objective_warps)(scaled[:, index], near)
+            if index or residuals is None:
+                warps += (constraint_warps if index else objective_warps)(scaled[:, index], near)
         self._hypotheses = [each for each in HYPOTHESES if noisy or not each.noise]
         """The most likely first, then the others in the order of their turns."""
         self._kept: int = 0
@@ -85,6 +89,8 @@ class Model:
         hypotheses = self._hypotheses[:tried] if spare > 1 else [HYPOTHESES[0]]
         self._warps: list[Warp] = []
         self._curvature = curvature
+        self._residuals = None if residuals is None else residuals / self.units[0] ** 0.5
+        self._squares: SumOfSquares | None = None
         self._fitted = Expansion(
             *map(np.array, zip(*self._fit(scaled, options, hypotheses), strict=True))
         )
@@ -103,11 +109,15 @@ class Model:
         if self._curvature is not None:
             earlier = np.vecdot(self._points @ self._curvature, self._points) / 2
             changes = np.column_stack([changes, earlier])
-        fits = []
+        if self._residuals is not None:
+            changes = np.hstack([changes, self._residuals - self._residuals[0]])
+        fits, others = [], slice(len(columns), None)
         for hypothesis in hypotheses:
             with suppress(np.linalg.LinAlgError):
                 fits.append(Regression(kernel, changes, hypothesis))
-        evidence = np.array([fit.evidence()[: len(columns)] for fit in fits])
+        for fit in fits if self._residuals is not None else ():
+            fit.misfits[0] = fit.misfits[others].sum()  # one hypothesis serves all residuals
+        evidence = np.array([fit.evidence(fit.misfits[: len(columns)]) for fit in fits])
         if not (fits and np.isfinite(evidence).all()):
             raise np.linalg.LinAlgError("the points determine no model")
         # A warp changes the density of the data, and the likelihood must allow for that.
@@ -119,10 +129,15 @@ class Model:
             fit, column = fits[best], first + warp
             ranked = np.argsort(-evidence[:, column])[: 1 if self._frugal else _KEPT]
             likely += [fits[index].hypothesis for index in ranked]
+            fitted = fit.expansion(column, self._curvature)
             if not first:
                 self.hypothesis = fit.hypothesis
-                self._amplitude = float(self.units[0] * np.sqrt(fit.misfits[column] / fit.freedom))
-            fitted = fit.expansion(column, self._curvature)
+                self._amplitude = float(np.sqrt(fit.misfits[column] / fit.freedom))
+            if not first and self._residuals is not None:
+                self._squares = squares = SumOfSquares(fit, others, self._residuals[0])
+                self._amplitude, zero = squares.amplitude, np.zeros(len(fitted.gradient))
+                value, gradient = squares.at(zero)
+                fitted = Expansion(np.array(value), gradient, squares.hessian(zero), fitted.series)
             expansions.append(fitted._replace(value=fitted.value + columns[column, 0]))
             self._warps.append(warps[warp])
             first += len(warps)
@@ -134,7 +149,7 @@ class Model:
     @property
     def noise(self) -> float:
         """The standard deviation of the objective's noise, in its own units."""
-        return self.hypothesis.noise * self._amplitude
+        return float(self.hypothesis.noise * self._amplitude * self.units[0])
 
     def at(self, u: Vector) -> tuple[Vector, Matrix]:
         """The value and gradient of each model."""
@@ -144,12 +159,20 @@ class Model:
         terms = fitted.series * np.array([square, square * t, square * square, square * square * t])
         values = fitted.value + (fitted.gradient + bent / 2).dot(u) + terms.dot(t).sum(axis=1)
         slopes = fitted.gradient + bent + (DEGREES @ terms).dot(points)
+        if self._squares is not None:
+            values[0], slopes[0] = self._squares.at(u)
         return values, slopes / self.reach
+
+    def hessian_at(self, u: Vector) -> Matrix | None:
+        """The objective's, if it is a sum of squares."""
+        return self._squares.hessian(u / self.reach) / self.reach**2 if self._squares else None
 
     def objective(self, places: Matrix) -> Vector:
         """The first value of `at`, for many places."""
         value, gradient, hessian, series = (part[0] for part in self._fitted)
         places = places / self.reach
+        if self._squares is not None:
+            return self._squares.values(places)
         t = places @ self._points.T
         values: Vector = value + ((gradient + places @ hessian / 2) * places).sum(axis=1)
         power = t * t

@@ -3,18 +3,20 @@
 import numpy as np
 from numpy.random import Generator
 
+from aiohops.citizens.local.failures import edge
 from aiohops.citizens.local.frame import Frame
+from aiohops.citizens.local.shape import reshaped
 from aiohops.citizens.trust_region import geometry
-from aiohops.citizens.trust_region.failures import edge
 from aiohops.citizens.trust_region.merit import Merit
 from aiohops.citizens.trust_region.model import Model, points_wanted
 from aiohops.citizens.trust_region.samples import Sample, Samples
-from aiohops.citizens.trust_region.shape import reshaped
 from aiohops.citizens.trust_region.subproblem import Step, StepProblem
 from aiohops.problem.arrays import Mask, Matrix, Vector, length, lengths
 
 # Noise is averaged over this many times the usual points, but in many variables not over more.
 _AVERAGED, _MAX_AVERAGED = 3, 100
+# But it takes up to this many if they determine a quadratic: wide samples need the true curvature.
+_MOST_DETERMINED = 450
 # The widest, in scaled units, that the trust region grows in search of a signal.
 _WIDEST = 3.0
 
@@ -42,25 +44,38 @@ class Neighbourhood:
         self.frame, self.centre, self.version = frame, centre, samples.version
         self._samples, self._merit = samples, merit
         count = points_wanted(frame.d)
-        count = min(_AVERAGED * count, max(count, _MAX_AVERAGED)) if averaging else count
+        if averaging:
+            whole = (frame.d + 3) ** 2 // 2
+            enough = whole if whole <= _MOST_DETERMINED else 0
+            count = min(_AVERAGED * count, max(count, enough, _MAX_AVERAGED))
         others = in_slice(samples, frame) & ~samples.matches(samples.points, centre.x)
+        here, fitted = samples.residuals_at(centre.x), others & samples.have_residuals
+        # Points from a cache file have no residuals, so a fit may have to begin without.
+        if squares := np.count_nonzero(fitted) >= max(frame.d, 1) and np.isfinite(here[0]):
+            others = fitted
         self._good = frame.offsets(centre.x, np.vstack([centre.x, samples.points[others]]))
         nearest = np.argsort(lengths(self._good[1:]))[: count - 1]
         self._rows = np.flatnonzero(others)[nearest]
         self.values = np.vstack([centre.y, samples.values[self._rows]])
-        offsets, curvature = self._good[np.append(0, nearest + 1)], None
-        # Where the points cannot determine a quadratic, the last curvature stands for the rest.
-        if previous and len(centre.y) == 1 and count < min(len(self._good), (frame.d + 2) ** 2 / 2):
+        offsets, curvature, residuals = self._good[np.append(0, nearest + 1)], None, None
+        too_few = count < min(len(self._good), (frame.d + 2) ** 2 / 2)
+        if squares:
+            residuals = np.vstack([here, samples.residuals[self._rows]])
+            residuals = residuals[:, residuals.any(axis=0) | (not residuals.any())]
+        elif too_few and previous and len(centre.y) == 1:  # the last model stands in
             change = previous.frame.inverse @ frame.basis
             curvature = change.T @ previous._curvature @ change
             curvature /= np.abs(curvature).max() + 1e-300
         earlier = previous.model if previous else None
-        self.model: Model = Model(offsets, self.values, frame.axes, averaging, earlier, curvature)
+        self.model: Model = Model(
+            offsets, self.values, frame.axes, averaging, earlier, curvature, residuals
+        )
         kept = curvature if self.model.noise else None  # or else it would come to fit the noise
         self._curvature: Matrix = self.model.hessians[0] if kept is None else kept
         self.at_edge = False
         """Whether a step was held back from where evaluations fail."""
         self._edge: tuple[Vector, float] | None = None
+        self._normal: Vector | None = previous._normal if previous else None
         self._failures = frame.offsets(centre.x, samples.failures)
         self._steps: dict[float, Step] = {}
 
@@ -93,9 +108,11 @@ class Neighbourhood:
     def _problem(self, origin: Vector, basis: Matrix) -> StepProblem:
         radius = length(origin) + length(basis[:, 0])
         rows, limits = self.frame.faces(self.centre.x, radius)
-        if len(self._failures) and (plane := edge(self._good, self._failures, radius)):
+        if len(self._failures) and (
+            plane := edge(self._good, self._failures, radius, self._normal)
+        ):
             rows, limits = np.vstack([rows, plane[0]]), np.append(limits, plane[1])
-            self._edge = plane
+            self._edge, self._normal = plane, plane[0]
         weights = self._weights()
         equality = np.arange(len(weights)) >= self._samples.inequalities
         return StepProblem(self.model, origin, basis, (rows, limits), equality, weights)

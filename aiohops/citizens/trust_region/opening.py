@@ -35,7 +35,7 @@ _STRONG = 10.0
 _ALL = -1
 
 
-class _Probe(NamedTuple):
+class Probe(NamedTuple):
     axis: int
     length: float = 1.0
     attempt: int = 0
@@ -44,11 +44,11 @@ class _Probe(NamedTuple):
 class AxisProbes:
     def __init__(self, frame: Frame, radius: float, samples: Samples, rescale: bool) -> None:
         self._frame, self._radius, self._samples = frame, radius, samples
-        self._waiting = deque(_Probe(axis) for axis in range(frame.d))
-        self._out: dict[bytes, tuple[_Probe, Vector]] = {}
+        self._waiting = deque(Probe(axis) for axis in range(frame.d))
+        self._out: dict[bytes, tuple[Probe, Vector]] = {}
         self._answers: dict[tuple[int, float], tuple[Vector, Sample]] = {}
-        self._cut = np.ones(frame.d)
-        """The share of each probe's length that failures and linear constraints have left."""
+        self._lengths, self._cut = np.ones((2, frame.d))
+        """In radii, and the share of each length that failures and linear constraints have left."""
         self._shortened = np.zeros(frame.d, dtype=bool)
         self._continuous = np.count_nonzero(frame.basis[frame.whole], axis=0) == 0
         self._rounds_left, self._fresh = _MAX_ROUNDS * rescale, rescale
@@ -60,7 +60,7 @@ class AxisProbes:
             and problem.origin is None
             and not problem.scaling_given
         ):
-            self._waiting.append(_Probe(_ALL, _SHORT))
+            self._waiting.append(Probe(_ALL, _SHORT))
 
     def offsets(self, centre: Vector) -> Iterator[tuple[Vector, bool]]:
         """Each with whether it is short: in noise, such a probe would mislead the models."""
@@ -75,7 +75,7 @@ class AxisProbes:
             u: Vector = (
                 self._continuous.astype(float) if axis == _ALL else np.eye(1, frame.d, axis)[0]
             )
-            u *= self._radius * size * _TRIES[attempt]
+            u *= self._radius * self._lengths[axis] * size * _TRIES[attempt]
             if 1e-9 < (steps := np.abs(frame.basis[frame.whole] @ u).max(initial=0.0)) < 1:
                 u /= steps
             self._latest = probe, (origin := centre if size == 1 else start)
@@ -112,7 +112,7 @@ class AxisProbes:
             long[:, 0]
         ):
             self._waiting += [
-                _Probe(axis, _VERY_SHORT) for axis in np.flatnonzero(self._continuous).tolist()
+                Probe(axis, _VERY_SHORT) for axis in np.flatnonzero(self._continuous).tolist()
             ]
             return None
         factors = np.where(self._cut < 1 / _OUTLIER, self._cut, self._balancing(long))
@@ -123,7 +123,7 @@ class AxisProbes:
         wrong = (np.abs(np.log10(factors)) > 1) & self._continuous
         self._shortened |= self._cut < 1 / _OUTLIER
         self._rounds_left *= bool(wrong.any())
-        self._waiting += map(_Probe, np.flatnonzero(wrong).tolist())
+        self._waiting += map(Probe, np.flatnonzero(wrong).tolist())
         self._frame = frame.stretched(np.eye(frame.d)[:, wrong], factors[wrong].clip(_VERY_SHORT))
         return self._frame if wrong.any() else None
 

@@ -87,6 +87,30 @@ class Kernel:
     def covariance(self, hypothesis: Hypothesis) -> Matrix:
         return _series(self.products, self.rate(hypothesis)) + self.separable
 
+    def across(self, places: Matrix) -> "Kernel":
+        return Kernel(self.left, places, self.axes)
+
+    def factors(self, hypothesis: Hypothesis) -> Vector:
+        """Those of the powers `DEGREES` of u.v in the covariance."""
+        factors: Vector = _SERIES * self.rate(hypothesis) ** (DEGREES - 2)
+        return factors
+
+    def slopes(self, hypothesis: Hypothesis, u: Vector) -> tuple[Vector, Matrix]:
+        """The covariance of each left point with u, and its gradient in u."""
+        t, along = self.left @ u, self.axes @ u
+        terms = self.factors(hypothesis) * t[:, None] ** (DEGREES - 1)
+        covariance = t * (t + terms.sum(axis=1)) + _SEPARABLE * self.along @ along**2
+        separable = 2 * _SEPARABLE * (self.along * along) @ self.axes
+        return covariance, (2 * t + terms @ DEGREES)[:, None] * self.left + separable
+
+    def curvature(self, hypothesis: Hypothesis, u: Vector, weights: Vector) -> Matrix:
+        """The Hessian in u of a weighted sum of those covariances."""
+        terms = self.factors(hypothesis) * (self.left @ u)[:, None] ** (DEGREES - 2)
+        bends = weights * (2 + terms @ (DEGREES * (DEGREES - 1)))
+        along = 2 * _SEPARABLE * weights @ self.along
+        hessian: Matrix = (self.left.T * bends) @ self.left + (self.axes.T * along) @ self.axes
+        return hessian
+
 
 def _series(products: Matrix, rate: float) -> Matrix:
     t = rate * products
@@ -115,7 +139,7 @@ class Regression:
     def __init__(self, kernel: Kernel, values: Matrix, hypothesis: Hypothesis) -> None:
         from scipy.linalg.lapack import dgeqrf, dpotrf
 
-        self._kernel, self.hypothesis = kernel, hypothesis
+        self.kernel, self.hypothesis = kernel, hypothesis
         covariance, squares = kernel.covariance(hypothesis), kernel.squares
         covariance.flat[:: len(squares) + 1] += (
             _REMAINDER * (kernel.rate(hypothesis) * squares) ** (len(DEGREES) + 1) * squares**2
@@ -136,35 +160,44 @@ class Regression:
         self.misfits: Vector = (self._residuals**2).sum(axis=0)
         self.freedom = max(1, len(squares) - terms)
 
-    def evidence(self) -> Vector:
-        """The log-likelihood of each column, at its most likely amplitude."""
+    def evidence(self, misfits: Vector) -> Vector:
+        """The log-likelihood of columns with these misfits, each at its most likely amplitude."""
         volume = np.log(self._root.diagonal()).sum() + np.log(abs(self._triangle.diagonal())).sum()
-        fit = -self.freedom / 2 * np.log(self.misfits + 1e-40)
+        fit = -self.freedom / 2 * np.log(misfits + 1e-40)
         evidence: Vector = fit - volume - self.hypothesis.handicap
         return evidence
+
+    def unexplained(self, mix: Vector) -> Vector:
+        """What c and g leave of a mix of the columns. Its squared length is the misfit."""
+        rest: Vector = self._residuals @ mix
+        return rest
+
+    def coefficients(self, mix: Matrix) -> tuple[Matrix, Matrix]:
+        """For mixes of the columns: c and g, and the weight of the covariance with each point."""
+        terms = self._terms
+        trend = _solve(self._triangle[:, :terms], self._triangle[:, terms:] @ mix, lower=False)
+        residual = self._whitened[:, terms:] @ mix - self._whitened[:, :terms] @ trend
+        return trend, _solve(self._root, residual, lower=True, transposed=True)
 
     def expansion(self, column: int, curvature: Matrix | None = None) -> Expansion:
         """With a `curvature`, the last column holds the values of that quadratic form. The fit is
         then the multiple of that form that explains most, plus the least change to it.
         """
-        kernel, terms = self._kernel, self._terms
-        mix, earlier = np.eye(1, len(self.misfits), column)[0], np.zeros(1)
+        kernel, mix, earlier = self.kernel, np.eye(1, len(self.misfits), column)[0], np.zeros(1)
         if curvature is not None and self.misfits[-1] > 0:
             overlap = self._residuals[:, column] @ self._residuals[:, -1]
             mix[-1] = -max(overlap / self.misfits[-1], 0.0)
             earlier = -mix[-1] * curvature
-        trend = _solve(self._triangle[:, :terms], self._triangle[:, terms:] @ mix, lower=False)
-        residual = self._whitened[:, terms:] @ mix - self._whitened[:, :terms] @ trend
-        weights = _solve(self._root, residual, lower=True, transposed=True)
+        trend, weights = self.coefficients(mix)
         along = _SEPARABLE * weights @ kernel.along
         hessian = (kernel.left.T * weights) @ kernel.left + (kernel.axes.T * along) @ kernel.axes
-        series = np.outer(_SERIES * kernel.rate(self.hypothesis) ** (DEGREES - 2), weights)
+        series = np.outer(kernel.factors(self.hypothesis), weights)
         return Expansion(trend[0], trend[1:], 2 * hessian + earlier, series)
 
     def variance(self, places: Matrix) -> Vector:
         """How uncertain the function is at each place. It does not depend on the values."""
-        terms, hypothesis, axes = self._terms, self.hypothesis, self._kernel.axes
-        across = Kernel(self._kernel.left, places, axes)
+        terms, hypothesis, axes = self._terms, self.hypothesis, self.kernel.axes
+        across = self.kernel.across(places)
         shared = _solve(self._root, across.covariance(hypothesis), lower=True)
         unexplained = across.trend.T - self._whitened[:, :terms].T @ shared
         trend = _solve(self._triangle[:, :terms], unexplained, lower=False, transposed=True)

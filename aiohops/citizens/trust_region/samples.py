@@ -7,8 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from aiohops.citizens.local.stand_ins import outputs, stand_ins
+from aiohops.citizens.trust_region.model import points_wanted
+from aiohops.citizens.trust_region.residuals import ResidualBasis
 from aiohops.problem.arrays import Mask, Matrix, Vector
-from aiohops.problem.evaluation import Evaluation, Outcome
+from aiohops.problem.evaluation import Evaluation, Outcome, lightened
 from aiohops.problem.problem import Problem
 
 # Just above the resolution of the cache, so that a point which is new here is new there.
@@ -29,6 +31,9 @@ class Samples:
         self.points: Matrix = np.empty((0, problem.n))
         self.values: Matrix = np.empty((0, 0))
         self.failures: Matrix = np.empty((0, problem.n))
+        self.residuals: Matrix = np.empty((0, 0))
+        """In short coordinates. The row of a point without any is NaN."""
+        self._basis: ResidualBasis | None = None
         self.inequalities = self.version = 0
         self._problem, self._samples = problem, list[Sample]()
         self._under_way: set[bytes] = set()
@@ -54,8 +59,31 @@ class Samples:
         self.inequalities = len(point.values.ineq)
         self.points = np.vstack([self.points, point.x])
         self.values = np.vstack([self.values.reshape(-1, len(y)), y])
-        self._samples.append(sample := Sample(point.x, y, point._replace(trial=None)))
+        self._add_residuals(point.residuals)
+        self._samples.append(sample := Sample(point.x, y, lightened(point._replace(trial=None))))
         return sample if self._drop_stand_ins() else None
+
+    def _add_residuals(self, residuals: Vector | None) -> None:
+        if self._basis is None and residuals is not None:
+            self._basis = ResidualBasis(len(residuals), 2 * points_wanted(self._problem.n))
+            self.residuals = np.full((len(self.residuals), self._basis.width), np.nan)
+        row = np.full(self.residuals.shape[1], np.nan)
+        if self._basis is not None and residuals is not None:
+            if self._basis.full:  # keep those of the lowest points and of the newest
+                rows, count = np.flatnonzero(self.have_residuals), self._basis.width // 3
+                kept = np.union1d(rows[np.argsort(self.values[rows, 0])[:count]], rows[-count:])
+                self.residuals[kept] = self._basis.narrow_to(self.residuals[kept])
+                self.residuals[np.setdiff1d(rows, kept)] = np.nan
+            row = self._basis.coordinates(residuals)
+        self.residuals = np.vstack([self.residuals, row])
+
+    def residuals_at(self, x: Vector) -> Vector:
+        rows = self.residuals[self.matches(self.points, x)]
+        return rows[0] if len(rows) else np.full(rows.shape[1], np.nan)
+
+    @property
+    def have_residuals(self) -> Mask:
+        return np.asarray(np.isfinite(self.residuals[:, :1]).any(axis=1))
 
     def _drop_stand_ins(self) -> bool:
         """Return whether the newest sample is left. A huge slack only means "far inside"."""
@@ -73,7 +101,7 @@ class Samples:
 
     def _keep(self, rows: Mask) -> None:
         self.points, self.values = self.points[rows], self.values[rows]
-        self._samples = list(compress(self._samples, rows))
+        self.residuals, self._samples = self.residuals[rows], list(compress(self._samples, rows))
 
     def matches(self, points: Matrix, x: Vector) -> Mask:
         tolerance = _SAME * np.abs(x) + self._floor

@@ -5,6 +5,7 @@ import numpy as np
 from aiohops.citizens.local.driver import Standing
 from aiohops.citizens.local.frame import Frame
 from aiohops.citizens.local.scales import ROUNDING, Tolerance, sizes
+from aiohops.citizens.refusals import has_integers
 from aiohops.citizens.trust_region.descent import Descent, ModelTrial, Purpose
 from aiohops.citizens.trust_region.samples import Sample, Samples
 from aiohops.citizens.trust_region.trouble import Trouble
@@ -77,7 +78,7 @@ class ModelSearch:
 
     def standing(self) -> Standing:
         leader, frame, trouble = self._leader, self._first.frame, self._trouble
-        continuous = not frame.whole.any()
+        continuous = not has_integers(self._problem)
         if not (self._finished or (continuous and trouble.has_stalled(frame.d))):
             return Standing(leader.centre and leader.centre.point, None, False)
         best = self._samples.lowest_feasible(leader.merit) or leader.centre

@@ -16,14 +16,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aiohops.citizens.local.quadratic import cauchy_point, minimize_quadratic
 from aiohops.citizens.trust_region.model import Model
-from aiohops.citizens.trust_region.quadratic import cauchy_point, minimize_quadratic
 from aiohops.problem.arrays import Mask, Matrix, Vector, length, lengths
 from aiohops.problem.projection import nonnegative_fit
 
 # The share of the radius that may go to lowering the violation.
 _NORMAL_SHARE = 0.8
-_TANGENTIAL_STEPS, _CORRECTIONS = 2, 3
+_TANGENTIAL_STEPS, _CORRECTIONS, _REFINEMENTS = 2, 3, 8
 # Models of the same equality can differ by this much in their unit normals.
 _DEPENDENT = 1e-4
 # A constraint within this share of the radius may have a multiplier.
@@ -78,7 +78,7 @@ class StepProblem:
         v = zero = np.zeros(self._basis.shape[1])
         if not len(self._weights):
             v = self._descend(zero, self._hessians[0], np.eye(len(v)), self._rows, self._limits)
-            return Step(self._origin + self._basis @ v, np.empty(0), np.empty(0))
+            return Step(self._origin + self._basis @ self._refined(v), np.empty(0), np.empty(0))
         v = self._normal_step(zero)
         self._shortfall = self._breaches(v)
         self._allowed = (self._violation(zero) + self._violation(v)) / 2
@@ -92,6 +92,19 @@ class StepProblem:
             self._multipliers(v) if length(v - before) > _NEARLY_ACTIVE else multipliers,
             self._shortfall * felt,
         )
+
+    def _refined(self, v: Vector) -> Vector:
+        """Newton's steps on a sum of squares, whose valley may bend within the radius."""
+        for _ in range(_REFINEMENTS):
+            if (hessian := self._model.hessian_at(self._origin + self._basis @ v)) is None:
+                break
+            hessian, (cost, slope) = self._basis.T @ hessian @ self._basis, self._at(v)
+            aim = minimize_quadratic(slope[0] - hessian @ v, hessian, self._rows, self._limits)
+            tries = (v + move for move in _halves(aim - v, 6))
+            before, v = v, next((each for each in tries if self._at(each)[0][0] < cost[0]), v)
+            if length(v - before) <= 1e-3 * length(v):
+                break
+        return v
 
     def _normal_step(self, v: Vector) -> Vector:
         """Gauss-Newton steps on the weighted violation."""

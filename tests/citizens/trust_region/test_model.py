@@ -5,9 +5,9 @@ import pytest
 from scipy.optimize import approx_fprime
 
 from aiohops.citizens.local.frame import Frame
+from aiohops.citizens.local.shape import reshaped
 from aiohops.citizens.trust_region import geometry
 from aiohops.citizens.trust_region.model import Model
-from aiohops.citizens.trust_region.shape import reshaped
 from aiohops.citizens.trust_region.warps import constraint_warps, objective_warps
 from aiohops.problem.arrays import lengths
 from aiohops.problem.definition import define

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from aiohops.citizens.trust_region.failures import edge
+from aiohops.citizens.local.failures import edge
+from aiohops.citizens.local.quadratic import minimize_quadratic
 from aiohops.citizens.trust_region.merit import Merit
 from aiohops.citizens.trust_region.phases import TRANSITIONS, Event, Phase, Radius
-from aiohops.citizens.trust_region.quadratic import minimize_quadratic
 from aiohops.citizens.trust_region.subproblem import StepProblem
 from aiohops.problem.arrays import length, lengths
 from tests.citizens.trust_region.test_model import fitted

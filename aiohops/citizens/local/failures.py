@@ -21,8 +21,13 @@ _POINTS = (40, 8)
 _DARING = 0.5
 
 
-def edge(good: Matrix, failed: Matrix, radius: float) -> tuple[Vector, float] | None:
-    """`normal @ u <= limit`, or None if failures lie among the good points, as random ones do."""
+def edge(
+    good: Matrix, failed: Matrix, radius: float, guess: Vector | None = None
+) -> tuple[Vector, float] | None:
+    """`normal @ u <= limit`, or None if failures lie among the good points, as random ones do.
+
+    A `guess` at the normal only saves time.
+    """
     if np.count_nonzero(lengths(failed) < _NEAR * radius) < _LEAST_FAILURES:
         return None
     points = np.vstack([good, failed]) / radius
@@ -33,16 +38,17 @@ def edge(good: Matrix, failed: Matrix, radius: float) -> tuple[Vector, float] | 
         near = order[: count * rows.shape[1]]
         if np.count_nonzero(near >= len(good)) < _LEAST_FAILURES:
             break
-        if (plane := _widest_margin(rows[near])) is not None:
-            return plane[:-1] / length(plane[:-1]), -_DARING * radius * plane[-1] / length(
-                plane[:-1]
-            )
+        if (plane := _widest_margin(rows[near], guess)) is not None:
+            size = length(plane[:-1])
+            return plane[:-1] / size, -_DARING * radius * plane[-1] / size
     return None
 
 
-def _widest_margin(rows: Matrix) -> Vector | None:
-    """Few points bind, so it begins with the first, and adds those that a plane gets most wrong."""
-    used = np.arange(len(rows)) < 3 * rows.shape[1]
+def _widest_margin(rows: Matrix, guess: Vector | None) -> Vector | None:
+    """Few points bind, so it begins with some, and adds those that a plane gets most wrong."""
+    used = np.arange(len(rows)) < rows.shape[1]
+    if guess is not None:
+        used[np.argsort(-rows[:, :-1] @ guess)[: 3 * rows.shape[1]]] = True
     while found := least_distance(rows[used], -np.ones(np.count_nonzero(used))):
         margins = np.where(used, np.inf, -rows @ found[0])
         if margins.min() >= 1:

@@ -1,0 +1,133 @@
+"""DIRECT: divides the region into boxes, each known by the value at its centre.
+
+It cuts in three every box that is better than all larger ones (Jones, Perttunen and Stuckman,
+J. Optim. Theory Appl. 79, 1993; by ranks, as in Stripinis, Paulavičius and Žilinskas, Optim. Lett.
+12, 2018). A box takes part as soon as its value is known, so no round is waited for.
+"""
+
+import heapq
+from collections import defaultdict, deque
+from functools import partial
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+
+from aiohops.citizens import refusals
+from aiohops.citizens.local.driver import Standing, drive
+from aiohops.citizens.local.scales import sizes
+from aiohops.citizens.trust_region import finish_from
+from aiohops.engine.port import Citizen, Port
+from aiohops.problem.arrays import Vector
+from aiohops.problem.evaluation import Evaluation, Trial, lightened
+from aiohops.problem.lattice import nearest_whole
+from aiohops.problem.options import option
+from aiohops.problem.problem import Problem
+
+# Where a bound is missing, or more than so many sizes from the start, the box ends this many away.
+_NO_BOUND, _REACH = 1e4, 4.0
+# A side is cut at most this often. Finer work is a local search's.
+_MOST_CUTS = 5
+# It ends once this many centres in a row were known, as on a small lattice.
+_MOST_KNOWN = 1000
+
+
+class Direct(Citizen):
+    """Looks all over the bounds, and most closely where the values are low."""
+
+    file_type = "Direct"
+
+    step_tolerance: float | None = option(
+        None, "That of the last search, from the best point. By default `tol`.", above=0
+    )
+    boxes: int | None = option(
+        100, "End after this many boxes for each variable. None is no limit.", at_least=1
+    )
+    certify: bool = option(True, "End with a model search and a poll from the best point.")
+
+    def check(self, problem: Problem) -> None:
+        refusals.refuse_several_objectives(self, problem)
+
+    async def run(self, port: Port) -> None:
+        port.listen("own")
+        best = (await drive(partial(Division, port.problem, port.rng, self.boxes), port)).answer
+        if self.certify and best is not None:
+            await finish_from(best.x, port, self.step_tolerance)
+
+
+class _Box(NamedTuple):
+    centre: Vector
+    sides: Vector
+    cuts: int
+
+
+class Division:
+    batch = 100
+
+    def __init__(self, problem: Problem, rng: np.random.Generator, boxes: int | None) -> None:
+        self._problem, region, size = problem, problem.region, sizes(problem)
+        below, above = (
+            np.where(room < _NO_BOUND * size, room, _REACH * size) + 0.5 * problem.integer
+            for room in (problem.start - region.lower, region.upper - problem.start)
+        )
+        self._whole = _Box(problem.start + (above - below) / 2, above + below, 0)
+        self._axes = rng.permutation(np.flatnonzero(region.free))
+        # Shuffled, so that the order in which the options were listed does not matter.
+        self._options = {
+            axis: rng.permutation(np.arange(region.lower[axis], region.upper[axis] + 1))
+            for axis in problem.choices
+        }
+        self._waiting, self._order = deque([self._whole]), count()
+        self._by_cuts = defaultdict[int, list[tuple[tuple[float, ...], int, _Box]]](list)
+        self._left = np.inf if boxes is None else boxes * max(len(self._axes), 1)
+        self._best: Evaluation | None = None
+        self._pending = self._known = 0
+
+    def tell(self, point: Evaluation) -> None:
+        if point.mine and isinstance(box := point.note, _Box):
+            self._pending, self._known = self._pending - 1, 0 if point.tag else self._known + 1
+            self._file(self._problem.rank(point), box)
+            if self._problem.better(point, self._best):
+                self._best = lightened(point)
+
+    def _file(self, rank: tuple[float, ...], box: _Box) -> None:
+        if self._side_to_cut(box) is not None:
+            heapq.heappush(self._by_cuts[box.cuts], (rank, next(self._order), box))
+
+    def _side_to_cut(self, box: _Box) -> int | None:
+        """The longest, as a share of the whole. A side that holds one whole value is not cut."""
+        shares = (box.sides / self._whole.sides)[self._axes]
+        shares[(self._problem.integer & (box.sides <= 1))[self._axes]] = 0.0
+        longest = shares.max(initial=0.0)
+        fine = longest < 1.5 / 3**_MOST_CUTS
+        return None if fine else int(self._axes[(shares > longest / 1.5).argmax()])
+
+    def ask(self) -> Trial | None:
+        if self._left <= 0 or self._known > _MOST_KNOWN:
+            return None
+        if not self._waiting:
+            self._divide()
+        if not self._waiting:
+            return None
+        box, problem = self._waiting.popleft(), self._problem
+        self._left, self._pending, x = self._left - 1, self._pending + 1, box.centre.copy()
+        for axis, options in self._options.items():
+            x[axis] = options[int(x[axis] - options.min() + 0.5)]
+        allowed = nearest_whole(problem.region, problem.integer, x)
+        return Trial(problem.start if allowed is None else allowed, box)
+
+    def _divide(self) -> None:
+        chosen: list[tuple[tuple[float, ...], int, _Box]] = []
+        for cuts in sorted(self._by_cuts):
+            if (heap := self._by_cuts[cuts]) and (not chosen or heap[0][0] < chosen[-1][0]):
+                chosen.append(heapq.heappop(heap))
+        for rank, _, box in reversed(chosen):
+            move = box.sides / 3 * (np.arange(len(box.sides)) == self._side_to_cut(box))
+            middle = _Box(box.centre, box.sides - 2 * move, box.cuts + 1)
+            self._file(rank, middle)
+            self._waiting += [middle._replace(centre=box.centre + way) for way in (move, -move)]
+
+    def standing(self) -> Standing:
+        more = self._left > 0 and self._known <= _MOST_KNOWN
+        more = more and bool(self._waiting or any(self._by_cuts.values()))
+        return Standing(self._best, None, not (more or self._pending))

@@ -1,0 +1,56 @@
+"""The first points of a data fit: short probes, which give the slope of every residual.
+
+A probe that changes nothing is made longer. One that changes the residuals by a good part of their
+size may have gone past a peak, and is made shorter. Then the axes are scaled to equal slopes, as in
+Moré, The Levenberg-Marquardt Algorithm: Implementation and Theory (1978).
+"""
+
+import numpy as np
+
+from aiohops.citizens.local.frame import Frame
+from aiohops.citizens.trust_region.opening import AxisProbes, Probe
+from aiohops.citizens.trust_region.samples import Samples
+from aiohops.problem.arrays import Vector, length
+
+# In radii: short beside most curvature, and long beside the last of six printed digits.
+_LENGTH = 3e-3
+# A probe's length changes by this factor, if it has no effect or more than this share.
+_CHANGE, _TOO_STRONG = 100.0, 0.3
+# A variable with little effect here may have much more further on, so it gains little freedom.
+_MOST_STRETCH, _MOST_SHRINKAGE = 10.0, 1e-8
+
+
+class SlopeProbes(AxisProbes):
+    def __init__(self, frame: Frame, radius: float, samples: Samples, rescale: bool) -> None:
+        super().__init__(frame, radius, samples, rescale)
+        self._lengths[:] = _LENGTH
+        while len(self._waiting) > frame.d:
+            self._waiting.pop()
+
+    def rescaled(self) -> Frame | None:
+        frame = self._frame
+        if self._waiting or self._out or not (self._rounds_left and self._answers):
+            return None
+        self._rounds_left -= 1
+        changes, slopes = np.transpose([self._effect(axis) for axis in range(frame.d)])
+        factors = np.where(changes > _TOO_STRONG, 1 / _CHANGE, np.where(changes, 1.0, _CHANGE))
+        again = (factors != 1) & (self._lengths * factors < 1) & self._continuous
+        if again.any() and self._rounds_left:
+            self._lengths[again] *= factors[again]
+            self._waiting += map(Probe, np.flatnonzero(again).tolist())
+            return None
+        self._rounds_left = 0
+        if not (known := slopes > 0).any():
+            return None
+        factors = np.where(known & self._continuous, np.median(slopes[known]) / slopes, 1.0)
+        return frame.stretched(np.eye(frame.d), factors.clip(_MOST_SHRINKAGE, _MOST_STRETCH))
+
+    def _effect(self, axis: int) -> Vector:
+        """How much the residuals changed: as a share of their size, and per radius. Or NaN."""
+        if not (answer := self._answers.get((axis, 1.0))):
+            return np.full(2, np.nan)
+        origin, x = answer[0], answer[1].x
+        before, after = self._samples.residuals_at(origin), self._samples.residuals_at(x)
+        sizes = length(before), length(self._frame.offsets(origin, x))
+        effect: Vector = length(after - before) / np.array(sizes)
+        return effect
