@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tests.benchmarks.compare_problems import CLASSES, Case, chosen
+from tests.benchmarks.compare_problems import CLASSES, GENERAL, Case, budget_of, chosen
 from tests.benchmarks.compare_solvers import SOLVERS, Record
 
 TAUS = 1e-2, 1e-5
@@ -47,13 +47,14 @@ def solved(rows, name, column, budget):
 
 def print_tables(results):
     groups = {kind: [row for (k, _), row in results.items() if k == kind] for kind in CLASSES}
-    groups["all"] = list(results.values())
+    groups["the first four"] = [row for kind in GENERAL for row in groups[kind]]
     for column, tau in enumerate(TAUS):
         print(f"\ntau = {tau:g}: percent solved within {BUDGETS} times n + 1\n")
         print("| Class | Problems |", " | ".join(SOLVERS), "|")
         print("|---" * (len(SOLVERS) + 2) + "|")
         for kind, rows in groups.items():
-            cells = [[solved(rows, name, column, each) for each in BUDGETS] for name in SOLVERS]
+            budgets = [each for each in BUDGETS if each <= budget_of(kind)]
+            cells = [[solved(rows, name, column, each) for each in budgets] for name in SOLVERS]
             shown = [" / ".join(f"{share:.0f}" for share in cell) for cell in cells]
             print(f"| {kind} | {len(rows)} |", " | ".join(shown), "|")
     print(f"\nWhere another solver reaches tau = {TAUS[-1]:g} in fewer evaluations:\n")
@@ -67,12 +68,12 @@ def print_tables(results):
 def draw(results, path):
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(12, 6), layout="constrained")
+    figure = Figure(figsize=(16, 6), layout="constrained")
     grid = figure.subplots(len(TAUS), len(CLASSES), sharex=True, sharey=True)
-    budgets = np.geomspace(0.3, BUDGETS[-1], 200)
     for column, tau in enumerate(TAUS):
         for axes, kind in zip(grid[column], CLASSES, strict=True):
             rows = [row for (k, _), row in results.items() if k == kind]
+            budgets = np.geomspace(0.3, budget_of(kind), 200)
             for name in SOLVERS:
                 style = {"color": "black", "linewidth": 2} if name.startswith("aiohops") else {}
                 shares = [solved(rows, name, column, budget) for budget in budgets]

@@ -9,7 +9,7 @@ from importlib.resources import files
 import numpy as np
 
 PER_CLASS = 10
-MOST_VARIABLES, MOST_CONSTRAINTS = 4, 10
+MOST_CONSTRAINTS, MOST_RESIDUALS = 10, 100
 # Longer problems hold tables of data, and are too slow to evaluate for a run of a few minutes.
 MOST_BYTES = 12_000
 NOISE = 1e-3
@@ -21,6 +21,21 @@ CLASSES = {
     "nonsmooth": lambda row: row["isfeasibility"] == "1" and row["mcon"] == row["m_nonlinear_eq"],
     "constrained": lambda row: row["ptype"] in "ln" and row["isfeasibility"] == "0",
 }
+GENERAL = list(CLASSES)
+FIT, LARGE = "least squares", "10 to 50 variables"
+CLASSES[FIT] = lambda row: CLASSES["nonsmooth"](row) and int(row["mcon"]) > int(row["dim"])
+CLASSES[LARGE] = CLASSES["smooth"]
+
+
+def budget_of(kind):
+    """In units of n + 1. Large problems are slow to evaluate, so they get less."""
+    return 30 if kind == LARGE else 100
+
+
+def has_the_size(kind, row):
+    fewest, most = {LARGE: (10, 50), FIT: (2, 6)}.get(kind, (2, 4))
+    constraints = MOST_RESIDUALS if kind == FIT else MOST_CONSTRAINTS
+    return fewest <= int(row["dim"]) <= most and int(row["mcon"]) <= constraints
 
 
 def chance(*words):
@@ -36,12 +51,10 @@ def chosen():
             row
             for row in csv.DictReader(lines)
             if row["dim"].isdigit()
-            and 2 <= int(row["dim"]) <= MOST_VARIABLES
-            and int(row["mcon"]) <= MOST_CONSTRAINTS
             and len((sources / f"{row['problem_name']}.py").read_bytes()) <= MOST_BYTES
         ]
     for kind, belongs in CLASSES.items():
-        names = [row["problem_name"] for row in rows if belongs(row)]
+        names = [row["problem_name"] for row in rows if has_the_size(kind, row) and belongs(row)]
         names.sort(key=lambda name: chance(kind.encode(), name.encode()).random())
         yield from ((kind, name) for name in names[:PER_CLASS])
 
@@ -51,6 +64,7 @@ class Point:
     f: float
     ineq: np.ndarray
     eq: np.ndarray
+    residuals: np.ndarray | None = None
 
 
 class Case:
@@ -66,13 +80,16 @@ class Case:
         shift = chance(name.encode()).normal(0, 0.03, len(x0)) * np.where(x0 == 0, 1, np.abs(x0))
         self.x0 = np.clip(x0 + shift, self.lower, self.upper)
         self.n = len(x0)
-        self.budget = 100 * (self.n + 1)
+        self.budget = budget_of(kind) * (self.n + 1)
 
     def exact(self, x):
         p, none = self._source, np.empty(0)
         with np.errstate(all="ignore"):
             if self.kind == "nonsmooth":
                 return Point(float(np.abs(p.ceq(x)).sum()), none, none)
+            if self.kind == FIT:
+                residuals = p.ceq(x)
+                return Point(float(residuals @ residuals), none, none, residuals)
             ineq, eq = np.r_[p.bub - p.aub @ x, -p.cub(x)], np.r_[p.aeq @ x - p.beq, p.ceq(x)]
             return Point(float(p.fun(x)), ineq, eq)
 

@@ -6,9 +6,10 @@ from contextlib import suppress
 from functools import partial
 
 import numpy as np
-from scipy.optimize import Bounds, minimize
+from scipy.optimize import Bounds, least_squares, minimize
 
 import aiohops
+from tests.benchmarks.compare_problems import FIT, LARGE
 from tests.virtual_time import run_virtually
 
 TOLERANCE = 1e-9
@@ -42,6 +43,8 @@ def ours(case, record, workers):
     async def simulate(x):
         await asyncio.sleep(durations.lognormal(-0.125, 0.5) if workers > 1 else 1)
         point = record(x, asyncio.get_running_loop().time())
+        if point.residuals is not None:
+            return aiohops.Values(residuals=point.residuals)
         return aiohops.Values(point.f, ineq=point.ineq, eq=point.eq)
 
     solving = aiohops.solve(
@@ -80,10 +83,28 @@ def scipy(case, record, method, options):
         )
 
 
+def gauss_newton(case, record):
+    """SciPy's `least_squares`, with forward differences."""
+    if case.kind != FIT:
+        return
+    tolerances = dict.fromkeys(["ftol", "xtol", "gtol"], 1e-15)
+    with warnings.catch_warnings(action="ignore"), suppress(OutOfBudgetError, ValueError):
+        least_squares(
+            lambda x: record(x).residuals,
+            case.x0,
+            bounds=(case.lower, case.upper),
+            x_scale="jac",
+            max_nfev=case.budget,
+            **tolerances,
+        )
+
+
 def nomad(case, record):
     """Constraints go to the progressive barrier, an equality by its absolute value."""
     import PyNomad
 
+    if case.kind == LARGE:  # its own computing would take hours
+        return
     free = case.lower < case.upper
 
     def outputs(point):
@@ -117,5 +138,6 @@ SOLVERS = {
     "SLSQP": partial(scipy, method="SLSQP", options={"ftol": 1e-14}),
     "Nelder-Mead": partial(scipy, method="Nelder-Mead", options={"xatol": TOLERANCE, "fatol": 0}),
     "NOMAD": nomad,
+    "least_squares": gauss_newton,
     "aiohops, 16 workers": partial(ours, workers=16),
 }
