@@ -4,16 +4,20 @@ import gc
 import math
 import pickle
 import weakref
+from functools import partial
 
 import numpy as np
 import pytest
 
 from aiohops import Outcome, Values, load_history, solve
 from aiohops.engine import residual_window
-from tests.engine.scripted import asking, firsts, run
+from tests.engine import scripted
+from tests.engine.scripted import asking, firsts
 from tests.virtual_time import in_virtual_time
 
 LENGTH = 50
+# Integers get no error bars, so the history holds only what the script asked for.
+run = partial(scripted.run, integrality=True)
 
 
 def fit(x):

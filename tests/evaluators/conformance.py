@@ -140,7 +140,8 @@ async def known_points_are_not_evaluated(evaluator, folder):
 async def residuals_names_and_info_travel(evaluator, folder):
     for constraints in [], [{"type": "ineq", "fun": lambda x: 5}]:
         points = ([FIT, value] for value in (1, 2, 3, 4))
-        result = await evaluate(evaluator, *points, constraints=constraints)
+        # Integers get no error bars, which would add evaluations.
+        result = await evaluate(evaluator, *points, constraints=constraints, integrality=True)
         first, second, spoilt, short = result.history
         assert np.array_equal(result.residuals, fit(1).residuals)
         assert np.array_equal(second.residuals, fit(2).residuals)

@@ -93,7 +93,8 @@ def test_variables_and_constraints_are_drawn_by_name_also_from_a_file(tmp_path):
 
 
 def test_the_residuals_of_the_best_point_are_drawn():
-    figure = run(lambda x: Values(residuals=x), [Listed(points=[[9, 9], [1, -7], [8, 8]])]).plot()
+    listed = [Listed(points=[[9, 9], [1, -7], [8, 8]])]
+    figure = run(lambda x: Values(residuals=x), listed, integrality=True).plot()
     axes = panel(figure, "Residuals at the best point, RMS 5")
     assert drawn(axes, "residuals") == [[0, 1], [1, -7]]
 

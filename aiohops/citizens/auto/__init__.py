@@ -36,8 +36,8 @@ class Auto(Citizen):
         spare: Child | None = None
         while ((others := explorers.running()) or not lead.finished) and _has_one_objective(port):
             limits = [(child, math.inf) for child in others]
-            place = 0 if lead.comes_first(contested=len(others) > 1) else len(limits)
-            limits.insert(place, (lead.member, lead.useful_workers))
+            first, useful = lead.claim(contested=len(others) > 1)
+            limits.insert(0 if first else len(limits), (lead.member, useful))
             left = port.share(dict(limits) | ({spare: math.inf} if spare else {}))
             # A population that has ended without one new point has nothing left to try.
             if left and port.idle and (spare is None or (spare.done and spare.evaluations)):

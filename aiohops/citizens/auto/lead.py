@@ -71,15 +71,16 @@ class Lead:
         self._role = "surface" if port.problem.noisy and not port.problem.nonlinear else "model"
         self.member = port.spawn(self._members[self._role], name=self._role)
 
-    @property
-    def useful_workers(self) -> int:
-        return max(_USEFUL_WORKERS * (self._d + 1), _SURFACE_WORKERS * (self._role == "surface"))
+    def claim(self, contested: bool) -> tuple[bool, int]:
+        """Whether it is first in line for the next worker, and how many it can use.
 
-    def comes_first(self, contested: bool) -> bool:
-        """Whether it has first claim on the next worker. Several explorers make that contested."""
+        Several explorers make that `contested`, and get a head start once the start has gone out.
+        """
+        useful = max(_USEFUL_WORKERS * (self._d + 1), _SURFACE_WORKERS * (self._role == "surface"))
         if contested and self._heard < _HEAD_START * (self._d + 1):
-            return False
-        return not self._heard % (_MINOR_SHARE if not self._is_gaining() else 2 if contested else 1)
+            return (False, useful) if self._heard else (True, 1)
+        turns = _MINOR_SHARE if not self._is_gaining() else 2 if contested else 1
+        return not self._heard % turns, useful
 
     def _is_gaining(self) -> bool:
         costs = self._costs
