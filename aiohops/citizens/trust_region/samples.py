@@ -77,6 +77,10 @@ class Samples:
             row = self._basis.coordinates(residuals)
         self.residuals = np.vstack([self.residuals, row])
 
+    def drop_basis(self) -> None:
+        """Free its memory, once no more points will be added."""
+        self._basis = None
+
     def residuals_at(self, x: Vector) -> Vector:
         rows = self.residuals[self.matches(self.points, x)]
         return rows[0] if len(rows) else np.full(rows.shape[1], np.nan)

@@ -1,5 +1,7 @@
 """The model search as a whole: one descent, which goes on from the best point of any citizen."""
 
+import weakref
+
 import numpy as np
 
 from aiohops.citizens.local.driver import Standing
@@ -27,6 +29,8 @@ class ModelSearch:
 
     def __init__(self, problem: Problem, rng: np.random.Generator, tol: float | None) -> None:
         self._problem, self._samples = problem, Samples(problem)
+        # Descents and their open trials refer to each other, and the collector seldom comes.
+        weakref.finalize(self, self._samples.drop_basis)
         tolerance = Tolerance(problem, tol)
         self._first = Descent(Frame.first(problem), 1.0, self._samples, rng, tolerance)
         self._leader, self._trouble = self._first, Trouble(problem.n)
