@@ -121,7 +121,7 @@ class Evolution:
         level = ordered[0] == ordered[-1]
         if level and not self._strategy.generation:
             widths = self._sigma * self._frame.extents / sizes(self._problem)
-            self._done = widths.max() >= _WIDEST
+            self._done = bool(widths.max() >= _WIDEST)
             return self._begin(_WIDER * self._sigma)
         scores = [ordered.index(rank) for rank in ranks]
         self._strategy.tell(

@@ -80,7 +80,8 @@ class Proposals:
         mean, covariance = self._posterior(np.vstack([candidates, stencil]), pending)
         ahead, behind = np.split(covariance[_CANDIDATES:, :_CANDIDATES], 2)
         variance = (covariance.diagonal().clip(0) + self.process.scatter(mean))[:_CANDIDATES]
-        return candidates[np.argsort(-((ahead - behind) ** 2).sum(axis=0) / variance)]
+        gains: Vector = ((ahead - behind) ** 2).sum(axis=0) / variance
+        return candidates[np.argsort(-gains)]
 
     def hopeful(self, pending: Matrix) -> Matrix:
         """By a lower confidence bound (Srinivas, Krause, Kakade and Seeger, ICML 2010)."""
