@@ -68,6 +68,13 @@ class Evaluator(ABC):
         """How many evaluations may run at once."""
         return asked or 1
 
+    def free_tag(self, tag: int) -> int:
+        """The first tag from this one on that no leftover file or folder bears.
+
+        A run that has a journal asks before it gives out each tag, while the evaluator is open.
+        """
+        return tag
+
     @abstractmethod
     def open(self, workers: int) -> AbstractAsyncContextManager[Evaluate]:
         """Get ready to evaluate. Leaving the context, normally or not, leaves nothing behind."""
