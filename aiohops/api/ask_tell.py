@@ -4,13 +4,15 @@ import math
 import threading
 from collections.abc import AsyncIterator, Callable
 from contextlib import AbstractAsyncContextManager, asynccontextmanager
+from dataclasses import replace
 from typing import Any, Self
 
 import anyio
 from numpy.typing import ArrayLike
 
 from aiohops.api.ask_tell_evaluator import AskedTrial, AskTellEvaluator
-from aiohops.api.plan import Plan, execute
+from aiohops.api.execution import execute
+from aiohops.api.plan import Plan
 from aiohops.api.result import Result
 from aiohops.api.solve import plan_search
 from aiohops.engine.evaluator import Failure, describe
@@ -37,6 +39,11 @@ class AskTellSearch:
         self._error_seen = False
         # Shielded, so that even a block that is cancelled ends its run in order, with a result.
         self._scope = anyio.CancelScope(shield=True)
+
+    @property
+    def pending(self) -> list[AskedTrial]:
+        """The trials that are out and untold. On entry, those that the journal holds open."""
+        return self._evaluator.pending
 
     async def ask(self) -> AskedTrial:
         """The next trial. It waits for a tell if `workers` are out, or the citizens need one.
@@ -75,8 +82,12 @@ class AskTellSearch:
             return trial
         raise StopAsyncIteration
 
-    def tell(self, trial: AskedTrial, value: ArrayLike | Values | BaseException | None) -> bool:
+    def tell(
+        self, trial: AskedTrial | int, value: ArrayLike | Values | BaseException | None
+    ) -> bool:
         """Give what the objective would return for `trial.x`, or the exception it would raise.
+
+        The trial may be given by its tag. With a journal, the value is in it when this returns.
 
         Returns False if it comes too late: the search has ended, or the trial timed out.
         """
@@ -86,8 +97,8 @@ class AskTellSearch:
             return self._answer(trial, Failure(describe(value), cause=value))
         return self._answer(trial, value if isinstance(value, Values) else Values(value))
 
-    def fail(self, trial: AskedTrial, message: str = "the driver reported a failure") -> bool:
-        """Tell that there is no value at this point. A cache file remembers it."""
+    def fail(self, trial: AskedTrial | int, message: str = "the driver reported a failure") -> bool:
+        """Tell that there is no value at this point. A journal or cache file remembers it."""
         return self._answer(trial, Failure(str(message), Outcome.FAILED))
 
     @property
@@ -98,7 +109,7 @@ class AskTellSearch:
             raise RuntimeError("the search is still running; read its result after the block")
         return self._result
 
-    def _answer(self, trial: AskedTrial, answer: Values | Failure) -> bool:
+    def _answer(self, trial: AskedTrial | int, answer: Values | Failure) -> bool:
         if threading.get_ident() != self._thread:
             raise RuntimeError("from another thread, tell through loop.call_soon_threadsafe")
         return self._evaluator.answer(trial, answer)
@@ -144,9 +155,11 @@ def open_search(
 
     `workers` is how many trials may be out at once; by default, any number. Leaving the block
     ends the search. What was told counts, and the trials still out are recorded as cancelled.
+    With a journal they stay open instead, and the next block finds them in `search.pending`.
     """
     evaluator = AskTellEvaluator()
-    return _opened(plan_search(evaluator, x0, **options), evaluator)
+    plan = plan_search(evaluator, x0, **options)
+    return _opened(replace(plan, trials_outlive_run=True), evaluator)
 
 
 @asynccontextmanager
@@ -155,7 +168,7 @@ async def _opened(plan: Plan, evaluator: AskTellEvaluator) -> AsyncIterator[AskT
     async with anyio.create_task_group() as tasks:
         tasks.start_soon(search._run)
         try:
-            await evaluator.until(lambda: evaluator.opened)
+            await evaluator.until(lambda: evaluator.ready)
             search._raise_error()
             yield search
             await evaluator.wait_until_recorded()

@@ -1,29 +1,20 @@
 """The cache on disk: read before a run, and appended to as evaluations end."""
 
-import errno
-import io
 import logging
-import os
-import threading
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from pathlib import Path
 
-import anyio
 import numpy as np
 
+from aiohops.api.appender import Appender
+from aiohops.api.file_lock import WriterLock
 from aiohops.engine.cache import Stored
 from aiohops.engine.threads import in_thread
 from aiohops.formats.records import cache_line, read_cache
-from aiohops.formats.text import append_line
 from aiohops.problem.arrays import Vector
 from aiohops.problem.problem import Problem
 from aiohops.problem.values import Values
-
-# Seconds between two syncs, and so the most of a fast run that a power cut can take.
-_SYNC_INTERVAL = 1.0
-# Seconds that a run waits for its last sync, on a file system that has stalled.
-_LAST_WAIT = 0.25
 
 _log = logging.getLogger("aiohops")
 
@@ -54,59 +45,26 @@ def load(problem: Problem, source: Path | None, target: Path | None) -> Stored:
 
 
 class CacheWriter:
-    """A line has reached the operating system when `write` returns, and so outlives this process.
+    def __init__(self, file: Appender, precision: int) -> None:
+        self._file, self._precision = file, precision
 
-    A thread then syncs it to the device: at once after a slow evaluation, in bulk after fast ones.
-    """
-
-    def __init__(self, stream: io.FileIO, precision: int) -> None:
-        self._stream, self._precision = stream, precision
-        self._written, self._closed = threading.Event(), threading.Event()
-        self._fault: OSError | None = None
+    @property
+    def fault(self) -> str:
+        return self._file.fault
 
     def write(self, x: Vector, values: Values) -> None:
-        try:
-            append_line(self._stream, cache_line(x, values, self._precision))
-        except OSError as error:
-            self._fault = error
-        if self._fault is not None:  # a network file system tells of a full disk only in a sync
-            raise OSError(self._fault.errno, self._fault.strerror, self._stream.name)
-        if not self._written.is_set():
-            self._written.set()
-
-    def close(self) -> None:
-        self._closed.set()
-        self._written.set()
-
-    def sync_until_closed(self) -> None:
-        with self._stream:
-            while not self._closed.is_set():
-                self._written.wait()
-                self._written.clear()
-                self._sync()
-                self._closed.wait(_SYNC_INTERVAL)
-            self._sync()
-
-    def _sync(self) -> None:
-        try:
-            os.fsync(self._stream.fileno())
-        except OSError as error:
-            if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # not every file can be synced
-                self._fault = error
+        self._file.append(cache_line(x, values, self._precision))
 
 
 @asynccontextmanager
-async def open_cache_writer(path: Path, precision: int) -> AsyncIterator[CacheWriter]:
-    """Raises `ValueError` if the file cannot be written. Opening does not change it."""
+async def watched_for_others(path: Path) -> AsyncIterator[None]:
+    """Warn if another run writes the file too. That wastes evaluations, but harms no record."""
+    lock = WriterLock(path)
     try:
-        writer = CacheWriter(io.FileIO(os.fspath(path), "a+"), precision)
-    except OSError as error:
-        raise ValueError(f"the cache file {path} cannot be written: {error.strerror}") from error
-    syncer = threading.Thread(target=writer.sync_until_closed, name="aiohops cache", daemon=True)
-    syncer.start()
-    try:
-        yield writer
+        with suppress(OSError):
+            if not await in_thread(lock.acquire):
+                advice = "neither sees the other's new points, so both may evaluate the same ones"
+                _log.warning("another run is writing the cache file %s; %s", path, advice)
+        yield
     finally:
-        writer.close()
-        with anyio.CancelScope(shield=True):
-            await in_thread(syncer.join, _LAST_WAIT)
+        lock.release()

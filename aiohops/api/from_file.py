@@ -5,10 +5,10 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+from aiohops.api.execution import execute
 from aiohops.api.keywords import refuse_unknown
 from aiohops.api.parameter_file.overrides import Overrides
 from aiohops.api.parameter_file.reader import read_parameter_file
-from aiohops.api.plan import execute
 from aiohops.api.result import Result
 from aiohops.api.solve import KEYWORDS
 from aiohops.engine.evaluator import Evaluator

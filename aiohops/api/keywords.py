@@ -29,12 +29,12 @@ def lifted(limits: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def cache_path(cache: object) -> Path | None:
-    if cache is None:
+def file_path(keyword: str, path: object) -> Path | None:
+    if path is None:
         return None
-    if not isinstance(cache, str | os.PathLike) or cache == "":
-        raise OptionTypeError("cache", f"must be the path of a file, not {cache!r}")
-    return Path(cache)
+    if not isinstance(path, str | os.PathLike) or path == "":
+        raise OptionTypeError(keyword, f"must be the path of a file, not {path!r}")
+    return Path(path)
 
 
 def check_callback(callback: object) -> None:

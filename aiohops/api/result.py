@@ -23,7 +23,6 @@ from aiohops.problem.values import named_breaches
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_SUCCESSES = (Status.CONVERGED, Status.TARGET, Status.FEASIBLE)
 # Of more values than this, a result shows only the first and last few.
 _MOST_SHOWN = 30
 # Optima within this scaled distance count as one.
@@ -54,7 +53,7 @@ class Result:
     status: Status
     message: str
     nfev: int
-    """Evaluations started in this run, whatever became of them."""
+    """Evaluations started in this run, whatever became of them. With a journal, the study's."""
     history: History
     best: Evaluation | None
     """The evaluation that `x` comes from."""
@@ -77,7 +76,11 @@ class Result:
         return draw(self.history, path, title)
 
     def save_history(self, path: str | os.PathLike[str]) -> None:
-        """Write the history as JSON Lines, for `load_history` and `aiohops plot`."""
+        """Write the history as JSON Lines, for `load_history` and `aiohops plot`.
+
+        Raises:
+            ValueError: The path is that of a journal.
+        """
         save_history(self.history, path)
 
     def __repr__(self) -> str:
@@ -118,13 +121,13 @@ def _worst_constraint(point: Evaluation) -> str:
 
 
 def _optima(record: RunRecord, best: Evaluation | None) -> list[Evaluation]:
-    """Several members search a multimodal problem, so each optimum may be reported often."""
+    """Each may be reported often: by several members of a team, or in several runs."""
     problem = record.problem
     optima = sorted(record.optima, key=problem.rank)
-    if not problem.multimodal:
+    if not (problem.multimodal or record.study.optima):
         return optima
-    distinct = [best] if best else []
-    for point in filter(problem.feasible, optima):
+    distinct = [best] if best and problem.multimodal else []
+    for point in filter(problem.feasible, optima) if problem.multimodal else optima:
         if all(problem.region.distance(point.x, other.x) > _SAME_OPTIMUM for other in distinct):
             distinct.append(point)
     return distinct
@@ -150,6 +153,10 @@ def conclude(
     front = record.front.points or ([best] if best and feasible else [])
     coordinates = record.coordinates
     x = coordinates.to_user(best.x if best else problem.start)
+    history = record.history._for_user(coordinates)
+    if earlier := record.study.history:
+        earlier._extend(history)
+        history = earlier
     return Result(
         x=x.copy(),
         params=params_of(coordinates.labels, x),
@@ -160,11 +167,11 @@ def conclude(
         eq=best.eq if best else np.empty(0),
         residuals=best.residuals.copy() if best and best.residuals is not None else None,
         violation=best.violation if best else math.inf,
-        success=feasible and status in _SUCCESSES,
+        success=feasible and status.is_success,
         status=status,
         message=f"{status.value} {detail}".rstrip(),
-        nfev=len(record.history),
-        history=record.history._for_user(coordinates),
+        nfev=len(history),
+        history=history,
         best=best and coordinates.for_user(best),
         pareto=[*map(coordinates.for_user, sorted(front, key=problem.rank))],
         optima=[*map(coordinates.for_user, _optima(record, best if feasible else None))],

@@ -8,10 +8,11 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from aiohops.api.arguments import read_problem
-from aiohops.api.keywords import LIMITS, cache_path, check_callback, lifted, refuse_unknown
+from aiohops.api.execution import execute
+from aiohops.api.keywords import LIMITS, check_callback, file_path, lifted, refuse_unknown
 from aiohops.api.known import read_known
 from aiohops.api.named_arguments import read_named_problem
-from aiohops.api.plan import Plan, execute, named
+from aiohops.api.plan import Plan, named
 from aiohops.api.result import Result
 from aiohops.citizens.auto import Auto
 from aiohops.engine.evaluator import Evaluator
@@ -49,6 +50,7 @@ async def solve(
     eval_timeout: float | None = None,
     tol: float = 1e-6,
     feasibility_tol: float | None = None,
+    journal: str | os.PathLike[str] | None = None,
     cache: str | os.PathLike[str] | None = None,
     known: Iterable[tuple[Any, Any]] | None = None,
     seed: int = 0,
@@ -74,7 +76,7 @@ async def solve(
         multimodal: There are many minima, so search until a limit is reached.
         workers: Evaluations at once. By default 1 for a function, else what the evaluator has.
         citizens: The solvers, which share every point. By default `[Auto()]`.
-        max_evals: New evaluations in this call, at most.
+        max_evals: New evaluations at most: in this call, or with a journal in the whole study.
         max_time: Seconds after which the run ends.
         patience: End after this many evaluations in a row without improvement.
         target: Stop at a feasible point that is this good.
@@ -82,7 +84,8 @@ async def solve(
         tol: The scaled step at which a citizen is done, unless it sets its own.
         feasibility_tol: The violation of nonlinear constraints that still counts as feasible.
             By default 1e-7, or what suits a constraint whose units are far from one.
-        cache: A file that is read at the start, and appended to as evaluations finish.
+        journal: A file that records the study as it goes. The same call again carries it on.
+        cache: A file in HOPSPACK's format, read at the start and appended to as evaluations finish.
         known: Evaluations from elsewhere, as (x, value) pairs. They are used, and not repeated.
         seed: With one worker, the same seed gives the same run.
         callback: Called, or awaited, with a `Progress` after each evaluation. True ends the run.
@@ -126,7 +129,7 @@ def plan_search(fun: Function | Evaluator | None, x0: ArrayLike | None, **given:
 
     settings = _Settings(**pick(*_OF_PROBLEM, "workers", "feasibility_tol"))
     rules = Rules(seed=given["seed"], **lifted(pick(*LIMITS)))
-    cache = cache_path(given["cache"])
+    journal, cache = (file_path(keyword, given[keyword]) for keyword in ("journal", "cache"))
     check_callback(given["callback"])
     arrays = {"x0": x0, **pick("bounds", "integrality", "scaling")}
     problem, nonlinear, coordinates = _pose(given["variables"], arrays, given["constraints"])
@@ -139,8 +142,10 @@ def plan_search(fun: Function | Evaluator | None, x0: ArrayLike | None, **given:
     evaluator = as_evaluator(_no_objective if fun is None else fun)
     problem = replace(problem, nonlinear=problem.nonlinear or evaluator.nonlinear)
     known = read_known(given["known"], problem, coordinates.labels)
-    if rules.max_evals == 0 and cache is None and known is None:
-        raise OptionError("max_evals", "must be at least 1, unless there is a cache or known")
+    if rules.max_evals == 0 and not (journal or cache or known):
+        raise OptionError(
+            "max_evals", "must be at least 1, unless there is a cache, a journal or known"
+        )
     return Plan(
         problem=replace(problem, **{name: getattr(settings, name) for name in _OF_PROBLEM}),
         coordinates=coordinates,
@@ -152,6 +157,7 @@ def plan_search(fun: Function | Evaluator | None, x0: ArrayLike | None, **given:
         known=known,
         cache_input=cache,
         cache_output=cache,
+        journal=journal,
         callback=given["callback"],
     )
 

@@ -12,7 +12,7 @@ _EPILOG = """\
 other commands:
   aiohops init [FOLDER]  write a parameter file and an evaluator to start from
   aiohops check PARAMS   report every mistake in a file, and try one evaluation
-  aiohops plot FILE      draw a cache file or a saved history
+  aiohops plot FILE      draw a journal, a cache file or a saved history
 
 exit status: 0 with a best point; 1 without one, or if the run broke off; 2 for bad input;
 130 after Ctrl-C and 143 after SIGTERM, which both print and save the best point so far.
@@ -40,11 +40,17 @@ def _run() -> ArgumentParser:
     _add_parameter_file(parser)
     add = parser.add_argument
     add("--workers", type=_whole(1), metavar="N", help="evaluations at once")
-    add("--max-evals", type=_whole(0), metavar="N", help="new evaluations at most")
+    add(
+        "--max-evals",
+        type=_whole(0),
+        metavar="N",
+        help="evaluations at most, in this run or the journal's study",
+    )
     add("--max-time", type=_seconds, metavar="SECONDS", help="end the run after this long")
     add("--seed", type=_whole(0), metavar="N", help="seed of every random choice")
     add("--mpi", action="store_true", help="evaluate on the other ranks that mpiexec started")
     add("--json", action="store_true", help="print the result as JSON, and nothing else")
+    add("--journal", type=Path, metavar="FILE", help="record the study here, and carry it on")
     add("--history", type=Path, metavar="FILE", help="save every evaluation, for `aiohops plot`")
     add("--version", action="version", version=f"aiohops {__version__}")
     return parser
@@ -61,7 +67,7 @@ def _add_parameter_file(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("params", type=Path, metavar="PARAMS", help="the parameter file")
     add("--auto", action="store_true", help="use the default team, not the file's citizens")
-    add("--cache", type=Path, metavar="FILE", help="keep evaluations here, and resume from it")
+    add("--cache", type=Path, metavar="FILE", help="a cache file to read, and append to")
     add("--eval-timeout", type=_seconds, metavar="SECONDS", help="time limit of one evaluation")
 
 
@@ -77,7 +83,7 @@ def _init() -> ArgumentParser:
 def _plot() -> ArgumentParser:
     parser = ArgumentParser("aiohops plot", description="Draw how a run went.")
     add = parser.add_argument
-    add("file", type=Path, metavar="FILE", help="a cache file, or a history saved by --history")
+    add("file", type=Path, metavar="FILE", help="a journal, a cache file or a saved history")
     add("-o", "--output", type=Path, metavar="IMAGE", help=".png, .svg or .pdf; else FILE as .png")
     add("--maximize", action="store_true", help="higher is better; a cache file does not say")
     return parser

@@ -7,6 +7,7 @@ from aiohops.cli.exits import tell
 from aiohops.cli.screen import Screen
 from aiohops.engine.evaluator import Job
 from aiohops.engine.observer import Observer, Progress
+from aiohops.engine.study import Study
 from aiohops.problem.evaluation import Evaluation, Outcome
 
 SOLUTION, PARAMETERS, POINTS, TRIALS, DETAILS = range(1, 6)
@@ -18,6 +19,7 @@ class Display(Observer):
     def __init__(self, parameter_file: ParameterFile, screen: Screen, silent: bool) -> None:
         self.level = 0 if silent else parameter_file.run_options.display
         self._parameter_file, self._screen, self._silent = parameter_file, screen, silent
+        self._earlier_failures = 0
         self._layout = layout.Layout(
             parameter_file.plan.problem, parameter_file.run_options.precision
         )
@@ -29,6 +31,13 @@ class Display(Observer):
         if not self._silent:
             write(*self._layout.problem(parameter_file.definition.display))
             write(*self._layout.linear(parameter_file.linear.display))
+
+    def resumed(self, study: Study, best: Evaluation | None) -> None:
+        tally, journal = self._screen.tally, self._parameter_file.plan.journal
+        tally.best, tally.evaluations = best, len(study.history)
+        tally.failures = self._earlier_failures = len(study.history._failures)
+        if self.level >= SOLUTION and study.history:
+            self._screen.write(f"The journal {journal} holds {len(study.history)} evaluations.")
 
     def started(self, job: Job, citizen: str) -> None:
         self._screen.tally.busy += 1
@@ -48,7 +57,7 @@ class Display(Observer):
             self._screen.write(f"Worker {point.worker} had Tag={point.tag} {span}")
         if not point.ok and point.outcome is not Outcome.CANCELLED:
             tally.failures += 1
-            if SOLUTION <= self.level < POINTS and tally.failures == 1:
+            if SOLUTION <= self.level < POINTS and tally.failures == self._earlier_failures + 1:
                 what = f"evaluation {point.tag} {point.outcome.value}"
                 tell("warning", f"{what} (later failures are only counted): {point.message}")
 

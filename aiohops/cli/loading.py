@@ -10,7 +10,7 @@ from aiohops.citizens import Auto
 from aiohops.cli.exits import tell
 from aiohops.formats.findings import Findings
 
-_FLAGS = ("workers", "max_evals", "max_time", "eval_timeout", "seed", "cache")
+_FLAGS = ("workers", "max_evals", "max_time", "eval_timeout", "seed", "journal", "cache")
 
 
 def load(arguments: Namespace, quiet: bool = False) -> ParameterFile:

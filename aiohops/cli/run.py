@@ -8,10 +8,10 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import replace
 
+from aiohops.api.execution import execute
 from aiohops.api.history_file import save_history
 from aiohops.api.parameter_file.outputs import unusable
 from aiohops.api.parameter_file.reader import ParameterFile
-from aiohops.api.plan import execute
 from aiohops.api.result import Result
 from aiohops.cli.display import Display
 from aiohops.cli.exits import FAILED, killed_by, report, status_for, tell
@@ -42,6 +42,7 @@ def _load(arguments: Namespace, quiet: bool = False) -> ParameterFile:
         arguments.params,
         plan.cache_input,
         plan.cache_output,
+        plan.journal,
         parameter_file.run_options.solution_file,
     )
     if history and (cause := unusable(history, taken)):
@@ -140,6 +141,9 @@ class _RunCommand:
                     save()
             except OSError as error:
                 tell("error", f"{name} could not be written: {error.strerror}")
+                saved = False
+            except ValueError as error:  # it has become a journal since the run began
+                tell("error", error)
                 saved = False
         return saved
 

@@ -34,19 +34,17 @@ class Stored(NamedTuple):
 class Cache(Generic[Request]):
     """The cache and the pending cache of the manual's section 3.1, behind one look-up."""
 
-    def __init__(self, index: PointIndex, stored: Stored | None, window: ResidualWindow) -> None:
+    def __init__(self, index: PointIndex, stored: Stored, window: ResidualWindow) -> None:
         self._window = window
         self.points = index
-        self.answers: list[Values | Failure | None] = []
+        self.answers: list[Values | Failure | None] = list(stored.values)
         self.pending: dict[int, list[Request]] = {}
         """For each row that is under way, who else waits for it."""
         self.partial: set[int] = set()
         """The rows that have, or will have, constraint values only."""
-        if stored is not None:
-            index.fill(stored.points)
-            self.answers.extend(stored.values)
-        self.undelivered = bytearray([True]) * len(self.answers)
-        """For each stored row, whether the citizens of this run have yet to hear of it."""
+        index.fill(stored.points)
+        self.undelivered = bytearray()
+        """In a replay: for each stored row, whether the citizens have yet to hear of it."""
 
     def find(self, x: Vector, constraints_only: bool) -> int | None:
         """The row that answers, or will answer, a trial at x."""

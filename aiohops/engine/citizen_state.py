@@ -37,6 +37,8 @@ class CitizenState(TrialQueue):
         self.isolated: bool = isolated or bool(parent and parent.isolated)
         self.subscription: Subscription = "own"
         self.inbox: asyncio.Queue[Sequence[Evaluation]] = asyncio.Queue()
+        self.recalled: Sequence[Evaluation] = ()
+        """Points of earlier runs, until it has had them: from its first wait, or as `recent`."""
         self.children: dict[CitizenState, None] = {}
         self.scope = anyio.CancelScope()
         self.unanswered = 0

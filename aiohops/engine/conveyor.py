@@ -14,7 +14,7 @@ from anyio.abc import TaskGroup
 
 from aiohops.engine.cache import Cache, Stored
 from aiohops.engine.citizen_state import CitizenState
-from aiohops.engine.evaluator import BackEndError, Evaluate, Failure, Job
+from aiohops.engine.evaluator import BackEndError, Evaluate, Evaluator, Failure, Job
 from aiohops.engine.index import PointIndex
 from aiohops.engine.initial_failures import InitialFailures
 from aiohops.engine.observer import Observer
@@ -22,6 +22,7 @@ from aiohops.engine.residual_window import ResidualWindow
 from aiohops.engine.run_record import RunRecord
 from aiohops.engine.scheduler import Answer
 from aiohops.engine.stopping import Rules
+from aiohops.engine.study import OpenTrial
 from aiohops.engine.worker_pool import WorkerPool
 from aiohops.problem.arrays import Vector, frozen
 from aiohops.problem.evaluation import Evaluation, Outcome, Trial
@@ -42,22 +43,39 @@ class Request(NamedTuple):
 
     @property
     def citizen(self) -> str:
-        role = self.trial.role
-        return sys.intern(f"{self.state.name}/{role}") if role else self.state.name
+        name, role = self.state.name, self.trial.role
+        return sys.intern(f"{name}/{role}" if name else role) if role else name
+
+
+class _Running(NamedTuple):
+    request: Request
+    row: int | None
+    """Its place in the cache."""
+    job: Job
+    number: int
+    """Counts the evaluations of this run. Tags count those of the study, and may skip."""
+    started: float
 
 
 class Conveyor:
     """Answers each trial once, and evaluates each point once.
 
-    A stored point is replayed rather than just looked up: it takes a worker's place, and is
-    answered in the order of the file. The citizens then see what they saw in the run that wrote
-    it, and take the same path without a new evaluation. For the file to tell the whole order, a
-    run that has one passes its evaluations on singly, even those that ended together.
+    A cache file does not say where its search stood, so it may be `replayed`: a stored point takes
+    a worker's place, and is answered in the order of the file. The citizens then see what they saw
+    in the run that wrote it, and take the same path without a new evaluation. For the file to tell
+    the whole order, such a run passes its evaluations on singly, even those that ended together.
     """
 
     def __init__(
-        self, record: RunRecord, rules: Rules, observer: Observer, stored: Stored | None
+        self,
+        record: RunRecord,
+        rules: Rules,
+        observer: Observer,
+        partial: set[int],
+        replayed: bool,
     ) -> None:
+        """`partial` are the stored rows that lack an objective."""
+        self.replayed = replayed
         self.ready: list[Answer] = []
         self.started = self.cache_hits = self.pending_hits = 0
         self.reserved = 0
@@ -66,19 +84,25 @@ class Conveyor:
         self._record, self._rules, self._observer = record, rules, observer
         self._coordinates = record.coordinates
         self._budget = math.inf if rules.max_evals is None else rules.max_evals
+        self._budget -= len(record.study.history)
+        self._last_tag = record.study.last_tag
         index = PointIndex(record.problem.region.scaling, rules.cache_comparison_tolerance)
-        self._cache: Cache[Request] = Cache(index, stored, ResidualWindow(record.problem.n))
-        if stored is not None:
-            self._cache.partial = record.recall(stored)
+        window = ResidualWindow(record.problem.n)
+        self._cache: Cache[Request] = Cache(index, record.stored, window)
+        self._cache.partial = partial
+        self._cache.undelivered = bytearray([True] * replayed) * len(record.stored.values)
+        for row, (outcome, message) in record.study.history._failures.items():
+            self._cache.answers[row] = Failure(
+                message, outcome, info=record.stored.values[row].info
+            )
         self._turns = itertools.count()
-        self._running: dict[int, tuple[Request, int | None]] = {}
+        self._running: dict[int, _Running] = {}
         self._replaying: list[int] = []
         self._ended: deque[tuple[Answer, int | None]] = deque()
-        self._singly = stored is not None
-        self._stored_announced = False
+        self._stored_announced = not replayed
         self._known: list[Evaluation] = []
         self._clock: Callable[[], float] = lambda: 0.0
-        self._began = 0.0
+        self._began = self._study_began = 0.0
 
     def add_start_values(self, x: Vector, values: Values) -> None:
         """Take a parameter file's word for the values at x."""
@@ -103,17 +127,38 @@ class Conveyor:
     def open(
         self,
         tasks: TaskGroup,
+        evaluator: Evaluator,
         evaluate: Evaluate,
-        notify: Callable[[Evaluation | BaseException], None],
+        notify: Callable[[Evaluation | BaseException | None], None],
     ) -> None:
         """Get ready to evaluate. `notify` is told of each evaluation, and of what ends the run."""
-        self._notify = notify
+        self._notify, self._free_tag = notify, evaluator.free_tag
         self._clock = asyncio.get_running_loop().time
         self._began = self._clock()
+        self._study_began = self._began - self._record.study.elapsed
         self._pool = WorkerPool(tasks, evaluate, self._rules.eval_timeout, self._finish)
+
+    def resend(self, root: CitizenState, keep_tags: bool) -> None:
+        """Put first the trials that earlier runs left open, as far as today's problem allows.
+
+        With `keep_tags` they are still under way, in the hands of whoever asked for them.
+        """
+        record = self._record
+        for each in record.study.open_trials:
+            x = frozen(self._coordinates.adopt(each.x[None])[0])
+            if record.problem.objection(x):
+                continue
+            trial = Trial(x, each, each.constraints_only, each.citizen, repeat=True)
+            if not keep_tags:
+                root.put([trial])
+            elif self.started < self._budget:
+                self._launch(Request(root, trial, x, next(self._turns)), each.tag, each.started)
+        if len(record.stored.points) and record.study.new_start and not self.replayed:
+            root.put([Trial(record.problem.start, role="start")])
 
     @property
     def elapsed(self) -> float:
+        """Of this run. Evaluations are timed by the study's clock."""
         return self._clock() - self._began
 
     @property
@@ -122,7 +167,12 @@ class Conveyor:
 
     @property
     def spent(self) -> bool:
-        return self.started + self.reserved >= self._budget
+        return self.reserved >= self.left
+
+    @property
+    def left(self) -> float:
+        """Evaluations in the budget, the reserved ones too."""
+        return self._budget - self.started
 
     @property
     def replaying(self) -> bool:
@@ -160,6 +210,23 @@ class Conveyor:
                 self._release(row)
 
     def _start(self, request: Request) -> None:
+        """A tag is in the journal before any worker has it, so that it is never used again."""
+        tag, now = self._last_tag + 1, self._clock() - self._study_began
+        if journal := self._record.journal:
+            tag, trial = self._free_tag(tag), request.trial
+            x = self._coordinates.to_user(request.x)
+            replaces = trial.note.tag if isinstance(trial.note, OpenTrial) else None
+            journal.started(
+                OpenTrial(tag, x, request.citizen, trial.constraints_only, now), replaces
+            )
+            if journal.fault:
+                self._budget = self.started
+                self._notify(None)
+                return
+        self._last_tag = tag
+        self._launch(request, tag, now)
+
+    def _launch(self, request: Request, tag: int, started: float) -> None:
         row, constraints_only = None, request.trial.constraints_only
         if self._rules.cache_enabled:
             row = self._cache.add(self._coordinates.canonical(request.x))
@@ -170,27 +237,35 @@ class Conveyor:
         request.state.charge()
         x, counts = self._coordinates.to_user(request.x), self._record.problem.counts
         params = params_of(self._coordinates.labels, x)
-        job = Job(x, self.started, self._pool.acquire(), constraints_only, counts, params=params)
-        self._running[job.tag] = request, row
+        job = Job(x, tag, self._pool.acquire(), constraints_only, counts, params=params)
+        self._running[tag] = _Running(request, row, job, self.started, started)
         self._observer.started(job, request.citizen)
         self._pool.workers[job.worker].start(job)
 
+    def finish_now(self, tag: int, answer: Values | Failure) -> None:
+        """Record an answer that is on its way to its worker, without waiting for the worker."""
+        running = self._running[tag]
+        self._finish(running.job, answer, self._study_began + running.started)
+
     def _finish(self, job: Job, answer: Values | Failure, started: float) -> None:
         """Runs in the worker's task, so that nothing the mediator awaits can delay the record."""
-        request, row = self._running.pop(job.tag)
+        if (running := self._running.pop(job.tag, None)) is None:
+            return
+        request, row, _, number, _ = running
         answer, cause = self._record.check(answer, job.constraints_only), None
         if isinstance(answer, Failure):  # a traceback holds the simulation's memory
             answer, cause = answer._replace(cause=None), answer.cause
-        details = request.citizen, job.tag, job.worker, started - self._began, self.elapsed
+        times = started - self._study_began, self._clock() - self._study_began
+        details = request.citizen, job.tag, job.worker, *times
         point = self._record.evaluation(request.x, answer, *details)
         self._record.add(point)
-        self.initial_failures.note(point, cause)
+        self.initial_failures.note(point, number, cause)
         if row is not None:
             kept = point.values if isinstance(answer, Values) else answer
             self._cache.settle(row, kept, self._record.best)
         own = Evaluation(*point[:-1], request.trial)
         self._ended.append((Answer(request.state, own, True, request.turn), row))
-        if not self._singly:
+        if not self.replayed:
             self.proceed()
         self._notify(cause if isinstance(cause, BackEndError) else point)
         try:
@@ -226,7 +301,7 @@ class Conveyor:
 
     def _answer(self, request: Request, answer: Values | Failure, tag: int = 0) -> None:
         """A replayed point has a tag, below zero, so that citizens take it for a new one."""
-        now = self.elapsed
+        now = self._clock() - self._study_began
         details = request.citizen, tag, None, now, now, request.trial
         point = self._record.evaluation(request.x, answer, *details)
         rejected = point.outcome is Outcome.REJECTED  # so it may have no value in the user's units

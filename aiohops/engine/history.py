@@ -11,14 +11,14 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import NDArray
 
+from aiohops.engine.residual_window import ResidualWindow
 from aiohops.problem.arrays import Mask, Matrix, Vector, frozen
 from aiohops.problem.coordinates import Coordinates
 from aiohops.problem.evaluation import Evaluation, Outcome, labelled
 from aiohops.problem.front import Front
 from aiohops.problem.naming import Label
-from aiohops.problem.problem import Problem
-from aiohops.problem.region import Region
-from aiohops.problem.values import Values
+from aiohops.problem.problem import Problem, bare_problem
+from aiohops.problem.values import Counts, Values, first_whole, without_residuals
 
 _COLUMNS = re.compile(
     r"tag|fun|(fun|ineq|eq)\[.*\]|violation|feasible|improvement"
@@ -31,11 +31,9 @@ def is_column(name: str) -> bool:
     return bool(_COLUMNS.fullmatch(name))
 
 
-def bare_problem(kinds: str, maximize: bool, feasibility_tol: float) -> Problem:
-    """Just enough of a problem to say which of its evaluated points is better."""
-    ones = np.ones(len(kinds))
-    region = Region(-math.inf * ones, math.inf * ones, ones)
-    return Problem(region, ones, kinds, maximize=maximize, feasibility_tol=feasibility_tol)
+def user_kinds(kinds: str, labels: tuple[Label, ...]) -> str:
+    """In the user's units. There a grid of reals is not whole, although its coordinate is."""
+    return "".join("O" if each.whole or each.options else "C" for each in labels) or kinds
 
 
 class History(Sequence[Evaluation]):
@@ -65,13 +63,47 @@ class History(Sequence[Evaluation]):
         self._citizens.append(point.citizen)
         self._values.append(point.values)
 
+    def _extend(self, later: "History") -> None:
+        """Add a later run's evaluations, and judge all by its rules."""
+        self._failures |= {len(self) + row: each for row, each in later._failures.items()}
+        self._coordinates += later._coordinates
+        self._times += later._times
+        self._tags_and_workers += later._tags_and_workers
+        self._costs += later._costs
+        self._citizens += later._citizens
+        self._values += later._values
+        self._problem, self._labels = later._problem, later._labels
+
+    def _bound_residuals(self, window: ResidualWindow, best: Evaluation | None) -> None:
+        """After a new row: let go of the residuals that have left the window."""
+        if (old := window.admit(len(self) - 1, self._values[-1], best)) is not None:
+            self._values[old] = without_residuals(self._values[old])
+
+    def _last_row_of(self, tags: Sequence[int]) -> int:
+        """-1 if none of them is here."""
+        rows = np.flatnonzero(np.isin(np.array(self._tags_and_workers)[::2], tags))
+        return int(rows.max(initial=-1))
+
+    def _counts(self) -> Counts | None:
+        """Those of the successes."""
+        sound = (each for row, each in enumerate(self._values) if row not in self._failures)
+        typical = first_whole(sound)
+        return typical.counts if typical else None
+
+    def _settle_costs(self) -> None:
+        """Only the whole of a file shows that its problem has no objective."""
+        if (counts := self._counts()) and not counts.objectives:
+            failures = self._failures
+            self._costs = [each if row in failures else () for row, each in enumerate(self._costs)]
+
     def _for_user(self, coordinates: Coordinates) -> "History":
         """A finished run's history in the user's units, and with names."""
         if not coordinates.labels:
             return self
         history = copy.copy(self)
         history._coordinates = array("d", coordinates.to_user(self._points()).tobytes())
-        history._labels = coordinates.labels
+        history._labels = labels = coordinates.labels
+        history._problem = replace(self._problem, kinds=user_kinds(self._problem.kinds, labels))
         return history
 
     def _points(self) -> Matrix:

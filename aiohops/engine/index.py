@@ -10,6 +10,7 @@ from aiohops.problem.arrays import Matrix, Vector, frozen
 
 # HOPSPACK's files keep 14 decimals, so points that agree this far cannot be told apart in them.
 RESOLUTION = 1e-14
+_BLOCK = 2**15
 
 
 class PointIndex:
@@ -49,14 +50,21 @@ class PointIndex:
         return row
 
     def fill(self, points: Matrix) -> None:
-        """Add many points at once, to an index that is empty."""
+        """Add many points at once, to an index that is empty. Rows with a NaN are never found."""
         heights = points @ self._weights
-        distinct, firsts = np.unique(heights, return_index=True)
-        self._rows = dict(zip(distinct.tolist(), firsts.tolist(), strict=True))
+        rows = np.flatnonzero(~np.isnan(heights))
+        distinct, firsts = np.unique(heights[rows], return_index=True)
+        # In blocks, since one call that holds the GIL would keep the event loop waiting.
+        for first in range(0, len(distinct), _BLOCK):
+            block = slice(first, first + _BLOCK)
+            self._rows.update(
+                zip(distinct[block].tolist(), rows[firsts[block]].tolist(), strict=True)
+            )
         self._heights.update(self._rows)
-        for row in np.delete(np.arange(len(points)), firsts).tolist():
+        for row in np.delete(rows, firsts).tolist():
             self._more_rows[float(heights[row])].append(row)
-        self._coordinates.frombytes(points.tobytes())
+        for first in range(0, len(points), _BLOCK):
+            self._coordinates.frombytes(points[first : first + _BLOCK].tobytes())
 
     def find(self, x: Vector) -> list[int]:
         """The rows of all points that are the same as x, oldest first."""

@@ -11,7 +11,7 @@ _DISAGREEMENTS = 3
 
 
 class ForeignCacheError(ValueError):
-    """An evaluation gave other kinds of values than the cache or `known` holds."""
+    """An evaluation gave other kinds of values than the cache, the journal or `known` holds."""
 
 
 class MisuseError(EvaluationError, ValueError):
@@ -27,17 +27,18 @@ class InitialFailures:
     def __init__(self, length: int) -> None:
         self.any_success = False
         self._length = length
-        self._last_ignored_tag = 0
+        self._ignored = 0
         self._failures: list[Failure] = []
         self._misuse: MisuseError | None = None
         self._warned: set[str] = set()
 
-    def restart_after(self, last_tag: int) -> None:
+    def restart_after(self, started: int) -> None:
         """Start afresh. A replayed run first retries just the points that crashed the last time."""
-        self._last_ignored_tag = last_tag
+        self._ignored = started
         self._failures.clear()
 
-    def note(self, point: Evaluation, cause: BaseException | None) -> None:
+    def note(self, point: Evaluation, number: int, cause: BaseException | None) -> None:
+        """`number` counts the evaluations that this run has started, from 1."""
         if isinstance(cause, MisuseError):
             self._note_misuse(cause)
         if self.any_success or point.outcome is Outcome.CANCELLED:
@@ -45,7 +46,7 @@ class InitialFailures:
         if point.ok:
             self.any_success = True
             self._failures.clear()
-        elif 0 < point.tag - self._last_ignored_tag <= self._length:
+        elif 0 < number - self._ignored <= self._length:
             self._failures.append(Failure(point.message, point.outcome, cause))
 
     def _note_misuse(self, misuse: MisuseError) -> None:

@@ -8,9 +8,10 @@ from collections.abc import Mapping
 import anyio
 
 from aiohops.engine.conveyor import Conveyor
-from aiohops.engine.evaluator import BackEndError, BackEndStoppedError, Evaluator
+from aiohops.engine.evaluator import BackEndError, BackEndStoppedError, Evaluator, Failure
 from aiohops.engine.observer import Callback, Observer, Progress
 from aiohops.engine.port import Child, Citizen, Port
+from aiohops.engine.resumption import Resumption, resume
 from aiohops.engine.run_record import RunRecord
 from aiohops.engine.scheduler import CitizenScheduler
 from aiohops.engine.stopping import Rules, Status
@@ -18,6 +19,7 @@ from aiohops.engine.threads import in_thread
 from aiohops.engine.uncertainty import ErrorBars, Estimator
 from aiohops.problem.evaluation import Evaluation
 from aiohops.problem.options import OptionError
+from aiohops.problem.values import Values
 
 # A citizen reacts in one pass of the loop, and each generation of children adds one. One that has
 # not come back after this many is awaiting something of its own, and is not waited for.
@@ -33,6 +35,8 @@ _MEASURED = (
 )
 # They get this many times the time that they should take, and at most this share of the limit.
 _TIME_MARGIN, _MOST_TIME = 1.5, 0.25
+# The noise in earlier runs' points is fitted in this many stages, as each fit builds on the last.
+_STAGES = 8
 
 
 class Mediator:
@@ -51,6 +55,8 @@ class Mediator:
     ) -> None:
         self.detail = ""
         """What the status alone does not say."""
+        self.cut_short = False
+        """Whether the run was stopped, or ran out of time, while it measured the error bars."""
         self._citizens = citizens
         self._record, self._conveyor, self._rules = record, conveyor, rules
         self._observer, self._callback = observer, callback
@@ -83,18 +89,34 @@ class Mediator:
         self._workers, self._resized = workers, True
         self._wake_mediator()
 
-    async def run(self, evaluator: Evaluator, workers: int) -> Status:
+    def record_now(self, tag: int, answer: Values | Failure, whole: bool) -> None:
+        """Put an answer in the journal, if there is one, before its worker comes to report it.
+
+        One that is not `whole` lacks the values of the constraint functions.
+        """
+        if (journal := self._record.journal) is None:
+            return
+        if whole or isinstance(answer, Failure):
+            self._conveyor.finish_now(tag, answer)
+        else:
+            journal.told(tag, answer)
+
+    async def run(
+        self, evaluator: Evaluator, workers: int, began: float, keep_tags: bool
+    ) -> Status:
+        """The time limit counts from `began`. For `keep_tags` see `Conveyor.resend`."""
         self._workers = self._workers if self._resized else workers
-        self._work.deadline = anyio.current_time() + (self._rules.max_time or math.inf)
+        self._work.deadline = began + (self._rules.max_time or math.inf)
         record, conveyor, error = self._record, self._conveyor, None
         with self._work:
             async with evaluator.open(workers) as evaluate, anyio.create_task_group() as tasks:
-                conveyor.open(tasks, evaluate, self._inbox.put_nowait)
+                conveyor.open(tasks, evaluator, evaluate, self._inbox.put_nowait)
                 self._scheduler = CitizenScheduler(
                     tasks, record, self._observer, self._rules.seed, self._wake_mediator
                 )
                 self._scheduler.workers = max(workers, self._workers)
                 try:
+                    conveyor.resend(self._scheduler.root, keep_tags)
                     self._status = await self._search_and_measure()
                     while not evaluator.interruptible and conveyor.busy:
                         await self._inbox.get()
@@ -103,21 +125,31 @@ class Mediator:
                 tasks.cancel_scope.cancel()
         if error is not None:
             raise error
-        if record.fault is not None:
-            self._status = Status.BROKEN
-            self.detail = f"The cache could not be written: {record.fault}"
+        if record.fault:
+            self._status, self.detail = Status.BROKEN, record.fault
         elif record.first_failure and not conveyor.initial_failures.any_success and not self.detail:
             self.detail = f"Every new evaluation failed, first with: {record.first_failure.message}"
         if self._status is Status.BROKEN:
             return self._status
+        self.cut_short = bool(self._searched) and self._status in (
+            None,
+            Status.STOPPED,
+            Status.MAX_TIME,
+        )
         return self._searched or self._status or Status.MAX_TIME
 
     async def _search_and_measure(self) -> Status:
         record, conveyor = self._record, self._conveyor
-        await self._estimate(record.earlier_points() if self._estimator else [])
+        if self._estimator is not None:
+            await self._estimate_earlier()
+        resumption = None
+        if len(record.stored.points) and not conveyor.replayed:
+            resumption = await in_thread(resume, record)
+            if record.best is not None:
+                conveyor.reserved = self._error_bars.evaluations(record.best, self._budget)
         conveyor.announce_known(self._scheduler.root)
-        status = await self._run_team(self._citizens)
-        answer, left = record.answer, self._budget - conveyor.started
+        status = await self._run_team(self._citizens, resumption)
+        answer, left = record.answer, conveyor.left
         # New values could put a noisy estimate back on the wrong side of the target.
         if status not in _MEASURED or (status is Status.TARGET and record.estimate):
             return status
@@ -127,12 +159,18 @@ class Mediator:
             return await self._run_team({"error bars": citizen})
         return status
 
-    async def _run_team(self, citizens: Mapping[str, Citizen]) -> Status:
-        scheduler = self._scheduler
+    async def _run_team(
+        self, citizens: Mapping[str, Citizen], resumption: Resumption | None = None
+    ) -> Status:
+        scheduler, (problem, points) = self._scheduler, resumption or (None, [])
         port = Port(scheduler, scheduler.root)
-        status = await self._mediate(
-            [port.spawn(each, name=name) for name, each in citizens.items()]
-        )
+        if resumption is not None:
+            scheduler.recall(points)
+        team = [port.spawn(each, problem, name=name) for name, each in citizens.items()]
+        allowed = [point for point in points if not self._record.problem.objection(point.x)]
+        for state in scheduler.root.children:
+            state.recalled = allowed
+        status = await self._mediate(team)
         for state in list(scheduler.root.children):
             scheduler.stop(state)
         return status
@@ -211,7 +249,7 @@ class Mediator:
                 self.detail = str(message)
         elif isinstance(message, BaseException):
             raise message
-        elif message is not None and self._status is None:
+        elif message is not None and self._status is None and not self._record.fault:
             self._seconds += message.finished - message.started
             if self._searched is None:
                 self._conveyor.reserved = self._error_bars.evaluations(message, self._budget)
@@ -221,6 +259,18 @@ class Mediator:
                 wish = self._callback(self._progress(message))
                 if await wish if inspect.isawaitable(wish) else wish:
                     self._status = Status.STOPPED
+
+    async def _estimate_earlier(self) -> None:
+        record = self._record
+        points = await in_thread(record.earlier_points)
+        patient = len(record.study.history) - record.study.patience_from
+        size = math.ceil(len(points) / (_STAGES if record.study.history else 1))
+        for first in range(0, len(points), size or 1):
+            stage = points[first : first + size]
+            record.since_improvement = min(record.since_improvement + len(stage), patient)
+            if record.verdict is Status.TARGET:  # only the last estimate has seen every point
+                record.verdict = None
+            await self._estimate(stage)
 
     async def _estimate(self, points: list[Evaluation]) -> None:
         estimator, sound = self._estimator, [p for p in points if p.ok and len(p.costs) == 1]
@@ -233,7 +283,7 @@ class Mediator:
         return Progress(
             for_user(latest),
             record.answer and for_user(record.answer),
-            len(record.history),
+            record.count,
             record.failures,
             conveyor.busy,
             conveyor.elapsed,
@@ -251,7 +301,7 @@ class Mediator:
                 raise OptionError("noisy", "takes one objective; combine them, or leave it out")
             for citizen in self._citizens.values():
                 citizen.check(problem)
-        if record.fault is not None:
+        if record.fault:
             return Status.BROKEN
         if status := self._status or (None if self._searched else self._end_of_search()):
             return status
@@ -264,7 +314,7 @@ class Mediator:
             return record.verdict
         if record.best and record.since_improvement >= (rules.patience or math.inf):
             return Status.STALLED
-        if conveyor.reserved and rules.max_time:
+        if conveyor.reserved and rules.max_time and record.history:
             # One more round for the trials under way, and one since this is asked only at times.
             rounds = 2 + math.ceil(conveyor.reserved / self._scheduler.workers)
             needed = _TIME_MARGIN * rounds * self._seconds / len(record.history)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from aiohops.engine.evaluator import Job
+from aiohops.engine.study import Study
 from aiohops.problem.arrays import Vector
 from aiohops.problem.evaluation import Evaluation
 from aiohops.problem.naming import Params
@@ -53,6 +54,9 @@ Callback: TypeAlias = Callable[[Progress], object]
 
 class Observer:
     """Hears what happens in a run. This one logs what citizens say, and ignores the rest."""
+
+    def resumed(self, study: Study, best: Evaluation | None) -> None:
+        """The journal has been read, and this is what the earlier runs have left."""
 
     def started(self, job: Job, citizen: str) -> None:
         """A trial went to a worker."""

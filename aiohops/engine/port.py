@@ -14,6 +14,7 @@ from aiohops.engine.scheduler import CitizenScheduler
 from aiohops.engine.threads import in_thread
 from aiohops.problem.arrays import Matrix, frozen
 from aiohops.problem.evaluation import Evaluation, Outcome, Trial
+from aiohops.problem.info import as_json
 from aiohops.problem.options import Options, option
 from aiohops.problem.problem import Problem
 
@@ -123,7 +124,11 @@ class Port:
 
     @property
     def recent(self) -> list[Evaluation]:
-        """The last points that were handed to any citizen. An isolated one gets none."""
+        """The last points that were handed to any citizen. An isolated one gets none.
+
+        A resumed run begins with those of earlier runs, which `receive` then does not repeat.
+        """
+        self._state.recalled = ()
         return [] if self._state.isolated else list(self._scheduler.recent)
 
     @property
@@ -158,6 +163,9 @@ class Port:
 
         With `or_idle`, so do idle workers: once, until this citizen or a result changes things.
         """
+        if recalled := self._state.recalled:
+            self._state.recalled = ()
+            self._unread[:0] = recalled if self._state.subscription == "all" else ()
         if self._unread:
             points, self._unread = self._unread, []
             return points
@@ -247,6 +255,26 @@ class Port:
         """Make this point the citizen's answer to its parent, until it reports another."""
         self._state.answer, self._state.reports = point, True
         self._state.steps = None if steps is None else frozen(steps)
+
+    @property
+    def checkpoint(self) -> Any:
+        """What this citizen last set here, in this run or an earlier one; at first None.
+
+        It is kept in the journal, in the types of JSON, for as long as the problem and the team
+        stay the same. Only the run's own citizens have one, and not their children.
+        """
+        scheduler, state = self._scheduler, self._state
+        return scheduler.checkpoints.get(state.name) if state.parent is scheduler.root else None
+
+    @checkpoint.setter
+    def checkpoint(self, saved: object) -> None:
+        scheduler, state = self._scheduler, self._state
+        if state.parent is not scheduler.root:
+            return
+        if (saved := as_json(saved, strict=True)) != self.checkpoint:
+            scheduler.checkpoints[state.name] = saved
+            if journal := scheduler.record.journal:
+                journal.checkpoint(state.name, saved)
 
     def give_up(self, advice: str) -> None:
         """Call this before returning, if the search has not converged. Say what to try."""

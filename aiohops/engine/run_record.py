@@ -4,10 +4,10 @@ Its points are in search coordinates.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import chain
-from typing import TypeAlias
+from typing import Protocol
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from aiohops.engine.initial_failures import ForeignCacheError
 from aiohops.engine.misspelling import explained
 from aiohops.engine.residual_window import ResidualWindow
 from aiohops.engine.stopping import Goal, Status
+from aiohops.engine.study import Journal, Study
 from aiohops.problem.arrays import Vector, frozen
 from aiohops.problem.coordinates import Coordinates
 from aiohops.problem.estimate import Estimate
@@ -28,12 +29,19 @@ from aiohops.problem.feasibility import ConstraintTolerances
 from aiohops.problem.front import Front
 from aiohops.problem.options import OptionError
 from aiohops.problem.problem import Problem
-from aiohops.problem.values import NO_VALUES, Values, without_residuals
+from aiohops.problem.values import NO_VALUES, Values, first_whole, without_residuals
 
-WriteToCache: TypeAlias = Callable[[Vector, Values], None]
-"""Puts a fact about a point on disk before it returns, or raises `OSError`."""
-# This many of a cache's last points show the slopes of the constraints, and the noise.
-_LAST_STORED = 200
+# This many of the last stored points show the slopes of the constraints, and this many the noise.
+_FOR_SLOPES, _FOR_NOISE = 200, 1000
+
+
+class CacheFile(Protocol):
+    @property
+    def fault(self) -> str:
+        """Why facts may have been lost; empty if none has."""
+
+    def write(self, x: Vector, values: Values) -> None:
+        """Put a fact about a point on disk."""
 
 
 class RunRecord:
@@ -45,6 +53,10 @@ class RunRecord:
         self.problem = problem
         """As stated, and with the counts once a cache or an evaluation has shown them."""
         self.history = History(problem)
+        """Of this run alone."""
+        self.study = Study(history=History(problem))
+        self.stored = Stored(np.empty((0, problem.n)), [])
+        """The rows of the study's history, and then those of the cache file."""
         self.best: Evaluation | None = None
         """By its own values. In noise that is the luckiest draw, and `answer` is another."""
         self.estimate: Estimate | None = None
@@ -55,20 +67,30 @@ class RunRecord:
         self.failures = 0
         self.first_failure: Failure | None = None
         self.verdict: Status | None = None
-        self.write_to_cache: WriteToCache | None = None
-        self.fault: OSError | None = None
+        self.cache_file: CacheFile | None = None
+        self.journal: Journal | None = None
         self._goal = goal
         self._best_rank = problem.rank(None)
         self._shape = AnswerShape(problem.maximize)
         self._counts_from = ""
         """What showed the counts, until a new evaluation confirms them."""
         self._history_window, self._optima_window = (ResidualWindow(problem.n) for _ in range(2))
-        self._stored: Stored | None = None
         self._given: list[Evaluation] = []
 
     @property
     def answer(self) -> Evaluation | None:
         return self.estimate.point if self.estimate else self.best
+
+    @property
+    def count(self) -> int:
+        """The evaluations of the whole study."""
+        return len(self.study.history) + len(self.history)
+
+    @property
+    def fault(self) -> str:
+        """Why one of the files may lack records; empty if neither does."""
+        journal, cache = self.journal, self.cache_file
+        return (journal.fault if journal else "") or (cache.fault if cache else "")
 
     def adopt(self, estimate: Estimate) -> None:
         """Take a noisy run's new answer. Changes well within its error are no improvement."""
@@ -82,41 +104,71 @@ class RunRecord:
             self.verdict = self.verdict or Status.TARGET
 
     def earlier_points(self) -> list[Evaluation]:
-        """The last of the cache file, and those that the user gave."""
-        return [*self._last_stored(), *self._given]
+        """Those that the user gave, and the last that were stored."""
+        return [*self._given, *self._sound(range(len(self.stored.values))[-_FOR_NOISE:])]
 
-    def _last_stored(self) -> list[Evaluation]:
-        if (stored := self._stored) is None:
-            return []
-        last = zip(stored.points[-_LAST_STORED:], stored.values[-_LAST_STORED:], strict=True)
-        return [point for x, values in last if (point := self.known(x, values)) and point.ok]
+    def _sound(self, rows: Sequence[int]) -> list[Evaluation]:
+        return [point for row in rows if (point := self._allowed_point(row)) and point.ok]
 
-    def recall(self, stored: Stored) -> set[int]:
+    def recall(self, stored: Stored, study: Study | None) -> set[int]:
         """Let earlier runs' points compete for best. Return the rows that lack an objective."""
-        if self.problem.counts is None:
-            sound = (values for values in stored.values if not values.flaw)
-            if first := next(sound, None):
-                whole = first if first.f else next((v for v in sound if v.f), first)
+        self.stored, self.study = stored, study or self.study
+        if whole := first_whole(values for values in stored.values if not values.flaw):
+            self._shape.learn(whole)
+            if self.problem.counts is None:
                 self.problem = self.problem.counted(whole.counts)
-                self._counts_from = "the cache"
-        self._stored = stored
-        costs = self._consider_stored(stored)
-        for point in self._last_stored() if self.problem.nonlinear else ():
-            self._learn_tolerances(point)
+                self._counts_from = "the journal" if self.study.history else "the cache"
+        costs = self._consider_stored()
+        if self.problem.nonlinear:
+            rows, early = range(len(costs)), 2 * self.problem.n + 5
+            for point in self._sound([*rows[:early], *rows[early:][-_FOR_SLOPES:]]):
+                self._learn_tolerances(point)
+        self.failures = len(self.study.history._failures)
+        self.optima = [*filter(None, map(self.in_search, self.study.optima))]
+        self.since_improvement = self._rows_without_improvement()
         objectives = self.problem.counts and self.problem.counts.objectives
         blank = np.flatnonzero(np.isnan(costs)).tolist() if objectives else []
         return {row for row in blank if not stored.values[row].flaw}
 
-    def _consider_stored(self, stored: Stored) -> Vector:
+    def _rows_without_improvement(self) -> int:
+        """At the end of the study's history. In noise only the estimates can tell."""
+        history, leaders = self.study.history, [*self.front.points, self.best]
+        if self.problem.noisy:
+            return 0
+        last = history._last_row_of([point.tag for point in leaders if point])
+        return len(history) - max(last + 1, self.study.patience_from)
+
+    def stored_point(self, row: int) -> Evaluation | None:
+        """Whatever today's bounds. None if it has no coordinates, or lacks its objective."""
+        x, values, history = self.stored.points[row], self.stored.values[row], self.study.history
+        if np.isnan(x).any():
+            return None
+        if row < len(history):
+            point = history[row]
+            point = Evaluation(frozen(self.coordinates.adopt(point.x[None])[0]), *point[1:])
+        else:
+            point = self.evaluation(frozen(x), values)
+        return None if point.ok and point.cost == math.inf else point
+
+    def _allowed_point(self, row: int) -> Evaluation | None:
+        point = self.stored_point(row)
+        return point and self._if_allowed(point)
+
+    def in_search(self, point: Evaluation) -> Evaluation | None:
+        """An earlier run's point in search coordinates, unless this problem does not allow it."""
+        x, costs = self.coordinates.adopt(point.x[None])[0], self.problem.costs(*point[1:3])
+        return self._if_allowed(point._replace(x=x, costs=costs))
+
+    def _consider_stored(self) -> Vector:
         """Return the first cost of each point, or NaN where it has none."""
-        sign = -1 if self.problem.maximize else 1
+        sign, stored = -1 if self.problem.maximize else 1, self.stored
         costs = np.array([sign * each.f[0] if each.f else math.nan for each in stored.values])
         objectives = self.problem.counts.objectives if self.problem.counts else 0
         # In this order the first feasible point is the best, and the rest need no closer look.
         for row in np.argsort(costs, kind="stable").tolist():
             values = stored.values[row]
             if objectives > 1 or self._could_be_best(values):
-                if point := self.known(stored.points[row], values):
+                if point := self._allowed_point(row):
                     self._consider(point)
                 if objectives <= 1 and self._best_rank[0] == 0:
                     break
@@ -150,10 +202,14 @@ class RunRecord:
 
     def known(self, x: Vector, values: Values) -> Evaluation | None:
         """A stored point as an evaluation, unless this problem does not allow it."""
+        return self._if_allowed(self.evaluation(x, values))
+
+    def _if_allowed(self, point: Evaluation) -> Evaluation | None:
+        x = point.x
         clipped = frozen(self.problem.region.clip(x))  # a file may have rounded it out of bounds
         if (np.abs(clipped - x) > RESOLUTION * np.abs(x)).any() or self.problem.objection(clipped):
             return None
-        return self.evaluation(clipped, values)
+        return point._replace(x=clipped)
 
     def evaluation(self, x: Vector, answer: Values | Failure, *details: object) -> Evaluation:
         """Judge an answer. `details` are the fields of `Evaluation` from `citizen` on."""
@@ -202,15 +258,17 @@ class RunRecord:
 
     def add(self, point: Evaluation) -> None:
         """Enter a new evaluation. A fact about its point is on disk when this returns."""
+        if self.journal is not None:
+            if point.outcome is Outcome.CANCELLED:  # it stays open, like one lost to a kill
+                return
+            self.journal.finished(self.coordinates.for_user(point))
         self.history._append(point)
         self.since_improvement += point.outcome is not Outcome.CANCELLED
         if point.ok:
             self._learn_tolerances(point)
             if (self._consider(point) or point == self.best) and not self.estimate:
                 self.since_improvement = 0
-            old = self._history_window.admit(len(self.history) - 1, point.values, self.best)
-            if old is not None:
-                self.history._values[old] = without_residuals(self.history._values[old])
+            self.history._bound_residuals(self._history_window, self.best)
         elif point.outcome is not Outcome.CANCELLED:
             self.failures += 1
             if self.first_failure is None:
@@ -219,17 +277,16 @@ class RunRecord:
             self.write(point.x, point.values)
 
     def add_optimum(self, point: Evaluation) -> None:
+        if self.journal is not None:
+            self.journal.optimum(self.coordinates.for_user(point))
         self.optima.append(point._replace(trial=None))
         old = self._optima_window.admit(len(self.optima) - 1, point.values, self.best)
         if old is not None:
             self.optima[old] = lightened(self.optima[old])
 
     def write(self, x: Vector, values: Values) -> None:
-        if self.write_to_cache is not None and self.fault is None:
-            try:
-                self.write_to_cache(self.coordinates.to_user(x), values)
-            except OSError as error:
-                self.fault = error
+        if self.cache_file is not None:
+            self.cache_file.write(self.coordinates.to_user(x), values)
 
     def _learn_tolerances(self, point: Evaluation) -> None:
         """When a tolerance changes, so may the best point: all are weighed again."""
@@ -242,8 +299,7 @@ class RunRecord:
         if tolerances.learn(point, best, self.problem.start) or (first and tolerances.limits):
             self.best, self._best_rank, self.front = None, self.problem.rank(None), Front()
             self.verdict = None
-            if self._stored is not None:
-                self._consider_stored(self._stored)
+            self._consider_stored()
             for each in chain(self._given, self.history):
                 if each.ok:
                     self._consider(each)

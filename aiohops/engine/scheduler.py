@@ -52,6 +52,7 @@ class CitizenScheduler:
 
         Or else a resumed run would begin otherwise than the one that it is to replay.
         """
+        self.checkpoints = dict(record.study.checkpoints)
         self.workers = 1
         self.idle = 0
         self.error: Exception | None = None
@@ -183,6 +184,12 @@ class CitizenScheduler:
         # Parents hear first, so that they can share out the workers before their children act.
         for state in sorted(batches, key=lambda state: len(state.lineage)):
             self._wake(state, batches[state])
+
+    def recall(self, points: Sequence[Evaluation]) -> None:
+        """Before the citizens of a resumed run start: make earlier runs' points the recent ones."""
+        self.counts = self.record.problem.counts
+        for point in points:
+            self._add_recent(point)
 
     def _add_recent(self, point: Evaluation) -> None:
         self.recent.append(point._replace(trial=None))

@@ -35,6 +35,11 @@ class Status(enum.Enum):
     ALL_FAILED = "No evaluation succeeded."
     BROKEN = "The run could not go on."
 
+    @property
+    def is_success(self) -> bool:
+        """Whether it is one, given a feasible point."""
+        return self in (Status.CONVERGED, Status.TARGET, Status.FEASIBLE)
+
 
 class EvaluationError(Exception):
     """The first evaluations all failed, so the fault is unlikely to lie with the points."""
@@ -45,7 +50,8 @@ class Rules(Options):
 
     max_evals: int | None = option(
         None,
-        "New evaluations at most; cache hits are free. In a file, a negative value is no limit.",
+        "New evaluations at most, or with a journal the whole study's; cache hits are free. "
+        "In a file, a negative value is no limit.",
         name="Maximum Evaluations",
         at_least=0,
     )

@@ -5,6 +5,7 @@ results have x, in the user's units, with a choice as its index.
 """
 
 from collections.abc import Callable, Sequence
+from functools import cache
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from aiohops.problem.arrays import Matrix, Vector, frozen
 from aiohops.problem.axes import Axis
 from aiohops.problem.evaluation import Evaluation, labelled
 from aiohops.problem.naming import Label
+from aiohops.problem.region import Region
 
 
 class Coordinates:
@@ -32,6 +34,13 @@ class Coordinates:
     def canonical(self, z: Vector) -> Vector:
         """The same for all coordinates that give the same x, which the cache must take as one."""
         return self.to_search(self.to_user(z))
+
+    def bounds(self, region: Region) -> Matrix:
+        """In the user's units, as a row of (low, high) for each variable."""
+        bounds = np.column_stack([region.lower, region.upper])
+        for index, axis in self._converted.items():
+            bounds[index] = axis.low, axis.high
+        return bounds
 
     def derivatives(self, z: Vector) -> Vector:
         """Of each entry of x by its coordinate. NaN where x moves in steps and z does not."""
@@ -59,5 +68,8 @@ class Coordinates:
             return points
         rows = np.array(points, ndmin=2)
         for index, axis in self._converted.items():
-            rows[:, index] = [*map(way(axis), rows[:, index].tolist())]
+            column = rows[:, index].tolist()
+            # A grid's exact arithmetic is slow, but it has few values.
+            convert = cache(way(axis)) if axis.discrete and len(column) > 1 else way(axis)
+            rows[:, index] = [*map(convert, column)]
         return frozen(rows.reshape(points.shape))

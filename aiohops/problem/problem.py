@@ -8,7 +8,7 @@ from itertools import compress
 
 import numpy as np
 
-from aiohops.problem.arrays import Mask, Matrix, Vector, frozen
+from aiohops.problem.arrays import Mask, Matrix, Vector, frozen, lengths
 from aiohops.problem.evaluation import Evaluation, Outcome
 from aiohops.problem.feasibility import USUAL_TOLERANCE, ConstraintTolerances
 from aiohops.problem.lattice import fix, nearest_whole
@@ -72,6 +72,13 @@ class Problem:
         """The variables that are whole in every evaluation."""
         return np.array([kind == "O" for kind in self.kinds])
 
+    @property
+    def step_reached(self) -> float | None:
+        """The scaled length of the longest of `steps`, in the continuous variables."""
+        if self.steps is None or not (moving := self.region.free & ~self.integer).any():
+            return None
+        return float(lengths((self.steps / self.region.scaling[:, None])[moving].T).max()) or None
+
     def other_options(self, x: Vector) -> Iterator[Vector]:
         """The points that differ from x in one choice."""
         for index in self.choices:
@@ -85,7 +92,7 @@ class Problem:
     def starting_at(self, x: Vector) -> "Problem":
         """The same problem from the allowed point nearest to x, or as it is if none is found."""
         start = nearest_whole(self.region, self.ordinal, x)
-        return self if start is None else replace(self, start=frozen(start))
+        return self if start is None else replace(self, start=frozen(start), steps=None)
 
     def continuing(self, x: Vector, steps: Matrix | None) -> "Problem":
         """The same problem for a search that carries on from x, with the steps that it reported."""
@@ -148,3 +155,10 @@ class Problem:
 
     def better(self, point: Evaluation | None, than: Evaluation | None) -> bool:
         return self.rank(point) < self.rank(than)
+
+
+def bare_problem(kinds: str, maximize: bool, feasibility_tol: float) -> Problem:
+    """Just enough of a problem to say which of its evaluated points is better."""
+    ones = np.ones(len(kinds))
+    region = Region(-math.inf * ones, math.inf * ones, ones)
+    return Problem(region, ones, kinds, maximize=maximize, feasibility_tol=feasibility_tol)

@@ -2,7 +2,7 @@
 
 import math
 import reprlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
@@ -174,6 +174,13 @@ def altered(values: Values, **members: Any) -> Values:
 
 def without_residuals(values: Values) -> Values:
     return values if values.residuals is None else altered(values, residuals=None)
+
+
+def first_whole(sound: Iterable[Values]) -> Values | None:
+    """One that shows the counts of them all. A request for constraints alone has no objective."""
+    rest = iter(sound)
+    first = next(rest, None)
+    return first if first is None or first.f else next((each for each in rest if each.f), first)
 
 
 def named_breaches(values: Values) -> list[tuple[str, float]]:

@@ -56,7 +56,7 @@ def test_any_numbers_read_back(tmp_path, rows):
 @pytest.mark.parametrize(
     ("old", "new", "complaint"),
     [
-        ("history 1", "history 2", ":1: .*format"),
+        ("history 1", "history 3", ":1: .*format"),
         ('"x": [1.0, 0.1]', '"x": [1.0]', ":3: .*1 values, but there are 2"),
         ('"tag": 3, ', "", ":4: .*'tag' is missing"),
         ('"failed"', '"lost"', ":5: .*lost"),

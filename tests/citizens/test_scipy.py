@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import LinearConstraint, minimize
 
 from aiohops import Outcome, Values, solve
-from aiohops.api.plan import execute
+from aiohops.api.execution import execute
 from aiohops.api.solve import plan_search
 from aiohops.citizens import Citizen, SciPy
 from aiohops.citizens.scipy.methods import METHODS

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Callable
 from dataclasses import replace
 
-from aiohops.api.plan import execute
+from aiohops.api.execution import execute
 from aiohops.api.solve import plan_search
 from aiohops.citizens import Citizen
 from aiohops.engine.stopping import Rules

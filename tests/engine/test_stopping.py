@@ -6,7 +6,7 @@ import math
 import pytest
 
 from aiohops import EvaluationError, Outcome, Status, Values
-from aiohops.api.plan import execute
+from aiohops.api.execution import execute
 from aiohops.api.solve import plan_search
 from aiohops.engine.evaluator import BackEndError
 from aiohops.engine.observer import Observer

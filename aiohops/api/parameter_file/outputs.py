@@ -6,16 +6,17 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from aiohops.api.history_file import is_journal
 from aiohops.api.parameter_file.overrides import Overrides
 from aiohops.api.parameter_file.sublists import MediatorSublist
 from aiohops.formats.forms import Form
 from aiohops.formats.text import quoted
 
 
-def cache_fields(
+def file_fields(
     mediator: Form, run_options: MediatorSublist, overrides: Overrides
 ) -> dict[str, Any]:
-    """The fields of the plan that are about cache files."""
+    """The fields of the plan that are about cache files and the journal."""
     source, sink = run_options.cache_input_file, run_options.cache_output_file
     fields: dict[str, Any] = {"cache_precision": run_options.cache_output_precision}
     if overrides.cache:
@@ -23,13 +24,13 @@ def cache_fields(
         if not mediator.entry("cache_output_precision"):
             fields.clear()  # as in `solve`, every number then reads back exactly
     else:
-        check_output(mediator, "cache_output_file", sink, {})
-    paths = {"cache_input": source, "cache_output": sink}
+        check_output(mediator, "cache_output_file", sink, {"journal": overrides.journal})
+    paths = {"cache_input": source, "cache_output": sink, "journal": overrides.journal}
     return fields | {field: Path(name) for field, name in paths.items() if name}
 
 
-def check_output(mediator: Form, keyword: str, name: str | None, cache: dict[str, Any]) -> None:
-    taken = (mediator.findings.path, cache.get("cache_input"), cache.get("cache_output"))
+def check_output(mediator: Form, keyword: str, name: str | None, files: dict[str, Any]) -> None:
+    taken = (mediator.findings.path, *map(files.get, ("cache_input", "cache_output", "journal")))
     if name and (cause := unusable(name, taken)):
         mediator.error(keyword, f"{quoted(name, 200)} {cause}")
 
@@ -38,6 +39,8 @@ def unusable(path: str | Path, taken: Iterable[str | Path | None]) -> str:
     """Why a run cannot write to this file; empty if it can. Finding out leaves no trace."""
     if os.path.realpath(path) in map(os.path.realpath, filter(None, taken)):
         return "is already in use for something else"
+    if is_journal(path):
+        return "is a journal, which is never overwritten; name another file"
     cause = _unwritable(path)
     return cause and f"cannot be written: {cause}"
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from aiohops.api.keywords import cache_path, check_callback
+from aiohops.api.keywords import check_callback, file_path
 from aiohops.problem.options import Options, OptionTypeError, option
 
 
@@ -28,6 +28,7 @@ class Overrides(Options):
     eval_timeout: Any = None
     tol: float | None = option(None, above=0)
     feasibility_tol: float | None = option(None, at_least=0)
+    journal: Any = None
     cache: Any = None
     known: Any = None
     seed: int | None = None
@@ -38,7 +39,8 @@ class Overrides(Options):
         if self.variables is not None:
             complaint = "cannot replace those of a parameter file; pass them to solve instead"
             raise OptionTypeError("variables", complaint)
-        cache_path(self.cache)
+        file_path("journal", self.journal)
+        file_path("cache", self.cache)
         check_callback(self.callback)
 
     def given(self, *keywords: str) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from aiohops.api.keywords import LIMITS, lifted
 from aiohops.api.known import read_known
-from aiohops.api.parameter_file.outputs import cache_fields, check_output
+from aiohops.api.parameter_file.outputs import check_output, file_fields
 from aiohops.api.parameter_file.overrides import Overrides
 from aiohops.api.parameter_file.parts import (
     citizen_forms,
@@ -65,8 +65,8 @@ def read_parameter_file(findings: Findings, overrides: Overrides) -> ParameterFi
     run_options = mediator.fill(MediatorSublist) or MediatorSublist()
     limits = lifted(overrides.given(*LIMITS)) | overrides.given("seed")
     rules = mediator.fill(Rules, **limits, **{"cache_enabled": True} if overrides.cache else {})
-    cache = cache_fields(mediator, run_options, overrides)
-    check_output(mediator, "solution_file", run_options.solution_file, cache)
+    files = file_fields(mediator, run_options, overrides)
+    check_output(mediator, "solution_file", run_options.solution_file, files)
 
     evaluator = read_evaluator(source, replaced=overrides.fun is not None)
     if isinstance(evaluator, AmplModel):
@@ -101,7 +101,7 @@ def read_parameter_file(findings: Findings, overrides: Overrides) -> ParameterFi
         start_values=reader.start_values(problem) if same_function else None,
         known=read_known(overrides.known, problem),
         callback=overrides.callback,
-        **cache,
+        **files,
     )
     return ParameterFile(
         plan, reader.definition, reader.linear, run_options, forms + citizen_sublists

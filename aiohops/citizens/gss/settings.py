@@ -1,5 +1,6 @@
 """The parameters of the manual's section 4.7, which the parents of GSS take too."""
 
+import math
 from typing import Any, NamedTuple, TypeVar
 
 from aiohops.citizens.gss.penalty import FUNCTIONS, Penalty
@@ -100,8 +101,15 @@ class PatternSettings(Citizen):
     def _lengths(self, problem: Problem) -> Lengths:
         tolerance = self.step_tolerance or problem.tol
         snap = tolerance / 2 if self.snap_distance is None else self.snap_distance
+        initial = self.initial_step or problem.initial_step
+        if reached := problem.step_reached:
+            # One of the steps that it took before, so that the cache knows the points they gave.
+            contractions = round(
+                math.log(max(reached, tolerance) / initial, self.contraction_factor)
+            )
+            initial = max(initial * self.contraction_factor ** max(contractions, 0), tolerance)
         return Lengths(
-            self.initial_step or problem.initial_step,
+            initial,
             tolerance,
             self.minimum_step or 2 * tolerance,
             max(_EPSILON_MAX, 2 * tolerance) if self.epsilon_max is None else self.epsilon_max,

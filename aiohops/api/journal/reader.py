@@ -1,0 +1,219 @@
+"""What a journal holds. A saved history is read as one without events."""
+
+import json
+import os
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from itertools import islice
+from typing import IO, Any, NamedTuple
+
+import numpy as np
+
+from aiohops.engine.history import History
+from aiohops.engine.residual_window import ResidualWindow
+from aiohops.engine.stopping import Status
+from aiohops.engine.study import OpenTrial
+from aiohops.formats.history import (
+    JOURNAL,
+    Header,
+    read_evaluation,
+    read_header,
+    read_point,
+    read_values,
+    version_in,
+    with_tolerances,
+)
+from aiohops.formats.text import FormatError, encoding_of
+from aiohops.problem.arrays import Matrix
+from aiohops.problem.evaluation import Evaluation
+
+_OPENING = f'{{"format": "aiohops history {JOURNAL}"'
+_BLANK, _MOST_BLANK_LINES = "\ufeff \t\r\n", 100
+_DAMAGE = (AttributeError, KeyError, TypeError, ValueError, OverflowError, RecursionError)
+
+
+class Conclusion(NamedTuple):
+    """What a finished study's result has beyond its evaluations."""
+
+    best: Evaluation
+    estimate: tuple[float, float] | None
+    """In a noisy study: of the objective, and its standard error."""
+    covariance: Matrix | None
+    optima: list[Evaluation]
+    cache_hits: int
+    pending_hits: int
+    elapsed: float
+
+
+@dataclass
+class JournalRun:
+    first_row: int
+    """How many evaluations the study had when this run began."""
+    settings: dict[str, Any]
+    checkpoints: dict[str, Any] = field(default_factory=dict)
+    optima: list[Evaluation] = field(default_factory=list)
+    status: Status | None = None
+    """None if the run was killed, or is still going."""
+    message: str = ""
+    conclusion: Conclusion | None = None
+    """If it finished the study."""
+
+
+class Contents:
+    """Points are in the user's units. With `lean`, old residuals are let go of as in a run."""
+
+    def __init__(self, header: Header, lean: bool = False) -> None:
+        self.header = header
+        self.history = self._new_history()
+        self.runs: list[JournalRun] = []
+        self.open_trials: dict[int, OpenTrial] = {}
+        self.last_tag = 0
+        self.torn = ""
+        """The end of the file, if that is no whole record."""
+        self._window = ResidualWindow(header.problem.n) if lean else None
+        self._best_fit: Evaluation | None = None
+
+    @property
+    def all_failed(self) -> bool:
+        return 0 < len(self.history) == len(self.history._failures)
+
+    def forget_evaluations(self) -> None:
+        """Begin the study again. Its tags stay used, and its open trials open."""
+        self.history, self.runs = self._new_history(), []
+
+    def add(self, record: Any) -> None:
+        event = record.get("event")
+        if event is None or self.header.version < JOURNAL:
+            self._add_evaluation(read_evaluation(record, self.header))
+        elif event == "started":
+            self._add_trial(record)
+        elif event == "told":
+            trial = self.open_trials[record["tag"]]
+            self.open_trials[trial.tag] = trial._replace(told=read_values(record))
+        elif event == "begun":
+            self._begin_run(record)
+        elif event not in ("checkpoint", "optimum", "ended"):
+            raise ValueError(f"there is no event {event!r}")
+        elif not self.runs:
+            raise ValueError("no run has begun")
+        elif event == "checkpoint":
+            self.runs[-1].checkpoints[record["citizen"]] = record["state"]
+        elif event == "optimum":
+            self.runs[-1].optima.append(read_evaluation(record, self.header))
+        else:
+            self._end_run(record)
+
+    def _new_history(self) -> History:
+        history = History(self.header.problem)
+        history._labels = self.header.labels
+        return history
+
+    def _add_evaluation(self, point: Evaluation) -> None:
+        self.history._append(point)
+        self.open_trials.pop(point.tag, None)
+        self.last_tag = max(self.last_tag, point.tag)
+        if self._window is not None and point.residuals is not None:
+            if self.history._problem.better(point, self._best_fit):
+                self._best_fit = point
+            self.history._bound_residuals(self._window, self._best_fit)
+
+    def _add_trial(self, record: Any) -> None:
+        tag = int(record["tag"])
+        self.open_trials.pop(record.get("replaces"), None)
+        self.open_trials[tag] = OpenTrial(
+            tag,
+            read_point(record, self.header),
+            str(record["citizen"]),
+            "constraints_only" in record,
+            float(record["started"]),
+        )
+        self.last_tag = max(self.last_tag, tag)
+
+    def _begin_run(self, record: Any) -> None:
+        if self.all_failed:
+            self.forget_evaluations()
+        settings, problem = dict(record["settings"]), self.history._problem
+        self.runs.append(JournalRun(len(self.history), settings))
+        if (tolerance := settings["feasibility_tol"]) is not None:
+            problem = replace(problem, feasibility_tol=float(tolerance), tolerances=None)
+        self.history._problem = problem
+
+    def _end_run(self, record: Any) -> None:
+        run = self.runs[-1]
+        run.status, run.message = Status[record["status"]], str(record["message"])
+        self.history._problem = with_tolerances(self.history._problem, record)
+        if (result := record.get("result")) is not None:
+            estimate, covariance = result["estimate"], result["covariance"]
+            run.conclusion = Conclusion(
+                read_evaluation(result["best"], self.header),
+                estimate and (float(estimate[0]), float(estimate[1])),
+                covariance and np.array([[*map(float, row)] for row in covariance]),
+                [read_evaluation(each, self.header) for each in result["optima"]],
+                int(result["cache_hits"]),
+                int(result["pending_hits"]),
+                float(result["elapsed"]),
+            )
+
+
+def open_lines(path: str | os.PathLike[str]) -> IO[str]:
+    """In whichever Unicode encoding an editor has saved it. Line ends stay as they are."""
+    with open(path, "rb") as file:
+        encoding = encoding_of(file.read(64))
+    errors = "surrogateescape" if encoding == "utf-8" else "replace"
+    return open(path, encoding=encoding, errors=errors, newline="")
+
+
+def read_journal(
+    lines: Iterable[str], path: str | os.PathLike[str], lean: bool = False
+) -> Contents | None:
+    """None if the file is empty, or ends within a journal's header.
+
+    Raises `FormatError` for damage anywhere but in the last line of a journal.
+    """
+    numbered = enumerate(_as_far_as_written(lines), start=1)
+    number, line = next(((n, text) for n, text in numbered if text.strip(_BLANK)), (1, ""))
+    try:
+        contents = Contents(read_header(json.loads(line := line.removeprefix("\ufeff"))), lean)
+    except _DAMAGE as error:
+        if not line or _is_torn_header(line, error):
+            return None
+        raise _damage(error, path, number) from None
+    for number, line in numbered:
+        try:
+            if not line.isspace():
+                contents.add(json.loads(line))
+        except _DAMAGE as error:
+            rest = [*islice((text for _, text in numbered), _MOST_BLANK_LINES)]
+            is_last = len(rest) < _MOST_BLANK_LINES and not "".join(rest).strip(_BLANK + "\0")
+            if not (is_last and contents.header.version == JOURNAL and _is_torn(line, error)):
+                raise _damage(error, path, number) from None
+            contents.torn = line + "".join(rest)
+    contents.history._settle_costs()
+    return contents
+
+
+def _as_far_as_written(lines: Iterable[str]) -> Iterator[str]:
+    """What comes after a line without an end is its rest, which a run has written meanwhile."""
+    for line in lines:
+        yield line
+        if not line.endswith(("\n", "\r")):
+            return
+
+
+def _damage(error: Exception, path: str | os.PathLike[str], line: int) -> FormatError:
+    cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)
+    if isinstance(error, json.JSONDecodeError):
+        cause = f"{error.msg.removesuffix(' at')} at column {error.colno}"
+    return FormatError(f"not a line of a history: {cause}", path, line)
+
+
+def _is_torn(line: str, error: Exception) -> bool:
+    """After a power cut, a file system may leave zeros where the last write belonged."""
+    if not isinstance(error, json.JSONDecodeError):
+        return False
+    return line.startswith(("{", "\0")) and (error.msg != "Extra data" or line.endswith("\0"))
+
+
+def _is_torn_header(line: str, error: Exception) -> bool:
+    begun = _OPENING.startswith(line) or version_in(line) == JOURNAL
+    return begun and _is_torn(line, error) and not line.endswith(("\n", "\r"))

@@ -1,0 +1,6 @@
+import pytest
+
+
+@pytest.fixture
+def journal(tmp_path):
+    return tmp_path / "my study.jsonl"
