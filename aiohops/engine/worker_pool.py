@@ -3,6 +3,7 @@
 import asyncio
 import heapq
 
+import anyio
 from anyio.abc import TaskGroup
 
 from aiohops.engine.evaluator import Evaluate, Failure, Job
@@ -21,6 +22,7 @@ class WorkerPool:
         self._evaluate, self._timeout, self._report = evaluate, timeout, report
         self._idle: list[int] = []
         self._stopped = False
+        self._deadline = anyio.current_effective_deadline()
         tasks.start_soon(self._stop_when_cancelled)
 
     def acquire(self) -> int:
@@ -43,4 +45,4 @@ class WorkerPool:
         finally:
             self._stopped = True
             for worker in self.workers:
-                worker.stop()
+                worker.stop(self._deadline)

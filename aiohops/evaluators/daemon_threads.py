@@ -53,13 +53,13 @@ class _Daemon(threading.Thread):
             if outcome.set_running_or_notify_cancel():
                 try:
                     outcome.set_result(work())
-                except BaseException as error:
+                except BaseException as error:  # even describing an error can fail
                     outcome.set_exception(error)
 
 
 def _attempt(fun: Callable[..., object], *arguments: object) -> object:
-    """Old simulation code gives up with `sys.exit`, which must not end the event loop."""
+    """No signal reaches this thread, so even `SystemExit` is the function's own failure."""
     try:
         return fun(*arguments)
-    except (Exception, SystemExit) as error:
+    except BaseException as error:
         return Failure(describe(error), cause=error)
