@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from aiohops.engine.evaluator import Evaluate, Evaluator, Failure, Job, interpret
+from aiohops.engine.evaluator import Evaluate, Evaluator, Failure, Job, describe, interpret
 from aiohops.evaluators.daemon_threads import DaemonThreads
 from aiohops.evaluators.functions import is_async
 from aiohops.problem.arrays import Vector
+from aiohops.problem.naming import nearest_name
 from aiohops.problem.options import OptionError
 from aiohops.problem.values import NO_VALUES, Values, altered, unmasked
 
@@ -46,7 +47,7 @@ class Constraint:
 
 
 class Constrained(Evaluator):
-    """The constraint functions run in this process, after the objective."""
+    """The constraint functions run in this process."""
 
     def __init__(self, objective: Evaluator, constraints: Sequence[Constraint]) -> None:
         self._objective = objective
@@ -56,29 +57,70 @@ class Constrained(Evaluator):
     def workers(self, asked: int | None) -> int:
         return self._objective.workers(asked)
 
+    def free_tag(self, tag: int) -> int:
+        return self._objective.free_tag(tag)
+
     @asynccontextmanager
     async def open(self, workers: int) -> AsyncIterator[Evaluate]:
-        async with self._objective.open(workers) as evaluate_objective:
-            objective_only, threads = False, DaemonThreads()
+        async with self._objective.open(workers) as evaluate:
+            with closing(DaemonThreads()) as threads:
+                yield _ConstrainedRun(evaluate, self._constraints, threads).evaluate
 
-            async def evaluate(job: Job) -> Values | Failure:
-                nonlocal objective_only
-                own: Values | Failure = NO_VALUES
-                if not (job.constraints_only and objective_only):
-                    plain = job._replace(constraints_only=False, counts=None)
-                    own = interpret(await evaluate_objective(plain))
-                if isinstance(own, Failure) or (own.f and own.flaw):
-                    return own
-                objective_only = not (own.ineq or own.eq)
-                ineq, eq = own.ineq, own.eq
-                for constraint in self._constraints:
-                    if isinstance(more := await constraint.values(job, threads), Failure):
-                        return more._replace(info=own.info)
-                    ineq, eq = ineq + more.ineq, eq + more.eq
-                return altered(own, ineq=ineq, eq=eq)
 
-            with closing(threads):
-                yield evaluate
+class _ConstrainedRun:
+    """Calls the constraint functions first, so that one which raises wastes no simulation.
+
+    The exception is a function that looks up what the objective leaves behind, in a dict or a file.
+    It shows itself by not finding that, and from then on the objective goes first.
+    """
+
+    def __init__(
+        self, objective: Evaluate, constraints: Sequence[Constraint], threads: DaemonThreads
+    ) -> None:
+        self._objective, self._constraints, self._threads = objective, constraints, threads
+        self._objective_only = False
+        """Whether the objective's last answer had no constraints of its own."""
+        self._objective_first: bool | None = None
+        """None until a look-up has failed, and has been tried again after the objective."""
+
+    async def evaluate(self, job: Job) -> Values | Failure:
+        added = None if self._objective_first else await self._constraint_values(job)
+        if isinstance(added, Failure) and not self._may_need_objective(job, added.cause):
+            return added
+        own = await self._objective_values(job, needed=not isinstance(added, Values))
+        if isinstance(own, Failure) or (own.f and own.flaw):
+            return own
+        self._objective_only = not (own.ineq or own.eq)
+        if not isinstance(added, Values):
+            added = await self._constraint_values(job)
+            self._objective_first = self._objective_first or isinstance(added, Values)
+        if isinstance(added, Failure):
+            return added._replace(info=own.info)
+        return altered(own, ineq=own.ineq + added.ineq, eq=own.eq + added.eq)
+
+    def _may_need_objective(self, job: Job, error: BaseException | None) -> bool:
+        if self._objective_first is False:
+            return False
+        if job.params and isinstance(error, KeyError) and error.args:
+            return nearest_name(error.args[0], list(job.params)) is None  # or else it is misspelt
+        return isinstance(error, LookupError | FileNotFoundError)
+
+    async def _objective_values(self, job: Job, needed: bool) -> Values | Failure:
+        if job.constraints_only and self._objective_only and not needed:
+            return NO_VALUES
+        return interpret(await self._objective(job._replace(constraints_only=False, counts=None)))
+
+    async def _constraint_values(self, job: Job) -> Values | Failure:
+        added = NO_VALUES
+        for constraint in self._constraints:
+            try:
+                more = await constraint.values(job, self._threads)
+            except Exception as error:
+                return Failure(describe(error), cause=error)
+            if isinstance(more, Failure):
+                return more
+            added = altered(added, ineq=added.ineq + more.ineq, eq=added.eq + more.eq)
+        return added
 
 
 def constrain(evaluator: Evaluator, constraints: Sequence[Constraint]) -> Evaluator:

@@ -5,7 +5,7 @@ import threading
 
 import pytest
 
-from aiohops import Outcome, Status, solve
+from aiohops import EvaluationError, Status, solve
 from tests.engine.scripted import asking, run
 
 
@@ -25,16 +25,36 @@ async def test_a_thread_under_way_is_waited_for_and_kept():
     assert (result.status, [point.fun for point in result.history]) == (Status.TARGET, [1, 5])
 
 
-@pytest.mark.parametrize("give_up", [sys.exit, lambda: next(iter([]))])
-async def test_an_exit_costs_one_point(give_up):
-    result = await run(lambda x: x[0] or give_up(), asking(0, 1))
-    assert [point.outcome for point in result.history] == [Outcome.CRASHED, Outcome.OK]
+@pytest.mark.parametrize("awaited", [False, True])
+async def test_an_exit_in_a_constraint_function_costs_one_point(awaited):
+    def plain(x):
+        return x[0] or sys.exit(3)
 
+    async def coroutine(x):
+        return plain(x)
 
-async def test_so_does_one_in_a_constraint_function():
-    limit = {"type": "ineq", "fun": lambda x: x[0] or sys.exit(3)}
+    limit = {"type": "ineq", "fun": coroutine if awaited else plain}
     result = await run(sum, asking(0, 1), constraints=limit)
     assert [point.message for point in result.history] == ["SystemExit: 3", ""]
+
+
+async def test_a_constraint_function_may_look_up_what_the_objective_left():
+    left = {}
+
+    def fun(x):
+        left["stress"] = 10 * x[0]
+        return x[0]
+
+    limit = {"type": "ineq", "fun": lambda x: left["stress"]}
+    result = await run(fun, asking(1, 2, 3), constraints=limit)
+    assert [point.ineq[0] for point in result.history] == [10, 20, 30]
+
+
+async def test_a_look_up_that_the_objective_does_not_help_costs_one_simulation():
+    calls, limit = [], {"type": "ineq", "fun": lambda x: x[5]}
+    with pytest.raises(EvaluationError, match="IndexError"):
+        await run(lambda x: calls.append(x) or 0, asking(*range(20)), constraints=limit)
+    assert len(calls) == 1
 
 
 @pytest.mark.parametrize(
