@@ -13,6 +13,10 @@ from aiohops.evaluators.daemon_threads import DaemonThreads
 Function: TypeAlias = Callable[[Any], Any]
 """It takes a float array or, if the variables have names, a dict."""
 
+# A call that was abandoned at a time limit is waited for this many times as long as it had run,
+# and at least these seconds.
+_PATIENCE, _LEAST_PATIENCE = 10, 60.0
+
 
 class Coroutines(Evaluator):
     """Awaits an `async def` on the event loop."""
@@ -41,6 +45,11 @@ class Threads(Evaluator):
     async def open(self, workers: int) -> AsyncIterator[Evaluate]:
         with closing(DaemonThreads()) as threads:
             yield lambda job: threads.call(self.fun, job.argument())
+
+
+def patience(seconds: float) -> float:
+    """After how long a call that was abandoned after these seconds is taken to hang for good."""
+    return max(_PATIENCE * seconds, _LEAST_PATIENCE)
 
 
 def checked(fun: Function) -> Function:

@@ -1,16 +1,20 @@
+import asyncio
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 import time
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 
 import pytest
+import submitit
 
-from aiohops import Outcome, Status, solve_sync
+from aiohops import Integer, Outcome, Status, solve_sync
 from aiohops.citizens import GSS
 from aiohops.evaluators import Futures
 from tests.engine.scripted import asking, run, unit_time
+from tests.evaluators.simulation import is_running, until
 from tests.virtual_time import in_virtual_time
 
 
@@ -71,14 +75,64 @@ def test_what_is_no_executor_is_refused():
         Futures(unit_time, 4)
 
 
+async def test_a_call_that_the_executor_cancels_costs_one_point():
+    class Fickle(Executor):
+        def submit(self, fun, x):
+            future = Future()
+            future.set_result(fun(x)) if x[0] else future.cancel()
+            return future
+
+    result = await run(Futures(sum, Fickle()), asking(0, 1))
+    assert [point.outcome for point in result.history] == [Outcome.CRASHED, Outcome.OK]
+
+
+async def test_a_job_of_submitit_gives_a_value_or_its_error_or_is_cancelled(tmp_path):
+    pid = tmp_path / "pid"
+
+    def fun(p):
+        if p["action"] == 2:
+            pid.write_text(str(os.getpid()))
+            time.sleep(1000)
+        return p["action"] or sys.exit("tangled")
+
+    evaluator = Futures(fun, submitit.AutoExecutor(tmp_path, cluster="local"))
+    heard, variables = [], {"action": Integer(0, 2)}
+    keywords = {"x0": None, "variables": variables, "workers": 3, "callback": heard.append}
+    task = asyncio.create_task(run(evaluator, asking(0, 1, 2), **keywords))
+    await until(lambda: len(heard) == 2 and pid.exists() and pid.read_text())
+    task.cancel()
+    await asyncio.wait([task])
+    assert sorted(each.latest.message for each in heard) == ["", "SystemExit: tangled"]
+    assert heard[-1].best.fun == 1
+    await until(lambda: not is_running(pid.read_text()))
+
+
+async def test_time_in_the_batch_queue_does_not_count(tmp_path):
+    class Crowded(submitit.DebugExecutor):
+        def submit(self, *call):
+            time.sleep(0.7)
+            return super().submit(*call)
+
+    result = await run(Futures(sum, Crowded(tmp_path)), asking(4), eval_timeout=0.5)
+    assert result.fun == 4
+
+
+async def test_a_batch_system_that_refuses_a_job_ends_the_run(tmp_path):
+    executor = submitit.LocalExecutor(tmp_path, max_pickle_size_gb=0)
+    result = await run(Futures(sum, executor), asking(1, 2))
+    assert (result.status, result.nfev) == (Status.BROKEN, 1)
+    assert "takes no work" in result.message
+
+
 @pytest.mark.filterwarnings("ignore")
-def test_a_dask_cluster_that_loses_a_worker(tmp_path):
+def test_a_point_that_kills_a_dask_worker_is_tried_once(tmp_path):
     from distributed import Client, LocalCluster
 
     def fun(x):
+        with (tmp_path / "calls").open("a") as calls:
+            print(x.tolist(), file=calls)
         time.sleep(0.01)
-        if x[0] == 0.25 and not (tmp_path / "killed").exists():
-            (tmp_path / "killed").touch()
+        if x.tolist() == [-1, 0]:
             os.kill(os.getpid(), signal.SIGKILL)
         return float(((x - 0.3) ** 2).sum())
 
@@ -89,8 +143,12 @@ def test_a_dask_cluster_that_loses_a_worker(tmp_path):
         Client(cluster, set_as_default=False) as client,
     ):
         result = solve_sync(Futures(fun, client), [0, 0], citizens=[GSS()], tol=1e-2)
-    assert (tmp_path / "killed").exists()
+        metadata = cluster.scheduler.task_metadata
+        assert [marks for key, marks in metadata.items() if "aiohops" in key] == [None]
+    calls = (tmp_path / "calls").read_text().splitlines()
+    assert len(calls) == len(set(calls)) == result.nfev
     assert result.success
     assert result.fun < 1e-3
     assert {point.worker for point in result.history} == {0, 1}
-    assert all(point.ok for point in result.history)
+    (crashed,) = (point for point in result.history if not point.ok)
+    assert (crashed.x.tolist(), "worker died" in crashed.message) == ([-1, 0], True)

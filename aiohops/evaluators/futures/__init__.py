@@ -1,0 +1,54 @@
+"""Python functions on any executor: a pool, Dask, submitit, or whatever follows the standard."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from concurrent.futures import Executor
+from contextlib import asynccontextmanager
+from functools import partial
+from typing import Any
+
+from aiohops.engine.evaluator import Evaluate, Evaluator
+from aiohops.evaluators.functions import Function, checked, is_async
+from aiohops.evaluators.futures import batch_jobs, dask_cluster, pool
+
+__all__ = ["Futures"]
+
+
+class Futures(Evaluator):
+    """Submits each point to an executor, submitit's included, or to a Dask client.
+
+    The executor stays the caller's to close. After a timeout or a cancellation a job of submitit
+    is cancelled. Other executors cannot stop a call, so it runs on, and its answer is dropped.
+    """
+
+    def __init__(self, fun: Function, executor: Executor | Any) -> None:
+        if hasattr(executor, "get_executor"):
+            executor = executor.get_executor(pure=False)
+        if not callable(getattr(executor, "submit", None)):
+            raise TypeError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
+        self.fun, self.executor = checked(fun), executor
+        self.interruptible = _comes_from("submitit", executor)
+
+    def workers(self, asked: int | None) -> int:
+        capacity = dask_cluster.threads if _comes_from("distributed", self.executor) else pool.size
+        return asked or capacity(self.executor) or 1
+
+    @asynccontextmanager
+    async def open(self, workers: int) -> AsyncIterator[Evaluate]:
+        # A plain function goes as it is, so that a cluster's nodes need not have aiohops.
+        call = partial(_run_to_end, self.fun) if is_async(self.fun) else self.fun
+        if _comes_from("submitit", self.executor):
+            yield batch_jobs.BatchJobs(self.executor, call).evaluate
+        elif _comes_from("distributed", self.executor):
+            async with dask_cluster.calling_once(self.executor, call) as evaluate:
+                yield evaluate
+        else:
+            yield pool.Pool(self.executor, call).evaluate
+
+
+def _comes_from(package: str, executor: object) -> bool:
+    return any(kind.__module__.partition(".")[0] == package for kind in type(executor).__mro__)
+
+
+def _run_to_end(fun: Function, x: object) -> object:
+    return asyncio.run(fun(x))

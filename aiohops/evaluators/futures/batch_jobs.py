@@ -1,0 +1,108 @@
+"""Calls on an executor of submitit, each a batch job of its own."""
+
+import asyncio
+import threading
+import time
+import traceback
+from concurrent.futures import Future
+from contextlib import suppress
+from typing import Any
+
+import anyio
+
+from aiohops.engine.evaluator import BackEndError, Failure, Job, describe
+from aiohops.evaluators.functions import Function
+
+# Only a file shows that a job has ended. It is looked for after this share of the time so far.
+_NAP_SHARE, _SHORTEST_NAP, _LONGEST_NAP = 0.05, 0.02, 5.0
+# Seconds that a cancelled job is waited for, which leaves a cancelled run within its one second.
+_LAST_WAIT = 0.5
+
+
+class BatchJobs:
+    """Each job is followed by a thread, since every call of submitit may block."""
+
+    def __init__(self, executor: Any, fun: Function) -> None:
+        self._executor, self._fun = executor, _returning_errors(fun)
+        self._lock = threading.Lock()  # submitit makes no promise about threads
+
+    async def evaluate(self, job: Job) -> object:
+        began, ended, unwanted = Future[None](), Future[object](), threading.Event()
+        for future in began, ended:
+            future.set_running_or_notify_cancel()  # so that only the thread settles them
+        arguments = job.argument(), began, ended, unwanted
+        # No daemon: Python must not exit between submitting a job and cancelling it.
+        threading.Thread(target=self._follow, args=arguments, name="aiohops batch job").start()
+        try:
+            with job.off_the_clock():  # a queue may take hours
+                await asyncio.wrap_future(began)
+            return await asyncio.wrap_future(ended)
+        except asyncio.CancelledError:
+            unwanted.set()
+            with suppress(Exception), anyio.move_on_after(_LAST_WAIT, shield=True):
+                await asyncio.wrap_future(ended)
+            raise
+
+    def _follow(
+        self, x: object, began: Future[None], ended: Future[object], unwanted: threading.Event
+    ) -> None:
+        try:
+            answer = self._run(x, began, unwanted)
+        except Exception as error:
+            ended.set_exception(error)
+        else:
+            failed = isinstance(answer, BaseException)
+            ended.set_result(Failure(describe(answer), cause=answer) if failed else answer)
+        finally:
+            if not began.done():
+                began.set_result(None)
+
+    def _run(self, x: object, began: Future[None], unwanted: threading.Event) -> Any:
+        with self._lock:
+            if unwanted.is_set():
+                return None
+            try:
+                batch_job = self._executor.submit(self._fun, x)
+            except Exception as error:
+                raise BackEndError(f"The executor takes no work: {describe(error)}") from error
+        submitted, done = time.monotonic(), False
+        try:
+            while not (done := self._is_done(batch_job)):
+                if not began.done() and batch_job.task(0).paths.stdout.exists():
+                    began.set_result(None)
+                nap = _NAP_SHARE * (time.monotonic() - submitted)
+                if unwanted.wait(min(max(nap, _SHORTEST_NAP), _LONGEST_NAP)):
+                    return None
+        finally:
+            if not done:
+                self._cancel(batch_job)
+        return batch_job.results()[0]
+
+    def _is_done(self, batch_job: Any) -> bool:
+        with self._lock:
+            return bool(batch_job.done())
+
+    def _cancel(self, batch_job: Any) -> None:
+        batch_job.cancel(check=False)
+        deadline = time.monotonic() + _LAST_WAIT
+        while time.monotonic() < deadline and not self._is_done(batch_job):
+            time.sleep(_SHORTEST_NAP)
+
+
+def _returning_errors(fun: Function) -> Function:
+    """submitit turns an exception into pages of text, and misses a `sys.exit` altogether.
+
+    A closure travels by value. It uses nothing of aiohops, which the nodes may lack.
+    """
+
+    def evaluate(x: object) -> object:
+        try:
+            return fun(x)
+        except BaseException as error:
+            *_, (frame, _) = traceback.walk_tb(error.__traceback__)
+            if frame.f_globals.get("__name__", "").startswith("submitit."):
+                raise  # from its signal handler, which requeues a pre-empted job
+            traceback.print_exc()  # for the job's log
+            return error
+
+    return evaluate
