@@ -16,7 +16,7 @@ ALLOWED = {
     "engine": ["problem"],
     "citizens": ["problem", "engine.port"],
     "formats": ["problem"],
-    "evaluators": ["problem", "formats", "engine.evaluator", "engine.worker"],
+    "evaluators": ["problem", "formats", "engine.evaluator", "engine.worker", "operating_system"],
     "plots": ["problem", "engine.history"],
     "api": ["problem", "engine", "citizens", "formats", "evaluators", "plots"],
     "cli": [
@@ -27,6 +27,7 @@ ALLOWED = {
         "evaluators",
         "plots",
         "api",
+        "operating_system",
         "__version__",
     ],
 }

@@ -11,6 +11,8 @@ from typing import Self
 
 import anyio
 
+from aiohops.operating_system import ending_signals
+
 # Launchers and `timeout` deliver one signal twice. A later one is a person who insists.
 _ECHO = 2.0
 
@@ -62,7 +64,4 @@ class Interruption:
 
 
 def _watched() -> list[int]:
-    if threading.current_thread() is not threading.main_thread():
-        return []
-    under_nohup = signal.getsignal(signal.SIGHUP) == signal.SIG_IGN
-    return [signal.SIGINT, signal.SIGTERM, *([] if under_nohup else [signal.SIGHUP])]
+    return ending_signals() if threading.current_thread() is threading.main_thread() else []

@@ -89,9 +89,8 @@ class AmplModel(Evaluator):
 
 
 def _built(casadi: Any, text: str) -> Any:
-    with tempfile.NamedTemporaryFile("w", suffix=".nl") as file:
-        file.write(text)
-        file.flush()
+    with tempfile.TemporaryDirectory() as folder:  # Windows lets nobody else read an open file
+        (path := Path(folder, "model.nl")).write_text(text, newline="\n")
         builder = casadi.NlpBuilder()
-        builder.import_nl(file.name)
+        builder.import_nl(str(path))
     return builder

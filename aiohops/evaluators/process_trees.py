@@ -6,93 +6,150 @@ import os
 import signal
 import subprocess
 import time
-from collections import defaultdict
-from collections.abc import AsyncIterator, Sequence
-from contextlib import asynccontextmanager, suppress
+from collections.abc import AsyncIterator, Callable, Sequence
+from contextlib import (
+    AbstractContextManager,
+    ExitStack,
+    asynccontextmanager,
+    closing,
+    nullcontext,
+    suppress,
+)
 from typing import Any
 
 import anyio
 import psutil
 
-# Seconds to tidy up after SIGTERM, and to vanish after SIGKILL. A cancelled run has one in all.
-_GRACE = 0.4
+from aiohops import operating_system
+from aiohops.operating_system import GRACE, ExitPoller, Family, ProcessTable, Watchdog
+
+# Seconds to vanish after SIGKILL. With the grace before it, a cancelled run has one in all.
 _LAST_WAIT = 0.2
 _REAPING = 0.01
 _LONGEST_NAP = 0.05
 
+NO_SESSIONS = "needs the process groups of Linux or macOS, which this system lacks"
+
 
 class ProcessTrees:
-    """Each process leads a session of its own, which keeps a terminal's Ctrl-C from it too."""
+    """The processes of one run. None outlives its `start` block, nor the death of this process.
+
+    Each leads a session of its own, which keeps a terminal's Ctrl-C from it too.
+    """
 
     def __init__(self) -> None:
-        self._process_table: dict[int, list[psutil.Process]] = {}
+        self._loop = asyncio.get_running_loop()
+        self._exits: dict[int, asyncio.Event] = {}
+        with ExitStack() as stack:
+            self.devnull = stack.enter_context(open(os.devnull, "r+b", buffering=0)).fileno()
+            """Quicker than `subprocess.DEVNULL`, which is opened anew for each process."""
+            self._watchdog = stack.enter_context(closing(Watchdog()))
+            self._poller: ExitPoller | None = None
+            with suppress(OSError):
+                self._poller = poller = stack.enter_context(closing(ExitPoller()))
+                self._loop.add_reader(poller, self._note_exits, poller)
+                stack.callback(self._loop.remove_reader, poller)
+            self._stack = stack.pop_all()
+        self._table: ProcessTable | None = None
         self._counted = -math.inf
 
     @asynccontextmanager
     async def start(
-        self, words: Sequence[str], **options: Any
+        self,
+        words: Sequence[str],
+        *,
+        tidying: Callable[[], AbstractContextManager[None]] = nullcontext,
+        **options: Any,
     ) -> AsyncIterator[subprocess.Popen[bytes]]:
-        """Run a process. When the context is left, nothing remains of its tree."""
+        """Run a process, with the options of `Popen`. Afterwards nothing remains of its tree.
+
+        What it leaves running when it ends by itself is stopped in the context `tidying`.
+        """
+        began = time.monotonic()
         # asyncio's own spawn blocks just as long, until the `exec`. With no await in this one, a
         # cancellation cannot fall between the birth of a process and our knowing of it.
         process = subprocess.Popen(  # noqa: ASYNC220
-            words, stdin=subprocess.DEVNULL, start_new_session=True, **options
+            words, stdin=self.devnull, start_new_session=True, **options
         )
         try:
+            self._watchdog.add(process.pid)
             yield process
         finally:
-            if process.poll() is None or _signal_group(process.pid, 0):
-                with anyio.CancelScope(shield=True):
-                    await self._terminate(process)
+            try:
+                running, seconds = process.poll() is None, time.monotonic() - began
+                if running or operating_system.session_survives(process.pid, seconds):
+                    with anyio.CancelScope(shield=True), nullcontext() if running else tidying():
+                        await self._terminate(process)
+            finally:
+                self._watchdog.remove(process.pid)
+
+    async def exited(self, pid: int) -> None:
+        """Wait until a process has ended. It need not be a child, and is not reaped."""
+        try:
+            handle = self._poller.add(pid) if self._poller else None
+        except OSError:  # it is gone, or the kernel is old
+            handle = None
+        if self._poller is None or handle is None:
+            await _poll_until_exited(pid)
+            return
+        ended = self._exits[handle] = asyncio.Event()
+        try:
+            await ended.wait()
+        finally:
+            del self._exits[handle]
+            self._poller.remove(handle)
+
+    def close(self) -> None:
+        """Call this once every `start` block has been left."""
+        self._stack.close()
+
+    def _note_exits(self, poller: ExitPoller) -> None:
+        for handle in poller.ended():
+            self._exits[handle].set()
 
     async def _terminate(self, leader: subprocess.Popen[bytes]) -> None:
-        """Terminate, then kill. The group is signalled whole, which no fork can outrun."""
+        """Terminate, then kill."""
         members, asked = [], time.monotonic()
         try:
             await asyncio.sleep(0)  # so that trees which are stopped at once share a process table
             members = self._family([leader.pid], since=asked)
-            _signal_all(leader.pid, members, signal.SIGTERM)
-            with anyio.move_on_after(_GRACE):
+            operating_system.terminate(leader.pid, members)
+            with anyio.move_on_after(GRACE):
                 while members:
-                    await _gone(members[-1])
+                    await self._gone(members[-1])
                     members.pop()
         finally:
             if members:  # these may have had children meanwhile
                 ancestors = [leader.pid, *(member.pid for member in members)]
-                members = list({*members, *self._family(ancestors, since=asked + _GRACE / 2)})
-            await _kill(leader, members)
+                members = list({*members, *self._family(ancestors, since=asked + GRACE / 2)})
+            await self._kill(leader, members)
 
-    def _family(self, ancestors: list[int], since: float) -> list[psutil.Process]:
-        """Descendants, also those that left the group, as under `mpirun`, or lost their parent."""
-        if self._counted < since:
-            self._counted, self._process_table = time.monotonic(), _read_process_table()
-        family: dict[int, psutil.Process] = {}
-        while ancestors:
-            for member in self._process_table.get(ancestors.pop(), ()):
-                if member.pid not in family:
-                    family[member.pid] = member
-                    ancestors.append(member.pid)
-        return list(family.values())
+    async def _kill(self, leader: subprocess.Popen[bytes], members: Family) -> None:
+        operating_system.kill(leader.pid, members)
+        try:
+            with anyio.move_on_after(_LAST_WAIT):
+                for member in members:
+                    await self._gone(member)
+        finally:  # even if we are hurried on, no zombie is left
+            with suppress(subprocess.TimeoutExpired):
+                leader.wait(_REAPING)
+
+    async def _gone(self, process: psutil.Process) -> None:
+        if process.is_running():  # and not some later process with its number
+            await self.exited(process.pid)
+
+    def _family(self, ancestors: list[int], since: float) -> Family:
+        if self._table is None or self._counted < since:
+            self._counted, self._table = time.monotonic(), ProcessTable()
+        return self._table.family(ancestors)
 
 
-async def exited(pid: int) -> None:
-    """Wait until a process has ended. It need not be a child, and is not reaped."""
-    try:
-        handle = os.pidfd_open(pid)
-    except (AttributeError, OSError):  # only Linux can wake us, and only since 5.3
-        nap = 0.001
-        with suppress(psutil.Error):
-            process = psutil.Process(pid)
-            while process.status() != psutil.STATUS_ZOMBIE:  # noqa: ASYNC110
-                await asyncio.sleep(nap := min(1.2 * nap, _LONGEST_NAP))
-        return
-    loop, ended = asyncio.get_running_loop(), asyncio.Event()
-    loop.add_reader(handle, ended.set)
-    try:
-        await ended.wait()
-    finally:
-        loop.remove_reader(handle)
-        os.close(handle)
+async def _poll_until_exited(pid: int) -> None:
+    nap = 0.001
+    with suppress(psutil.Error):
+        process = psutil.Process(pid)
+        while process.status() != psutil.STATUS_ZOMBIE:  # noqa: ASYNC110
+            await asyncio.sleep(nap := min(1.2 * nap, _LONGEST_NAP))
 
 
 def describe_exit(status: int) -> str:
@@ -101,47 +158,3 @@ def describe_exit(status: int) -> str:
     with suppress(ValueError):
         return f"was killed by {signal.Signals(-status).name}"
     return f"was killed by signal {-status}"
-
-
-def _read_process_table() -> dict[int, list[psutil.Process]]:
-    """Every process, listed under its parent and under the leader of its session."""
-    process_table = defaultdict(list)
-    for pid in psutil.pids():
-        with suppress(psutil.Error, OSError):
-            if session := os.getsid(pid):  # the kernel's many threads have none
-                process = psutil.Process(pid)
-                process_table[session].append(process)
-                process_table[process.ppid()].append(process)
-    return process_table
-
-
-async def _kill(leader: subprocess.Popen[bytes], members: list[psutil.Process]) -> None:
-    _signal_all(leader.pid, members, signal.SIGKILL)
-    try:
-        with anyio.move_on_after(_LAST_WAIT):
-            for member in members:
-                await _gone(member)
-    finally:  # even if we are hurried on, no zombie is left
-        with suppress(subprocess.TimeoutExpired):
-            leader.wait(_REAPING)
-
-
-async def _gone(process: psutil.Process) -> None:
-    if process.is_running():  # and not some later process with its number
-        await exited(process.pid)
-
-
-def _signal_all(group: int, members: list[psutil.Process], sign: signal.Signals) -> None:
-    _signal_group(group, sign)
-    for member in members:
-        with suppress(psutil.Error, OSError):
-            if os.getpgid(member.pid) != group:
-                member.send_signal(sign)
-
-
-def _signal_group(group: int, sign: int) -> bool:
-    try:
-        os.killpg(group, sign)
-    except (ProcessLookupError, PermissionError):
-        return False
-    return True

@@ -36,7 +36,7 @@ def test_twenty_kills_lose_nothing_and_repeat_nothing(back_end, tmp_path):
     points = stored(tmp_path / "cache")
     assert len(set(points)) == len(points)
     assert len(noted(tmp_path / "begun")) - len(points) <= WORKERS * (KILLS + 1)
-    # Programs outlive a kill, and write their output while the next life runs.
+    # Programs outlive a kill by a moment, and write their output while the next life runs.
     values = [each.f[0] for each in read_cache(tmp_path / "cache").values]
     assert values == pytest.approx([value(x) for x in points], rel=1e-9, abs=1e-20)
 

@@ -1,8 +1,6 @@
-import asyncio
 import importlib.util
 import os
 import signal
-import subprocess
 import sys
 import threading
 import time
@@ -12,7 +10,6 @@ import pytest
 from aiohops import EvaluationError, Outcome
 from aiohops.evaluators import Processes
 from tests.engine.scripted import asking, run
-from tests.evaluators.simulation import is_running, until
 
 
 async def test_a_worker_that_dies_costs_one_point_and_is_replaced():
@@ -69,15 +66,3 @@ async def test_an_error_that_cannot_be_unpickled_still_tells_its_story():
     with pytest.raises(EvaluationError, match="FussyError: too coarse") as caught:
         await run(Processes(solve_mesh), asking(*range(20)), workers=1)
     assert "in solve_mesh" in caught.value.__cause__.__notes__[0]
-
-
-async def test_a_script_needs_no_guard_and_its_workers_do_not_outlive_a_kill():
-    code = """if True:
-        import os, time, aiohops
-        fun = lambda x: print(os.getpid(), flush=True) or time.sleep(100)
-        aiohops.solve_sync(aiohops.evaluators.Processes(fun), [0], workers=1)
-    """
-    with subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE) as parent:
-        worker = int(await asyncio.to_thread(parent.stdout.readline))
-        parent.kill()
-    await until(lambda: not is_running(worker))

@@ -8,9 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from aiohops.engine.evaluator import Evaluator
+from aiohops.evaluators.command.exchange import first_unused_tag
 from aiohops.evaluators.command.program import Program
 from aiohops.evaluators.command.settings import CommandSettings
 from aiohops.evaluators.command.words import Executable, launch_words
+from aiohops.evaluators.process_trees import NO_SESSIONS
+from aiohops.operating_system import has_sessions
 from aiohops.problem.options import OptionError
 
 __all__ = ["Command", "CommandSettings"]
@@ -47,15 +50,21 @@ class Command(Evaluator):
 
     def check(self) -> None:
         """Raise `ValueError` if the program cannot be started, or its files cannot be written."""
-        self._program()
+        self._launch_words(Path.cwd())
+
+    def free_tag(self, tag: int) -> int:
+        return first_unused_tag(tag, self.settings.input_prefix, self.settings.output_prefix)
 
     @asynccontextmanager
     async def open(self, workers: int) -> AsyncIterator[Program]:
-        with closing(self._program()) as program:
+        words = self._launch_words(here := Path.cwd())
+        with closing(Program(words, here, self.settings, self.nonlinear)) as program:
             yield program
 
-    def _program(self) -> Program:
-        here = Path.cwd()
+    def _launch_words(self, here: Path) -> list[str]:
+        if not has_sessions():
+            advice = "use WSL, or call the program from a Python function"
+            raise OptionError("executable_name", f"cannot be run: that {NO_SESSIONS}; {advice}")
         words = launch_words(self._executable, [here, *self._beside])
         for keyword in "input_prefix", "output_prefix":
             folder = here / os.path.dirname(getattr(self.settings, keyword))
@@ -63,7 +72,7 @@ class Command(Evaluator):
                 raise OptionError(keyword, f"leads to the folder {folder}, which does not exist")
             if not os.access(folder, os.W_OK):
                 raise OptionError(keyword, f"leads to the folder {folder}, which is not writable")
-        return Program(words, here, self.settings, self.nonlinear)
+        return words
 
     def __repr__(self) -> str:
         return f"Command({self._executable!r})"

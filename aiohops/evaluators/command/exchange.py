@@ -5,9 +5,10 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
-from aiohops.formats.protocol import MAX_OUTPUT
+from aiohops.formats.protocol import MAX_OUTPUT, Request
+from aiohops.operating_system import open_without_waiting
 
 # Used files are removed while the next program runs, or after these seconds if none starts.
 _SWEEP_DELAY = 0.05
@@ -22,6 +23,16 @@ class Files(NamedTuple):
     request: str
 
 
+def first_unused_tag(tag: int, input_prefix: str, output_prefix: str) -> int:
+    """The first tag from this one that no input, output or lock bears, whatever the request."""
+    lock, requests = _lock_prefix(output_prefix), get_args(Request)
+    names = [(prefix, f"_{each}") for each in requests for prefix in (input_prefix, output_prefix)]
+    names.append((lock, ".lock"))
+    while any(os.path.lexists(f"{prefix}.{tag}{ending}") for prefix, ending in names):
+        tag += 1
+    return tag
+
+
 class Exchange:
     """A tag is ours if no file bears it, and we were the ones to create its lock.
 
@@ -33,20 +44,25 @@ class Exchange:
     def __init__(self, folder: Path, input_prefix: str, output_prefix: str, keep: bool) -> None:
         self._prefixes = input_prefix, output_prefix
         self._input, self._output = (os.path.join(folder, each) for each in self._prefixes)
-        head, tail = os.path.split(self._output)
-        self._lock = os.path.join(head, f".{tail}")
+        self._lock = _lock_prefix(self._output)
+        self._last_lock = ""
         self._keep = keep
-        self._last_tag = 0
+        self._highest_tag = 0
+        self._borrowed: set[int] = set()
+        """Tags that were used in place of others, and whose own jobs are still to come."""
         self._litter: list[str] = []
         self._timer: asyncio.TimerHandle | None = None
 
     @contextmanager
     def prepare(self, tag: int, request: str, text: str) -> Iterator[Files]:
-        """Write an input file, under this tag or a later one."""
-        tag, stride = max(tag, self._last_tag + 1), 1
-        while not self._claim(tag, f".{tag}_{request}", text):
-            tag, stride = tag + stride, 2 * stride  # a folder may hold a million saved files
-        self._last_tag, suffix = tag, f".{tag}_{request}"
+        """Write an input file, under this tag if it is free, or else under a new one."""
+        if tag in self._borrowed or not self._claim(tag, request, text):
+            self._borrowed.discard(tag)
+            tag, stride = max(tag, self._highest_tag) + 1, 1
+            while not self._claim(tag, request, text):
+                tag, stride = tag + stride, 2 * stride  # a folder may hold a million saved files
+            self._borrowed.add(tag)
+        self._highest_tag, suffix = max(tag, self._highest_tag), f".{tag}_{request}"
         try:
             yield Files(self._prefixes[0] + suffix, self._prefixes[1] + suffix, str(tag), request)
         finally:
@@ -59,7 +75,7 @@ class Exchange:
     def read(self, files: Files) -> bytes | None:
         """The output, cut just beyond the limit. None if there is no such file."""
         try:
-            handle = os.open(f"{self._output}.{files.tag}_{files.request}", os.O_NONBLOCK)
+            handle = open_without_waiting(f"{self._output}.{files.tag}_{files.request}")
         except FileNotFoundError:
             return None
         try:
@@ -79,9 +95,9 @@ class Exchange:
             self._timer = None
         self.sweep()
 
-    def _claim(self, tag: int, suffix: str, text: str) -> bool:
-        lock, ours = f"{self._lock}.{tag}.lock", False
-        if not _create(lock, b""):
+    def _claim(self, tag: int, request: str, text: str) -> bool:
+        lock, suffix, ours = f"{self._lock}.{tag}.lock", f".{tag}_{request}", False
+        if not self._take(lock):
             return False
         try:
             stale = os.access(self._output + suffix, os.F_OK)
@@ -90,6 +106,22 @@ class Exchange:
             if not ours:
                 _remove(lock)
         return ours
+
+    def _take(self, lock: str) -> bool:
+        """Another name for the last lock is as exclusive as a new file, and quicker to make."""
+        last, self._last_lock = self._last_lock, lock
+        try:
+            os.link(last, lock)
+        except FileExistsError:
+            return False
+        except OSError:  # that lock is gone, or the file system has no links
+            return _create(lock, b"")
+        return True
+
+
+def _lock_prefix(output_prefix: str) -> str:
+    head, tail = os.path.split(output_prefix)
+    return os.path.join(head, f".{tail}")
 
 
 def _create(path: str, data: bytes) -> bool:

@@ -5,7 +5,6 @@ import errno
 import logging
 import os
 import shlex
-import subprocess
 from collections import defaultdict
 from contextlib import suppress
 from pathlib import Path
@@ -14,7 +13,7 @@ from typing import NamedTuple
 from aiohops.engine.evaluator import BackEndError, Failure, Job
 from aiohops.evaluators.command.exchange import Exchange
 from aiohops.evaluators.command.settings import CommandSettings
-from aiohops.evaluators.process_trees import ProcessTrees, describe_exit, exited
+from aiohops.evaluators.process_trees import ProcessTrees, describe_exit
 from aiohops.formats.protocol import Request, input_text, read_output, request_for
 from aiohops.formats.text import FormatError, decode, quoted
 from aiohops.problem.evaluation import Outcome
@@ -54,6 +53,7 @@ class Program:
         self._usual: Request | None = "FC" if nonlinear else None
 
     def close(self) -> None:
+        self._trees.close()
         self._exchange.settle()
         for tail in self._tails.values():
             tail.close()
@@ -67,7 +67,7 @@ class Program:
         try:
             with self._exchange.prepare(job.tag, request, sent) as files:
                 words = [*self._words, *files]
-                status, stderr = await self._run(words, self._tails[job.worker])
+                status, stderr = await self._run(words, job)
                 received = None if status else self._exchange.read(files)
         except OSError as error:
             if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EFBIG):
@@ -88,14 +88,17 @@ class Program:
             self._usual = request_for(job.counts) if job.counts else "F"
         return "C" if job.constraints_only and self._usual == "FC" else self._usual
 
-    async def _run(self, words: list[str], tail: "_Tail") -> tuple[int, str]:
+    async def _run(self, words: list[str], job: Job) -> tuple[int, str]:
         """Wait for the program, not for the end of its pipe, which a grandchild may hold."""
-        stdout = tail.pipe if self._settings.debug_eval_worker else subprocess.DEVNULL
-        start = self._trees.start(words, cwd=self._folder, stdout=stdout, stderr=tail.pipe)
+        tail = self._tails[job.worker]
+        stdout = tail.pipe if self._settings.debug_eval_worker else self._trees.devnull
+        start = self._trees.start(
+            words, tidying=job.off_the_clock, cwd=self._folder, stdout=stdout, stderr=tail.pipe
+        )
         try:
             async with start as process:
                 self._exchange.sweep()
-                await exited(process.pid)
+                await self._trees.exited(process.pid)
                 status = process.wait()
         finally:
             stderr = tail.take()

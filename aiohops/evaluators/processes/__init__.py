@@ -1,11 +1,10 @@
 """Python functions in processes of their own."""
 
 import asyncio
-import os
 import socket
 import sys
 from collections.abc import AsyncIterator, Collection
-from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from contextlib import AsyncExitStack, asynccontextmanager, closing, suppress
 
 import anyio
 import cloudpickle
@@ -13,8 +12,9 @@ import cloudpickle
 from aiohops.engine.evaluator import Evaluate, Evaluator, Failure, Job, describe
 from aiohops.evaluators.functions import Function, checked
 from aiohops.evaluators.pickling import pack_point, unpack
-from aiohops.evaluators.process_trees import ProcessTrees, describe_exit, exited
+from aiohops.evaluators.process_trees import NO_SESSIONS, ProcessTrees, describe_exit
 from aiohops.evaluators.processes.child import HEADER, framed, serve
+from aiohops.operating_system import has_sessions, usable_cores
 from aiohops.problem.values import Values
 
 __all__ = ["Processes"]
@@ -39,30 +39,32 @@ class Processes(Evaluator):
         self.fun = checked(fun)
 
     def workers(self, asked: int | None) -> int:
-        # A batch job is granted only some of the machine's cores.
-        cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count()
-        return asked or cores or 1
+        return asked or usable_cores()
 
     @asynccontextmanager
     async def open(self, workers: int) -> AsyncIterator[Evaluate]:
-        pool = _ProcessPool()
-        try:
-            await pool.load(self.fun)
-            yield pool.evaluate
-        finally:
-            await pool.close()
+        if not has_sessions():
+            advice = "use Futures(fun, concurrent.futures.ProcessPoolExecutor()) instead"
+            raise ValueError(f"Processes {NO_SESSIONS}; {advice}")
+        with closing(ProcessTrees()) as trees:
+            pool = _ProcessPool(trees)
+            try:
+                await pool.load(self.fun)
+                yield pool.evaluate
+            finally:
+                await pool.close()
 
 
 class _WorkerProcess:
     """Our end of the line to one worker process."""
 
     async def start(self, trees: ProcessTrees) -> None:
-        self._stack = AsyncExitStack()
+        self._trees, self._stack = trees, AsyncExitStack()
         ours, theirs = socket.socketpair()
         self._stack.callback(ours.close)
         with theirs:
             words = [sys.executable, "-c", _LAUNCH, str(theirs.fileno()), *map(str, sys.path)]
-            self._reader, self._writer = await asyncio.open_unix_connection(sock=ours)
+            self._reader, self._writer = await asyncio.open_connection(sock=ours)
             self._stack.callback(self._writer.transport.abort)
             start = trees.start(words, pass_fds=[theirs.fileno()])
             self._process = await self._stack.enter_async_context(start)
@@ -85,14 +87,14 @@ class _WorkerProcess:
             if gently and self._process.poll() is None:
                 with suppress(OSError), anyio.move_on_after(_FAREWELL, shield=True):
                     self._writer.write_eof()
-                    await exited(self._process.pid)
+                    await self._trees.exited(self._process.pid)
 
 
 class _ProcessPool:
     """Starts a process only when all others are busy."""
 
-    def __init__(self) -> None:
-        self._trees = ProcessTrees()
+    def __init__(self, trees: ProcessTrees) -> None:
+        self._trees = trees
         self._idle: list[_WorkerProcess] = []
         self._function = b""
 
@@ -112,10 +114,13 @@ class _ProcessPool:
             copied |= more
 
     async def evaluate(self, job: Job) -> Values | Failure:
-        with job.off_the_clock():
-            while self._idle and not self._idle[-1].alive:
-                await self._idle.pop().stop()
-            child = self._idle.pop() if self._idle else await self._start_child()
+        if self._idle and self._idle[-1].alive:
+            child: _WorkerProcess | Failure = self._idle.pop()
+        else:
+            with job.off_the_clock():
+                while self._idle and not self._idle[-1].alive:
+                    await self._idle.pop().stop()
+                child = self._idle.pop() if self._idle else await self._start_child()
         if isinstance(child, Failure):
             return child
         try:

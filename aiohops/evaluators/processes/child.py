@@ -4,17 +4,15 @@ import asyncio
 import inspect
 import os
 import pickle
-import select
-import signal
 import socket
 import struct
 import sys
-import threading
 from collections.abc import Awaitable, Iterator
 from io import BufferedRWPair
 
 from aiohops.engine.evaluator import Failure, describe, interpret
 from aiohops.evaluators.pickling import pack, unpack_point
+from aiohops.operating_system import after_fork
 from aiohops.problem.values import NO_VALUES, Values
 
 HEADER = struct.Struct("!Q")
@@ -28,8 +26,7 @@ def serve(descriptor: int) -> None:
     line = socket.socket(fileno=descriptor)
     # The parent learns of our death when the line closes, so no child of ours may keep it open.
     line.set_inheritable(False)
-    os.register_at_fork(after_in_child=lambda: _hang_up(line))
-    threading.Thread(target=_die_with_parent, args=(descriptor,), daemon=True).start()
+    after_fork(lambda: _hang_up(line))
     with line.makefile("rwb") as stream:
         for answer in _answers(_messages(stream)):
             sys.stdout.flush()  # we may be killed at any time, and what was printed should show
@@ -64,11 +61,3 @@ async def _wait(answer: Awaitable[object]) -> object:
 def _hang_up(line: socket.socket) -> None:
     if (descriptor := line.detach()) >= 0:
         os.close(descriptor)
-
-
-def _die_with_parent(descriptor: int) -> None:
-    """After `kill -9` nobody is left to stop us, or to take the answer."""
-    watch = select.poll()
-    watch.register(descriptor, select.POLLHUP)
-    if any(events & select.POLLHUP for _, events in watch.poll()):
-        os.killpg(0, signal.SIGKILL)
