@@ -7,6 +7,8 @@ from contextlib import suppress
 from typing import Any, ParamSpec, TypeVar
 
 from aiohops.api.solve import solve
+from aiohops.evaluators.mpi import MPI
+from aiohops.evaluators.mpi.thread_level import is_funneled
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -21,11 +23,20 @@ def _blocking(entry_point: Callable[P, Coroutine[Any, Any, T]]) -> Callable[P, T
 
         Ctrl-C cancels the run, waits until that has cleaned up, and raises `KeyboardInterrupt`.
         """
-        return _run_aside(entry_point(*arguments, **keywords))
+        fun = arguments[0] if arguments else keywords.get("fun")
+        # Asking starts MPI, which must happen in this thread: the one that will finalize it.
+        here = isinstance(fun, MPI) and is_funneled() and not _has_running_loop()
+        return (asyncio.run if here else _run_aside)(entry_point(*arguments, **keywords))
 
     solve_sync.__qualname__ = solve_sync.__name__
     solve_sync.__dict__["__wrapped__"] = entry_point  # for `help` and `inspect.signature`
     return solve_sync
+
+
+def _has_running_loop() -> bool:
+    with suppress(RuntimeError):
+        return bool(asyncio.get_running_loop())
+    return False
 
 
 def _run_aside(coroutine: Coroutine[Any, Any, T]) -> T:
@@ -39,7 +50,12 @@ def _run_aside(coroutine: Coroutine[Any, Any, T]) -> T:
 
     def run() -> T:
         with asyncio.Runner(loop_factory=lambda: loop):
-            return loop.run_until_complete(task)
+            while not task.done():
+                # asyncio leaves the loop when any task exits, even one that the objective made.
+                # Whoever awaits that task gets the same exception once the loop goes on.
+                with suppress(SystemExit):
+                    loop.run_until_complete(task)
+            return task.result()
 
     with ThreadPoolExecutor(1, thread_name_prefix="aiohops") as thread:
         thread.submit(int).result()  # a pool interrupted as it starts a thread never joins it

@@ -3,6 +3,7 @@ import contextvars
 import inspect
 import pickle
 import signal
+import sys
 import threading
 
 import pytest
@@ -27,6 +28,22 @@ async def test_it_solves_under_a_running_loop_as_solve_does():
 def test_errors_come_through_unwrapped():
     with pytest.raises(ValueError, match="workers"):
         solve_sync(bowl, [0, 0], workers=0)
+
+
+def test_an_exit_in_a_task_of_the_function_costs_one_point():
+    async def mesh(x):
+        return sys.exit("tangled") if x.any() else 0
+
+    async def fun(x):
+        return await asyncio.gather(mesh(x))
+
+    result = solve_sync(fun, [0], citizens=[GSS()], max_evals=3)
+    assert [point.message for point in result.history] == [""] + ["SystemExit: tangled"] * 2
+
+
+def test_an_exit_in_the_callback_comes_through():
+    with pytest.raises((SystemExit, BaseExceptionGroup)):
+        solve_sync(bowl, [0, 0], citizens=[GSS()], callback=lambda progress: sys.exit(3))
 
 
 def test_the_function_sees_the_callers_context_and_signal_handler():

@@ -1,6 +1,7 @@
 """What every back end must do. Under MPI every rank runs these, so they use only the result."""
 
 import asyncio
+import math
 import os
 import time
 from contextlib import suppress
@@ -12,8 +13,10 @@ import pytest
 from aiohops import Choice, EvaluationError, Outcome, Real, Status, Values
 from tests.engine.scripted import asking, run
 from tests.evaluators.simulation import (
+    EXITS,
     FINE,
     FIT,
+    GIVE_UP,
     HANG,
     MEET,
     MISSPELL,
@@ -21,6 +24,7 @@ from tests.evaluators.simulation import (
     RAISE,
     RUBBISH,
     SCRIBBLE,
+    SLOW,
     fit,
     until,
 )
@@ -83,6 +87,19 @@ async def the_time_limit_does_not_wait(evaluator, folder):
     assert all(point.outcome is Outcome.CANCELLED for point in result.history)
 
 
+async def what_ends_while_the_loop_is_busy_is_kept(evaluator, folder):
+    async def stall():
+        await until((folder / f"began {SLOW} 0").exists)
+        (folder / "stalled").touch()
+        time.sleep(1.2)
+
+    async def script(port):
+        await asyncio.gather(port.evaluate([SLOW, 0]), stall())
+
+    result = await run(evaluator, script, x0=[0, 0], workers=1, eval_timeout=1)
+    assert (result.history[-1].outcome, result.fun) == (Outcome.OK, 0)
+
+
 async def cancelling_leaves_nothing(evaluator, folder):
     before = belongings()
     task = asyncio.create_task(evaluate(evaluator, [HANG, 1], [HANG, 2], workers=2))
@@ -114,6 +131,13 @@ async def constraint_functions_are_added(evaluator, folder):
     limit = {"type": "ineq", "fun": lambda x: x[1] - 2}
     result = await evaluate(evaluator, [FINE, 1], [FINE, 3], constraints=limit)
     assert [result.fun, *result.ineq] == [3, 3, 1, 1]
+
+
+async def a_constraint_function_that_raises_wastes_no_simulation(evaluator, folder):
+    limit = {"type": "ineq", "fun": lambda x: math.log(x[1])}
+    result = await evaluate(evaluator, [FINE, -1], [FINE, 2], [FINE, -2], constraints=limit)
+    assert [point.outcome.name for point in result.history] == ["CRASHED", "OK", "CRASHED"]
+    assert [path.name for path in folder.glob("began *")] == [f"began {FINE} 2"]
 
 
 async def variables_arrive_in_the_users_units(evaluator, folder):
@@ -161,8 +185,17 @@ async def a_misspelt_name_shows_at_once(evaluator, folder):
     assert not list(folder.glob(f"began {FINE} *"))
 
 
+async def no_exception_hangs_or_ends_the_host(evaluator, folder):
+    result = await evaluate(evaluator, *([GIVE_UP, k] for k in range(len(EXITS))), [FINE, 1])
+    assert [point.outcome.name for point in result.history] == ["CRASHED"] * len(EXITS) + ["OK"]
+
+
 # A program's file protocol has no place for these.
-FUNCTION_CHECKS = [residuals_names_and_info_travel, a_misspelt_name_shows_at_once]
+FUNCTION_CHECKS = [
+    residuals_names_and_info_travel,
+    a_misspelt_name_shows_at_once,
+    no_exception_hangs_or_ends_the_host,
+]
 CHECKS = [
     numbers_travel_exactly,
     a_failure_costs_one_point,
@@ -171,10 +204,12 @@ CHECKS = [
     the_point_is_the_functions_own,
     a_timeout_costs_one_point,
     the_time_limit_does_not_wait,
+    what_ends_while_the_loop_is_busy_is_kept,
     cancelling_leaves_nothing,
     an_evaluator_can_be_used_again,
     only_facts_are_remembered,
     constraint_functions_are_added,
+    a_constraint_function_that_raises_wastes_no_simulation,
     variables_arrive_in_the_users_units,
     known_points_are_not_evaluated,
 ]

@@ -1,11 +1,14 @@
 """Runs on every rank, and writes down how each check went. test_mpi.py starts it."""
 
 import asyncio
+import ctypes
+import gc
 import os
 import pickle
 import shlex
 import signal
 import sys
+import time
 import traceback
 import types
 from pathlib import Path
@@ -130,6 +133,51 @@ async def a_stop_on_one_rank_ends_all(folder):
             assert f"Rank {culprit} was stopped" in result.message
 
 
+async def a_busy_rank_is_given_no_work(folder):
+    for sleep in time.sleep, ctypes.PyDLL(None).sleep:  # the second keeps the GIL
+        steps = []
+
+        def fun(x, sleep=sleep, steps=steps):
+            steps.append("began")
+            sleep(int(x[0]))
+            steps.append("ended")
+            return x[1]
+
+        points = [1, 0], [1, 1], [0, 2], [0, 3]
+        result = await evaluate(MPI(fun), *points, workers=2, eval_timeout=0.4)
+        assert [point.outcome for point in result.history[2:]] == [Outcome.OK] * 2
+        assert "began began" not in " ".join(steps)
+
+
+async def the_start_of_a_worker_process_does_not_count(folder):
+    class SlowToLoad:
+        def __reduce__(self):
+            return time.sleep, (0.5,)
+
+    evaluator = MPI(Processes(lambda x, _=SlowToLoad(): x[0] or os._exit(1)))  # noqa: B008
+    result = await evaluate(evaluator, [0, 0], [1, 0], eval_timeout=0.45)
+    assert [point.outcome for point in result.history] == [Outcome.CRASHED, Outcome.OK]
+
+
+async def a_long_result_reaches_a_rank_that_was_busy_when_rank_0_left(folder):
+    def fun(x):
+        if x[0]:
+            (folder / "busy").touch()
+            ctypes.PyDLL(None).sleep(2)
+        return Values(7, ineq=np.arange(200_000))
+
+    task = asyncio.create_task(evaluate(MPI(fun), [0, 0], [1, 0]))
+    if RANK:
+        result = await task
+        assert (result.status, result.ineq[-1]) == (Status.STOPPED, 199_999)
+    else:
+        await until((folder / "busy").exists)
+        task.cancel()
+        await asyncio.wait([task])
+        del task
+        gc.collect()
+
+
 async def a_program_can_use_mpi_itself(folder):
     size = "from mpi4py import MPI; print(1, MPI.COMM_WORLD.size)"
     body = f'! env | grep -E "^(PMI|HYDRA)" && {shlex.join([sys.executable, "-c", size])} > "$2"'
@@ -167,6 +215,9 @@ OWN_CHECKS = [
     an_exit_on_a_rank_costs_one_point,
     with_processes_so_does_a_segfault,
     a_stop_on_one_rank_ends_all,
+    a_busy_rank_is_given_no_work,
+    the_start_of_a_worker_process_does_not_count,
+    a_long_result_reaches_a_rank_that_was_busy_when_rank_0_left,
     a_program_can_use_mpi_itself,
 ]
 

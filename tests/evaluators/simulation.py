@@ -21,8 +21,10 @@ ENVIRONMENT = {**os.environ, "PYTHONPATH": str(ROOT), "OMP_NUM_THREADS": "1"}
 MPIEXEC = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
 
 # The first variable says what to do, and the second is the value.
-FINE, RAISE, NAN, RUBBISH, HANG, MEET, SCRIBBLE, FIT, MISSPELL = range(9)
+FINE, RAISE, NAN, RUBBISH, HANG, MEET, SCRIBBLE, FIT, MISSPELL, GIVE_UP, SLOW = range(11)
 MEETING = 2
+# What `GIVE_UP` raises, by the second variable. None of them is an ordinary exception to asyncio.
+EXITS = SystemExit, StopIteration, asyncio.CancelledError, BaseException
 
 
 @dataclass
@@ -38,6 +40,10 @@ class Simulation:
             yield 0.01
         while x[0] == MEET and len(list(self.folder.glob(f"began {MEET} *"))) < MEETING:
             yield 0.01
+        if x[0] == SLOW:
+            while not (self.folder / "stalled").exists():
+                yield 0.01
+            yield 0.01
 
     def value(self, x):
         action, value = as_array(x).tolist()
@@ -47,6 +53,8 @@ class Simulation:
             return x["valeu"]
         if action == RAISE:
             raise ArithmeticError("the mesh is tangled")
+        if action == GIVE_UP:
+            raise EXITS[int(value)]
         if action == SCRIBBLE:
             x[:] = -1
         return {NAN: math.nan, RUBBISH: "rubbish"}.get(action, Values(value, ineq=[value, 1]))
@@ -75,6 +83,7 @@ class Simulation:
             {HANG}) until [ -e "$folder/release" ]; do sleep 0.05; done;;
             {MEET}) until [ $(ls "$folder" | grep -c "began {MEET}") -ge {MEETING} ]
                 do sleep 0.01; done;;
+            {SLOW}) until [ -e "$folder/stalled" ]; do sleep 0.01; done;;
             {SCRIBBLE}) echo -1 > "$1";;
             esac
             printf '%s\\n' 1 $value 0 2 $value 1 > "$2"

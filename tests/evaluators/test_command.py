@@ -13,7 +13,9 @@ import pytest
 
 from aiohops import Outcome, Status
 from aiohops.citizens import GSS, Trial
-from aiohops.evaluators import Command
+from aiohops.engine.evaluator import Job
+from aiohops.evaluators import MPI, Command
+from aiohops.evaluators.constrained import Constrained
 from tests.engine.scripted import asking, run
 from tests.evaluators.simulation import is_running, script, until
 
@@ -187,6 +189,23 @@ async def test_stale_files_are_neither_read_nor_touched(sim):
     assert {name: Path(name).read_text() for name in os.listdir()} == stale
 
 
+def test_a_free_tag_is_one_that_no_file_bears():
+    for name in "in.1_F", "out.2_FC", "in.3_C", ".out.4.lock", "input.5_F", "out.6_F":
+        Path(name).touch()
+    command = Command("true", input_prefix="in", output_prefix="out")
+    for evaluator in command, MPI(command), Constrained(command, []):
+        assert [evaluator.free_tag(tag) for tag in (1, 5, 6)] == [5, 5, 7]
+
+
+@pytest.mark.parametrize(("stale", "tags"), [("nothing", "3 1 2 4"), ("input.1_F", "3 4 2 5")])
+async def test_a_program_gets_its_jobs_tag_if_that_is_free_and_never_one_twice(stale, tags, sim):
+    Path(stale).touch()
+    async with Command(sim(f"echo $3 >> tags; {ECHO}")).open(1) as evaluate:
+        for tag in 3, 1, 2, 4:
+            await evaluate(Job(np.zeros(1), tag, 0, False, None))
+    assert Path("tags").read_text().split() == tags.split()
+
+
 @pytest.mark.parametrize("second_prefix", ["input", "other"])
 async def test_two_runs_share_a_folder(second_prefix, sim):
     program = sim(f'{ECHO}; rm "$1"; sleep 0.02')
@@ -235,10 +254,23 @@ async def test_many_programs_that_resist_are_all_killed_and_reaped(sim):
     assert psutil.Process().children() == before
 
 
-async def test_a_grandchild_that_holds_the_pipe_delays_nothing_and_is_stopped(sim):
-    point = await once(Command(sim(f"sleep 1000 & echo $! > ../pid; {ECHO}")))
+@pytest.mark.parametrize(
+    "leftover",
+    [
+        "sleep 1000 & echo $! > ../pid",
+        "bash -c 'set -m; sleep 1000 & echo $! > ../pid'",  # in a process group of its own
+        "bash -c 'set -m; sleep 1000 & echo $! > ../pid'; sleep 0.2",
+    ],
+)
+async def test_a_grandchild_that_holds_the_pipe_delays_nothing_and_is_stopped(leftover, sim):
+    point = await once(Command(sim(f"{leftover}; {ECHO}")))
     assert point.outcome is Outcome.OK
     assert not is_running(Path("../pid").read_text())
+
+
+async def test_the_time_to_stop_a_leftover_does_not_count(sim):
+    command = Command(sim(f"trap '' TERM; sleep 1000 & {ECHO}"))
+    assert (await once(command, eval_timeout=0.35)).outcome is Outcome.OK
 
 
 async def test_a_cancellation_at_any_step_leaves_nothing(sim):

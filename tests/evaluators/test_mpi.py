@@ -1,15 +1,16 @@
 import pickle
+import re
 import subprocess
 import sys
 
 import pytest
 
 from aiohops.evaluators import MPI
-from tests.evaluators.simulation import ENVIRONMENT, MPIEXEC, ROOT
+from tests.evaluators.simulation import ENVIRONMENT, MPIEXEC, ROOT, is_running, script, until
 
 
-def launch(*words, folder):
-    words = [MPIEXEC, "-n", "3", sys.executable, *words]
+def launch(*words, folder, ranks=3):
+    words = [MPIEXEC, "-n", str(ranks), sys.executable, *words]
     environment = {**ENVIRONMENT, "MPIEXEC_TIMEOUT": "110"}
     return subprocess.run(words, cwd=folder, env=environment, capture_output=True, text=True)
 
@@ -41,8 +42,57 @@ def test_the_example_finds_the_rates(tmp_path):
     assert job.stdout.count("\n") == 1
 
 
-def test_a_rank_that_dies_ends_the_job(tmp_path):
-    code = "import os, aiohops as a; a.solve_sync(a.evaluators.MPI(lambda x: os._exit(7)), [0])"
+async def test_a_rank_that_dies_ends_the_job_and_every_ranks_program(tmp_path):
+    body = """
+    [ $3 = 1 ] && { echo 1 0 > "$2"; exit; }
+    echo $$ >> pids
+    until [ $(wc -l < pids) = 2 ]; do sleep 0.01; done
+    sleep 0.1; [ $3 = 2 ] && kill -9 $PPID
+    exec sleep 1000
+    """
+    script(tmp_path / "sim", body)
+    code = (
+        "import aiohops as a; e = a.evaluators\n"
+        "a.solve_sync(e.MPI(e.Command('./sim')), [0], citizens=[a.citizens.GSS()])"
+    )
     job = launch("-c", code, folder=tmp_path)
     assert job.returncode
     assert "timed out" not in (job.stdout + job.stderr).lower()
+    await until(lambda: not any(map(is_running, (tmp_path / "pids").read_text().split())))
+
+
+THREADS = """
+import asyncio, concurrent.futures, sys, mpi4py, aiohops
+mpi4py.rc.thread_level = sys.argv[1]
+on_main = set()
+
+def search():
+    note = lambda progress: on_main.add(mpi4py.MPI.Is_thread_main())
+    ranks, team = aiohops.evaluators.MPI(sum), [aiohops.citizens.GSS()]
+    try:
+        return aiohops.solve_sync(ranks, [0], citizens=team, max_evals=2, callback=note).nfev
+    except ValueError as error:
+        return error
+
+async def under_a_loop():
+    return search()
+
+told = [concurrent.futures.ThreadPoolExecutor().submit(search).result(), search()]
+told += asyncio.run(under_a_loop()), mpi4py.MPI.Is_thread_main(), on_main
+if not mpi4py.MPI.COMM_WORLD.rank:
+    print(*told, sep="|")
+"""
+
+
+@pytest.mark.parametrize(
+    ("level", "expected"),
+    [
+        ("multiple", r"2\|2\|True\|"),
+        ("funneled", r"2\|[^|]*THREAD_FUNNELED[^|]*\|True\|\{True\}"),
+        ("single", r"([^|]*THREAD_SINGLE[^|]*\|){2}True\|set\(\)"),
+    ],
+)
+def test_the_thread_level_is_obeyed(level, expected, tmp_path):
+    job = launch("-c", THREADS, level, folder=tmp_path, ranks=2)
+    assert (job.returncode, job.stderr) == (0, "")
+    assert re.match(rf"MPI must be started by the main thread[^|]*\|{expected}", job.stdout)

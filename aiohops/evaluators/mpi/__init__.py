@@ -9,6 +9,7 @@ from aiohops.evaluators.functions import Function, as_evaluator
 from aiohops.evaluators.mpi.channel import Channel
 from aiohops.evaluators.mpi.launcher import launcher_hidden
 from aiohops.evaluators.mpi.mediator_rank import MediatorRank
+from aiohops.evaluators.mpi.thread_level import check_this_thread, start_mpi
 from aiohops.evaluators.mpi.worker_rank import WorkerRank
 
 if TYPE_CHECKING:
@@ -39,6 +40,9 @@ class MPI(Evaluator):
         """This process's rank, so that only one prints. Asking for it starts MPI."""
         return self._communicator().rank
 
+    def free_tag(self, tag: int) -> int:
+        return self._evaluator.free_tag(tag)
+
     def wrapped(self, wrap: Callable[[Evaluator], Evaluator]) -> "MPI":
         return MPI(self._evaluator.wrapped(wrap), self._comm)
 
@@ -46,6 +50,7 @@ class MPI(Evaluator):
         raise TypeError("MPI cannot be used inside another evaluator")
 
     async def conduct(self, run: Callable[[Evaluator], Awaitable[T]]) -> T:
+        check_this_thread()
         comm = self._communicator()
         if comm.size < 2:
             raise ValueError(
@@ -57,7 +62,7 @@ class MPI(Evaluator):
             if channel.rank:
                 outcome = await WorkerRank(channel).serve(self._evaluator)
             else:
-                outcome = await MediatorRank(channel, self._evaluator.interruptible).mediate(run)
+                outcome = await MediatorRank(channel, self._evaluator).mediate(run)
         if isinstance(outcome, Exception):
             raise outcome
         return cast(T, outcome)
@@ -67,6 +72,7 @@ class MPI(Evaluator):
             raise error
 
         with suppress(Exception):  # the caller has its own error to raise
+            check_this_thread()
             if self.rank:
                 await WorkerRank(Channel(self._communicator())).serve(error)
             else:
@@ -74,11 +80,9 @@ class MPI(Evaluator):
 
     def _communicator(self) -> "Intracomm":
         if self._comm is None:
-            try:
-                from mpi4py.MPI import COMM_WORLD
-            except (ImportError, RuntimeError) as error:
-                advice = "MPI needs mpi4py and an MPI library: pip install mpi4py mpich"
-                raise ImportError(advice) from error
+            start_mpi()
+            from mpi4py.MPI import COMM_WORLD
+
             return COMM_WORLD
         if not self._comm:
             raise ValueError("comm is MPI.COMM_NULL: this rank is not one of the communicator's")

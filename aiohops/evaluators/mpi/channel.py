@@ -1,15 +1,17 @@
 """Messages between ranks, through calls that never block."""
 
 import asyncio
+import atexit
 import enum
-import os
 import pickle
+import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import cloudpickle
 
 from aiohops.engine.evaluator import describe
+from aiohops.operating_system import yield_core
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm, Request
@@ -32,10 +34,15 @@ class MessageKind(enum.IntEnum):
     READY = enum.auto()  # to rank 0: I can evaluate
     JOB = enum.auto()
     DROP = enum.auto()  # from rank 0: that job is no longer wanted
-    ANSWER = enum.auto()
+    PAUSE = enum.auto()  # to rank 0: stop that job's clock
+    RESUME = enum.auto()
+    ANSWER = enum.auto()  # to rank 0: one for each job, even a dropped one; I am free again
     ERROR = enum.auto()  # to rank 0: I have this error
     END = enum.auto()  # from rank 0: here is the result, or the error
     BYE = enum.auto()  # to rank 0: my last message; before END, it means that I was stopped
+
+
+_LAST_MESSAGES = MessageKind.END, MessageKind.BYE
 
 
 class Message(NamedTuple):
@@ -55,6 +62,8 @@ class Channel:
         self._status = MPI.Status()
         self._loop = asyncio.get_running_loop()
         self._sending: list[Request] = []
+        self._speaking = {0} if self.rank else set(range(1, self.size))
+        """The ranks whose last message is still to come."""
         self._receiving: tuple[Request, int, int, bytearray] | None = None
         self._last_activity = self._prompt_until = self._loop.time()
         self._awake = asyncio.Event()
@@ -66,6 +75,8 @@ class Channel:
     def send(self, rank: int, kind: MessageKind, body: object = None) -> None:
         dumps = cloudpickle.dumps if kind in (MessageKind.ERROR, MessageKind.END) else pickle.dumps
         self._sending.append(self._comm.Isend(dumps(body), rank, kind))
+        if kind in _LAST_MESSAGES:
+            _unclosed.add(self)
         self._last_activity = self._loop.time()
         if kind is MessageKind.ANSWER:
             self._prompt_until = self._last_activity + _PROMPT
@@ -74,8 +85,7 @@ class Channel:
     async def receive(self) -> Message:
         """The next message from any rank. Cancelling the wait loses nothing."""
         await self._until(self._has_arrived)
-        assert self._receiving is not None
-        (_, sender, kind, data), self._receiving = self._receiving, None
+        sender, kind, data = self._take()
         self._last_activity = self._prompt_until = self._loop.time()
         try:
             body = pickle.loads(data)
@@ -84,8 +94,26 @@ class Channel:
         return Message(sender, MessageKind(kind), body)
 
     async def close(self) -> None:
-        await self._until(lambda: not self._sending)
+        """Wait for the last messages, both ways. If cancelled, that is left to Python's exit."""
+        await self._until(self._is_drained)
+        _unclosed.discard(self)
         self._comm.Free()
+
+    def _is_drained(self) -> bool:
+        while self._speaking and self._has_arrived():
+            self._take()
+        self._test_sends()
+        return not (self._speaking or self._sending)
+
+    def _test_sends(self) -> None:
+        self._sending = [request for request in self._sending if not request.Test()]
+
+    def _take(self) -> tuple[int, int, bytearray]:
+        assert self._receiving is not None
+        (_, sender, kind, data), self._receiving = self._receiving, None
+        if kind in _LAST_MESSAGES:
+            self._speaking.remove(sender)
+        return sender, kind, data
 
     def _has_arrived(self) -> bool:
         if self._receiving is None:
@@ -100,12 +128,12 @@ class Channel:
 
     async def _until(self, done: Callable[[], bool]) -> None:
         while True:
-            self._sending = [request for request in self._sending if not request.Test()]
+            self._test_sends()
             if done():
                 return
             now = self._loop.time()
             if now < self._prompt_until:
-                os.sched_yield()  # rank 0 may be waiting for this very core
+                yield_core()  # rank 0 may be waiting for this very core
                 await asyncio.sleep(0)
                 continue
             # A long message moves only while both sides keep asking.
@@ -116,3 +144,17 @@ class Channel:
                 await self._awake.wait()
             finally:
                 alarm.cancel()
+
+
+_unclosed: set[Channel] = set()
+"""A cancelled rank does not wait for a busy one, but MPI still reads the buffers of its sends."""
+
+
+@atexit.register
+def _drain_unclosed() -> None:
+    """MPI may be finalized only when every message has been received."""
+    if _unclosed:
+        from mpi4py import MPI
+
+        while not MPI.Is_finalized() and not all([each._is_drained() for each in _unclosed]):  # noqa: C419
+            time.sleep(_PROMPT)
