@@ -5,7 +5,6 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from aiohops.citizens.local.blas import one_thread
 from aiohops.engine.port import Port
 from aiohops.problem.arrays import Matrix
 from aiohops.problem.evaluation import Evaluation, Trial
@@ -62,7 +61,7 @@ def _exchange(
 ) -> tuple[list[Trial], Standing]:
     trials: list[Trial] = []
     # Far from its points a model may overflow. What it then suggests is checked, and dropped.
-    with np.errstate(all="ignore"), one_thread():
+    with np.errstate(all="ignore"):
         for point in points:
             search.tell(point)
         while len(trials) < wanted and (trial := search.ask()):

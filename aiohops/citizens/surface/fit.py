@@ -7,7 +7,6 @@ from itertools import islice
 
 import numpy as np
 
-from aiohops.citizens.local.blas import one_thread
 from aiohops.citizens.local.frame import Frame
 from aiohops.citizens.local.shape import reshaped
 from aiohops.citizens.local.stand_ins import outputs, stand_ins
@@ -59,7 +58,7 @@ class SurfaceFit:
         self.points += new
         self._heights += [point.cost for point in new]
         self._new += len(new)
-        with np.errstate(all="ignore"), one_thread(), suppress(np.linalg.LinAlgError):
+        with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
             due = self._new >= max(1, min(len(self.points), FITTED) // _REFIT)
             if due and len(self.points) >= self.dimension + 3:
                 self._fit(self._rows())

@@ -229,21 +229,14 @@ class Descent:
             # With many trials under way, successive models repeat each other.
             self.frame = near.next_frame(self.radius.size, weight=1 / (1 + len(self.pending) / 5))
         self._told_at_fit = self.told
-        near = self._neighbourhood(centre)
+        averaging = self.radius.size if self.noise.averaged else 0.0
+        noise = averaging if self.noise.is_possible(self._width) else None
+        self.near = near = Neighbourhood(self.samples, self.frame, centre, self.merit, noise, near)
         changes = (near.values[1:, 0] - centre.y[0]) * (not self.frame.whole.any())
         self.noise.observe(near.model.noise, changes, centre.y[0])
         if len(centre.y) > 1:
             self.merit.weigh(near.model, near.values, self.radius.size)
-        elif steadier := near.lowest_by_model(2 * self.radius.size, self.noise.threshold):
-            self.centre = steadier  # in noise, the lowest value is mostly luck
-            near = self._neighbourhood(steadier)
-        self.near = near
         return near
-
-    def _neighbourhood(self, centre: Sample) -> Neighbourhood:
-        averaging = self.radius.size if self.noise.averaged else 0.0
-        noise = averaging if self.noise.is_possible(self._width) else None
-        return Neighbourhood(self.samples, self.frame, centre, self.merit, noise, self.near)
 
     def _under_way(self, purpose: Purpose | None = None) -> Matrix:
         points = [trial.x for trial in self.pending if purpose in (None, trial.purpose)]

@@ -82,14 +82,6 @@ class Neighbourhood:
     def sample(self, row: int) -> Sample:
         return self._samples[self._rows[row - 1]] if row else self.centre
 
-    def lowest_by_model(self, radius: float, allowance: float) -> Sample | None:
-        """A point nearby that is truly lower than the centre, though its value may be higher."""
-        row = int(self.model.objective(self.model.offsets).argmin()) if allowance else 0
-        near = length(self.model.offsets[row]) <= radius
-        plausible = self.values[row, 0] < self.centre.y[0] + allowance
-        allowed = row and near and plausible and self._samples.allows(self.sample(row))
-        return self.sample(row) if allowed else None
-
     def step(self, radius: float) -> Step:
         for wider, step in self._steps.items():  # a step that ends well inside needs no second look
             if wider > radius > 2 * length(step.u) and not self.at_edge:

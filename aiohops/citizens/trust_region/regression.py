@@ -126,10 +126,16 @@ def _upper(rows: int, columns: int) -> Matrix:
     return np.triu(np.ones((rows, columns)))
 
 
-def _solve(triangle: Matrix, right: Matrix, lower: bool, transposed: bool = False) -> Matrix:
-    from scipy.linalg.lapack import dtrtrs  # the checks of solve_triangular cost more than this
+def _solve(lower: Matrix, right: Matrix, transposed: bool = False) -> Matrix:
+    """Solve a triangular system as a banded one, which LAPACK never hands to a pool of threads.
 
-    solution: Matrix = dtrtrs(triangle, right, lower=lower, trans=int(transposed))[0]
+    While simulations fill the cores, waking that pool takes a hundred times as long as the work.
+    """
+    from scipy.linalg.lapack import dtbtrs
+
+    n = len(lower)
+    diagonals = np.concatenate([lower.ravel("F"), np.zeros(n)]).reshape(n, n + 1).T
+    solution: Matrix = dtbtrs(diagonals, right, "L", "T" if transposed else "N")[0]
     return solution
 
 
@@ -151,7 +157,7 @@ class Regression:
         if failed:
             raise np.linalg.LinAlgError("the covariance is not positive definite")
         self._terms = terms = kernel.trend.shape[1]
-        self._whitened = _solve(self._root, np.concatenate([kernel.trend, values], 1), lower=True)
+        self._whitened = _solve(self._root, np.concatenate([kernel.trend, values], 1))
         prior = np.eye(terms, self._whitened.shape[1]) / _FREE
         packed = dgeqrf(np.concatenate([self._whitened, prior]))[0]
         self._triangle = packed[:terms]  # what lies below its diagonal is never read
@@ -175,9 +181,9 @@ class Regression:
     def coefficients(self, mix: Matrix) -> tuple[Matrix, Matrix]:
         """For mixes of the columns: c and g, and the weight of the covariance with each point."""
         terms = self._terms
-        trend = _solve(self._triangle[:, :terms], self._triangle[:, terms:] @ mix, lower=False)
+        trend = _solve(self._triangle[:, :terms].T, self._triangle[:, terms:] @ mix, True)
         residual = self._whitened[:, terms:] @ mix - self._whitened[:, :terms] @ trend
-        return trend, _solve(self._root, residual, lower=True, transposed=True)
+        return trend, _solve(self._root, residual, transposed=True)
 
     def expansion(self, column: int, curvature: Matrix | None = None) -> Expansion:
         """With a `curvature`, the last column holds the values of that quadratic form. The fit is
@@ -198,9 +204,9 @@ class Regression:
         """How uncertain the function is at each place. It does not depend on the values."""
         terms, hypothesis, axes = self._terms, self.hypothesis, self.kernel.axes
         across = self.kernel.across(places)
-        shared = _solve(self._root, across.covariance(hypothesis), lower=True)
+        shared = _solve(self._root, across.covariance(hypothesis))
         unexplained = across.trend.T - self._whitened[:, :terms].T @ shared
-        trend = _solve(self._triangle[:, :terms], unexplained, lower=False, transposed=True)
+        trend = _solve(self._triangle[:, :terms].T, unexplained)
         prior = Kernel(places, places, axes).covariance(hypothesis).diagonal()
         variance: Vector = prior - (shared * shared).sum(axis=0) + (trend * trend).sum(axis=0)
         return variance
