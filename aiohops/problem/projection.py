@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from aiohops.problem.arrays import Matrix, Vector
+from aiohops.problem.arrays import Matrix, Vector, length, lengths
 
 # Unit rows whose smallest singular value is below this are dependent but for rounding.
 RANK_TOLERANCE = 1e-11
@@ -37,12 +37,12 @@ def nonnegative_fit(columns: Matrix, target: Vector) -> tuple[Vector, float]:
     from scipy.optimize import lsq_linear, nnls
 
     if not columns.size:
-        return np.zeros(columns.shape[1]), float(np.linalg.norm(target))
+        return np.zeros(columns.shape[1]), length(target)
     try:
         weights = nnls(columns, target, maxiter=20 * sum(columns.shape))[0]
     except RuntimeError:  # it cycles on some degenerate input
         weights = lsq_linear(columns, target, (0, np.inf), method="bvls").x
-    return weights, float(np.linalg.norm(columns @ weights - target))
+    return weights, length(columns @ weights - target)
 
 
 def least_distance(rows: Matrix, limits: Vector) -> tuple[Vector, Vector] | None:
@@ -57,8 +57,8 @@ def least_distance(rows: Matrix, limits: Vector) -> tuple[Vector, Vector] | None
         return np.zeros(rows.shape[1]), np.zeros(len(rows))
     target = np.zeros(rows.shape[1] + 1)
     target[-1] = 1.0
-    columns = -np.vstack([rows.T, limits / size])
-    norms = np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
+    columns = -np.concatenate([rows.T, limits[None] / size])
+    norms = np.maximum(lengths(columns.T), 1e-300)
     weights, distance = nonnegative_fit(columns / norms, target)
     if distance < 1e-9:
         return None

@@ -1,7 +1,5 @@
 """The team leaves its host's process as it found it."""
 
-import threading
-
 import numpy as np
 import pytest
 import scipy.linalg  # noqa: F401 (so that its BLAS is loaded before the limit is set)
@@ -19,8 +17,7 @@ def test_blas_keeps_its_threads_while_models_are_computed(words, monkeypatch):
         return tuple(library.num_threads for library in blas.lib_controllers)
 
     def watched(matrix):
-        if threading.current_thread() is not threading.main_thread():
-            seen.add(counts())
+        seen.add(counts())
         return eigh(matrix)
 
     monkeypatch.setattr(np.linalg, "eigh", watched)

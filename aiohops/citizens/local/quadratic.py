@@ -73,7 +73,7 @@ def cauchy_point(gradient: Vector, hessian: Matrix, rows: Matrix, limits: Vector
 def _binding(slope: Vector, u: Vector, rows: Matrix, limits: Vector) -> Mask:
     """The faces at u that have a positive multiplier: the others may be left."""
     held = rows @ u >= limits - _ON_FACE
-    normals = np.vstack([rows[held], u * (length(u) > 0.99)])
+    normals = np.concatenate([rows[held], u[None] * (length(u) > 0.99)])
     held[held] = nonnegative_fit(normals.T, -slope / (length(slope) or 1.0))[0][:-1] > 0
     return held
 

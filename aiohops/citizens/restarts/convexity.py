@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from aiohops.problem.arrays import Matrix, Vector, length
+from aiohops.problem.arrays import Matrix, Vector, lengths
 from aiohops.problem.projection import nonnegative_fit
 
 # A value counts as too high if it lies this share of its height above the chord.
@@ -30,7 +30,7 @@ def is_convex(points: Matrix, costs: Vector) -> bool:
         moves = points[others] - points[row]
         rises = np.minimum(heights[others] / heights[row], 1e6) - (1 - _MARGIN)
         columns = np.vstack([(moves / (np.abs(moves).mean(axis=0) + 1e-300)).T, rises])
-        columns /= [length(column) for column in columns.T]
+        columns /= lengths(columns.T)
         if nonnegative_fit(columns, -np.eye(len(columns))[-1])[1] < 1e-6:
             return False
     return True

@@ -75,7 +75,7 @@ class Merit:
         here, there = model.smoothed, model.predict(step.u)
         slopes = lengths(model.gradients) * model.rates
         needed = 1e-3 * slopes[0] / max(length(slopes[1:] * self.weights), 1e-100) or 1e-8
-        if restores := not step.shortfall.any():
+        if step.restores:
             prices = step.multipliers * model.rates[0] / model.rates[1:]
             needed = max(needed, length(prices / self.weights))
         if (relief := self.violation(here) - self.violation(there)) > 0:
@@ -83,6 +83,6 @@ class Merit:
         if self.penalty < _LEAST * needed:
             self.penalty = _USUAL * needed
             return True
-        if restores and self.penalty > _MOST * needed:
+        if step.restores and self.penalty > _MOST * needed:
             self.penalty = max(self.penalty / 2, _USUAL * needed)
         return False

@@ -154,10 +154,10 @@ class Model:
     def at(self, u: Vector) -> tuple[Vector, Matrix]:
         """The value and gradient of each model."""
         fitted, points, u = self._fitted, self._points, u / self.reach
-        t, bent = points.dot(u), fitted.hessian.dot(u)
+        t, bent = points.dot(u), fitted.hessian @ u
         square = t * t  # the powers one below DEGREES, without the cost of `**`
         terms = fitted.series * np.array([square, square * t, square * square, square * square * t])
-        values = fitted.value + (fitted.gradient + bent / 2).dot(u) + terms.dot(t).sum(axis=1)
+        values = fitted.value + (fitted.gradient + bent / 2).dot(u) + terms.sum(axis=1).dot(t)
         slopes = fitted.gradient + bent + (DEGREES @ terms).dot(points)
         if self._squares is not None:
             values[0], slopes[0] = self._squares.at(u)

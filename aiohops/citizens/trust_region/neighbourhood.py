@@ -141,13 +141,9 @@ class Neighbourhood:
         return bool((radius * self.frame.extents < widest).all())
 
     def next_frame(self, radius: float, weight: float) -> Frame:
-        """One that suits the Lagrangian or, far from the constraints, their violation."""
-        model = self.model
+        """One that suits the curvature of the Lagrangian."""
         if len(self.values) <= self.frame.d + 2 or not self._steps:
             return self.frame
-        step = next(iter(self._steps.values()))
-        shares, slope = np.append(1.0, -step.multipliers), length(model.gradients[0])
-        if step.shortfall.any():
-            shares = np.append(0.0, step.shortfall * self._weights() ** 2)
-            slope = float(np.abs(shares) @ lengths(model.gradients))
-        return reshaped(self.frame, model.hessians.T @ shares, slope, radius, weight)
+        shares = np.append(1.0, -next(iter(self._steps.values())).multipliers)
+        hessian, slope = self.model.hessians.T @ shares, length(self.model.gradients[0])
+        return reshaped(self.frame, hessian, slope, radius, weight)

@@ -19,7 +19,7 @@ import numpy as np
 
 from aiohops.problem.arrays import Matrix, Vector
 
-DEGREES = np.arange(3, 7)
+DEGREES = np.arange(3.0, 7.0)
 # The variances of the forms of those degrees, and of the remainder, fall about like a factorial's.
 _SERIES, _REMAINDER = np.array([1, 0.4, 0.1, 0.02]), 0.005
 # Variables seldom all interact, so the curvature along each is given this much more variance.

@@ -3,12 +3,13 @@
     minimize  m(u)   subject to  |u| <= radius,  rows @ u <= limits,  c_I(u) >= 0,  c_E(u) = 0
 
 The step is split as by Byrd and Omojokun (Conn, Gould and Toint, Trust-Region Methods, 2000,
-section 15.4). A normal step lowers the violation of c. Tangential steps then minimize the quadratic
-part of the Lagrangian within the linearized constraints, and are corrected back onto c. Each is
+section 15.4). A normal step lowers the violation of c. A tangential step then minimizes the
+Lagrangian's quadratic part within the linearized constraints, and is corrected back onto c. It is
 halved until m falls by half of what that quadratic does. Without c, only this last part is left.
 
 Postcondition: u is within the radius and the rows, and breaks c no more than the centre does, but
-for a thousandth of its length. Without c, m(u) is at most its value at the Cauchy point, so halved.
+for a thousandth of its length. Without c, m falls by at least half of what the quadratic does at
+the Cauchy point, so halved.
 """
 
 from collections.abc import Iterator
@@ -23,7 +24,9 @@ from aiohops.problem.projection import nonnegative_fit
 
 # The share of the radius that may go to lowering the violation.
 _NORMAL_SHARE = 0.8
-_TANGENTIAL_STEPS, _CORRECTIONS, _REFINEMENTS = 2, 3, 8
+_CORRECTIONS, _REFINEMENTS = 3, 8
+# A violation that this share of the step would remove is left to the corrections.
+_SETTLED = 1e-3
 # Models of the same equality can differ by this much in their unit normals.
 _DEPENDENT = 1e-4
 # A constraint within this share of the radius may have a multiplier.
@@ -34,8 +37,8 @@ class Step(NamedTuple):
     u: Vector
     multipliers: Vector
     """Of the constraint models, in their own units."""
-    shortfall: Vector
-    """The signed violation of the constraint models that no step within the radius removes."""
+    restores: bool
+    """Whether it meets them. If not, no step within the radius does."""
 
 
 class StepProblem:
@@ -78,20 +81,13 @@ class StepProblem:
         v = zero = np.zeros(self._basis.shape[1])
         if not len(self._weights):
             v = self._descend(zero, self._hessians[0], np.eye(len(v)), self._rows, self._limits)
-            return Step(self._origin + self._basis @ self._refined(v), np.empty(0), np.empty(0))
-        v = self._normal_step(zero)
-        self._shortfall = self._breaches(v)
-        self._allowed = (self._violation(zero) + self._violation(v)) / 2
-        for _ in range(_TANGENTIAL_STEPS):
-            before, (v, multipliers) = v, self._tangential_step(v)
-            if length(v) > 0.95 or length(v - before) <= 0.1 * length(v):
-                break
-        felt = np.abs(self._shortfall) > 1e-6 * lengths(self._at(v)[1][1:])
-        return Step(
-            self._origin + self._basis @ v,
-            self._multipliers(v) if length(v - before) > _NEARLY_ACTIVE else multipliers,
-            self._shortfall * felt,
-        )
+            return Step(self._origin + self._basis @ self._refined(v), np.empty(0), True)
+        normal = self._normal_step(zero)
+        felt = np.abs(self._breaches(normal)) > _SETTLED * lengths(self._at(normal)[1][1:])
+        self._shortfall = self._breaches(normal) * felt
+        self._allowed = (self._violation(zero) + self._violation(normal)) / 2
+        v, multipliers = self._tangential_step(normal)
+        return Step(self._origin + self._basis @ v, multipliers, restores=not felt.any())
 
     def _refined(self, v: Vector) -> Vector:
         """Newton's steps on a sum of squares, whose valley may bend within the radius."""
@@ -112,7 +108,7 @@ class StepProblem:
         for _ in range(6):
             size = length(breaches := self._breaches(v) * self._weights)
             jacobian = (self._at(v)[1][1:] * self._weights[:, None])[breaches != 0]
-            if not size > 1e-12 * np.abs(jacobian).max(initial=0.0) > 0:
+            if not size > max(1e-12, _SETTLED * length(v)) * np.abs(jacobian).max(initial=0.0) > 0:
                 break
             jacobian, breaches = jacobian / size, breaches[breaches != 0] / size
             hessian = jacobian.T @ jacobian
@@ -165,12 +161,15 @@ class StepProblem:
         quadratic, best = (level @ slope, room * level @ hessian @ level.T), v
         for method in minimize_quadratic, cauchy_point:
             whole = room * method(*quadratic, *faces) @ level
-            for move in _halves(whole * _within_ball(v, whole), 4 if len(self._weights) else 20):
+            moves = _halves(whole * _within_ball(v, whole), 4 if len(self._weights) else 20)
+            for halvings, move in enumerate(moves):
                 expected = float((slope + hessian @ move / 2) @ move)
                 if len(self._weights) and not cost + expected < self._at(best)[0][0]:
                     break
                 end = self._corrected(v + move, rows @ move > slacks - 1e-9 * length(move))
                 if end is not None and self._at(end)[0][0] - cost <= expected / 2 <= 0:
+                    if not halvings and best is v:  # the Cauchy point promises no more
+                        return end
                     best = min(best, end, key=lambda each: self._at(each)[0][0])
                     break
         return best
