@@ -9,12 +9,11 @@ from functools import partial
 
 import numpy as np
 
-from aiohops.citizens import refusals
 from aiohops.citizens.local.driver import Search, drive
 from aiohops.citizens.local.scales import Tolerance
+from aiohops.citizens.member import CertifiedMember
 from aiohops.citizens.poll import Poll
-from aiohops.engine.port import Citizen, Port
-from aiohops.problem.options import option
+from aiohops.engine.port import Port
 from aiohops.problem.problem import Problem
 
 POLLS = 3
@@ -23,15 +22,7 @@ HANDOVERS = 10
 """After this many such handovers without real progress, the search gives up."""
 
 
-class CertifiedSearch(Citizen):
-    step_tolerance: float | None = option(
-        None, "Stop when the steps are this small, scaled. By default `tol`.", above=0
-    )
-    certify: bool = option(True, "End with a poll. Turn it off only if another citizen polls.")
-
-    def check(self, problem: Problem) -> None:
-        refusals.refuse_several_objectives(self, problem)
-
+class CertifiedSearch(CertifiedMember):
     @abstractmethod
     def _search(self, problem: Problem, rng: np.random.Generator) -> Search: ...
 

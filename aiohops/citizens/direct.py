@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aiohops.citizens import refusals
 from aiohops.citizens.local.driver import Standing, drive
 from aiohops.citizens.local.scales import sizes
+from aiohops.citizens.member import CertifiedMember
 from aiohops.citizens.trust_region import finish_from
-from aiohops.engine.port import Citizen, Port
+from aiohops.engine.port import Port
 from aiohops.problem.arrays import Vector
 from aiohops.problem.evaluation import Evaluation, Trial, lightened
 from aiohops.problem.lattice import nearest_whole
@@ -32,21 +32,14 @@ _MOST_CUTS = 5
 _MOST_KNOWN = 1000
 
 
-class Direct(Citizen):
+class Direct(CertifiedMember):
     """Looks all over the bounds, and most closely where the values are low."""
 
     file_type = "Direct"
 
-    step_tolerance: float | None = option(
-        None, "That of the last search, from the best point. By default `tol`.", above=0
-    )
     boxes: int | None = option(
         100, "End after this many boxes for each variable. None is no limit.", at_least=1
     )
-    certify: bool = option(True, "End with a model search and a poll from the best point.")
-
-    def check(self, problem: Problem) -> None:
-        refusals.refuse_several_objectives(self, problem)
 
     async def run(self, port: Port) -> None:
         port.listen("own")

@@ -1,11 +1,11 @@
 """Model searches from other starts, in case the best point so far is only a local optimum."""
 
-from aiohops.citizens import refusals
+from aiohops.citizens.member import CertifiedMember
 from aiohops.citizens.restarts.search import OtherBasins, Restart
 from aiohops.citizens.trust_region import TrustRegion, finish_from
-from aiohops.engine.port import Child, Citizen, Port
+from aiohops.engine.port import Child, Citizen as Citizen, Port
 from aiohops.problem.options import option
-from aiohops.problem.problem import Problem
+from aiohops.problem.problem import Problem as Problem
 
 # A descent only has to show how low its basin is, so it is coarse and short.
 _TOLERANCE, _EVALUATIONS_PER_VARIABLE = 1e-4, 25
@@ -13,21 +13,14 @@ _TOLERANCE, _EVALUATIONS_PER_VARIABLE = 1e-4, 25
 _AT_ONCE = 4
 
 
-class Restarts(Citizen):
+class Restarts(CertifiedMember):
     """Looks for a better basin, until several tries in a row have found none."""
 
     file_type = "Restarts"
 
-    step_tolerance: float | None = option(
-        None, "That of the last search, from the best point. By default `tol`.", above=0
-    )
     restarts: int = option(
         4, "Stop once this many tries from other starts have found nothing new.", at_least=0
     )
-    certify: bool = option(True, "End with a model search and a poll from the best point.")
-
-    def check(self, problem: Problem) -> None:
-        refusals.refuse_several_objectives(self, problem)
 
     async def run(self, port: Port) -> None:
         search = OtherBasins(port.problem, port.rng, self.restarts)

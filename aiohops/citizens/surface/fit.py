@@ -56,7 +56,7 @@ class SurfaceFit:
         """Take in new points. Return the best by estimate, unless none is feasible."""
         new = [lightened(point) for point in points if point.cost < math.inf]
         self.points += new
-        self._heights += [point.cost for point in new]
+        self._heights += [outputs(point)[0] for point in new]
         self._new += len(new)
         with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
             due = self._new >= max(1, min(len(self.points), FITTED) // _REFIT)
@@ -88,8 +88,8 @@ class SurfaceFit:
 
     def _fit(self, rows: list[int]) -> None:
         points, weight, self._new = [self.points[row] for row in rows], min(self._new / 4, 1), 0
-        x, y = _x(points), np.array([point.cost for point in points]).clip(-1e150, 1e150)
-        heights = np.array(self._heights)[rows].clip(-1e150, 1e150) if self.problem.noisy else y
+        x, y = _x(points), np.array([outputs(point)[0] for point in points])
+        heights = np.array(self._heights)[rows] if self.problem.noisy else y
         earlier, self.process = self.process, None
         if earlier and self.frame.d:
             hessian = earlier.derivatives(self.places(self.centre[None]), broad=True)[1]

@@ -34,11 +34,9 @@ _RESCALING = 12
 _LATTICE_EXTENT = 0.7
 # The last steps onto the constraints may be this much shorter than the tolerance.
 _WHILE_INFEASIBLE = 1e-4
-# Spare workers try these multiples of the step's radius. Longer ones pay more often.
-_BETS = (2.0, 2.0, 4.0, 0.5, 0.25)
 # A step is a repeat if one under way lies within this share of its length. A near repeat from a
 # fresher model may well finish first, so the first figure holds while steps are in the minority.
-_REPEAT, _REPEAT_AMONG_MANY, _REPEATED_BET = 0.05, 0.4, 0.15
+_REPEAT, _REPEAT_AMONG_MANY = 0.05, 0.4
 
 
 class Purpose(enum.Enum):
@@ -84,7 +82,7 @@ class Descent:
         self.told = 0
         self.expected_gain = math.inf
         """How much lower the models' own minimum is; infinite while it lies beyond the radius."""
-        self._rescales = like is None
+        self._rescales, self._is_fit = like is None, False
         self._probes = AxisProbes(frame, radius, samples, self._rescales)
         self._geometry: Iterator[Vector] = iter(())
         self._repairs = self._told_at_fit = 0
@@ -163,7 +161,8 @@ class Descent:
         self.centre = self.centre or self.samples.find(self.x)
         if self.centre is None and (trial := self._launch(Purpose.OPENING, self.x)):
             return trial
-        if type(self._probes) is AxisProbes and self.samples.residuals.size:  # it is a data fit
+        if self.samples.residuals.size and not self._is_fit:  # which only an answer can show
+            self._is_fit = True
             self._probes = SlopeProbes(self.frame, self._first_radius, self.samples, self._rescales)
         if self.told < _RESCALING * (self.frame.d + 2) and (frame := self._probes.rescaled()):
             self.frame, self.radius, self.near = frame, Radius(self._first_radius), None
@@ -211,7 +210,7 @@ class Descent:
         self._on(Event.GAIN_IN_SIGHT if promising else Event.NO_GAIN_IN_SIGHT)
         if (phase := self.phase) is not Phase.STEP:
             self._on(Event.READY)
-            if trial := self._repair(near, step.u if promising else None):
+            if trial := self._repair(near):
                 return trial
             if phase is not Phase.CHECK:
                 radius.reduce(reach) if phase is Phase.REDUCE else radius.set(radius.size / 10)
@@ -243,25 +242,15 @@ class Descent:
         return self.frame.offsets(self.x, np.reshape(points, (-1, len(self.x))))
 
     def _step(self, near: Neighbourhood, u: Vector) -> ModelTrial | None:
+        """If it is under way already, a spare worker prepares the models where it will land."""
         steps = self._under_way(Purpose.STEP)
         share = _REPEAT if 2 * len(steps) < len(self.pending) else _REPEAT_AMONG_MANY
-        if lengths(steps - u).min(initial=np.inf) < share * length(u):
-            return self._look_ahead(near, u)
-        return self._try(Purpose.STEP, [u])
+        if lengths(steps - u).min(initial=np.inf) >= share * length(u):
+            return self._try(Purpose.STEP, [u])
+        spread = max(length(u), self.radius.size / 10) * self.rng.lognormal(0, 0.5)
+        return self._sample(near.least_known(u, spread, self._under_way(), self.rng)[0])
 
-    def _look_ahead(self, near: Neighbourhood, u: Vector) -> ModelTrial | None:
-        """For a spare worker: bet on another radius, or prepare the models where u will land."""
-        radius, reach, pending = self.radius.size, length(u), self._under_way()
-        factor = _BETS[self.rng.integers(len(_BETS))]
-        if self.rng.random() < 0.5 and (factor < 1 or reach > 0.9 * radius):
-            bet = near.step(factor * (radius if factor > 1 else reach)).u
-            new = lengths(pending - bet).min() > _REPEATED_BET * length(bet)
-            if new and (trial := self._try(Purpose.STEP, [bet])):
-                return trial
-        spread = max(reach, radius / 10) * self.rng.lognormal(0, 0.5)
-        return self._sample(near.least_known(u, spread, pending, self.rng)[0])
-
-    def _repair(self, near: Neighbourhood, u: Vector | None) -> ModelTrial | None:
+    def _repair(self, near: Neighbourhood) -> ModelTrial | None:
         """A trial that mends the models, unless they are sound at this radius."""
         size, middle, pending = self.radius.size, np.zeros(self.frame.d), self._under_way()
         if self._repairs >= self.frame.d:
@@ -273,8 +262,6 @@ class Descent:
             offsets, uncertainty = near.least_known(middle, size, pending, self.rng)
         if uncertainty > _SOUND:
             self._repairs += len(offsets)
-        elif u is not None:  # the trials under way will mend them
-            return self._look_ahead(near, u)
         return self._sample(offsets)
 
     def _test_noise(self, near: Neighbourhood, u: Vector) -> ModelTrial | None:

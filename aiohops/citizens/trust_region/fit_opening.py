@@ -9,11 +9,8 @@ import numpy as np
 
 from aiohops.citizens.local.frame import Frame
 from aiohops.citizens.trust_region.opening import AxisProbes, Probe
-from aiohops.citizens.trust_region.samples import Samples
 from aiohops.problem.arrays import Vector, length
 
-# In radii: short beside most curvature, and long beside the last of six printed digits.
-_LENGTH = 3e-3
 # A probe's length changes by this factor, if it has no effect or more than this share.
 _CHANGE, _TOO_STRONG = 100.0, 0.3
 # A variable with little effect here may have much more further on, so it gains little freedom.
@@ -21,11 +18,7 @@ _MOST_STRETCH, _MOST_SHRINKAGE = 10.0, 1e-8
 
 
 class SlopeProbes(AxisProbes):
-    def __init__(self, frame: Frame, radius: float, samples: Samples, rescale: bool) -> None:
-        super().__init__(frame, radius, samples, rescale)
-        self._lengths[:] = _LENGTH
-        while len(self._waiting) > frame.d:
-            self._waiting.pop()
+    _first_length = 3e-3  # short beside most curvature, long beside the last of six printed digits
 
     def rescaled(self) -> Frame | None:
         frame = self._frame

@@ -42,24 +42,22 @@ class Probe(NamedTuple):
 
 
 class AxisProbes:
+    _first_length = 1.0
+    """In radii. Only a long probe can level off."""
+
     def __init__(self, frame: Frame, radius: float, samples: Samples, rescale: bool) -> None:
         self._frame, self._radius, self._samples = frame, radius, samples
         self._waiting = deque(Probe(axis) for axis in range(frame.d))
         self._out: dict[bytes, tuple[Probe, Vector]] = {}
         self._answers: dict[tuple[int, float], tuple[Vector, Sample]] = {}
-        self._lengths, self._cut = np.ones((2, frame.d))
+        self._lengths, self._cut = np.full(frame.d, self._first_length), np.ones(frame.d)
         """In radii, and the share of each length that failures and linear constraints have left."""
         self._shortened = np.zeros(frame.d, dtype=bool)
         self._continuous = np.count_nonzero(frame.basis[frame.whole], axis=0) == 0
         self._rounds_left, self._fresh = _MAX_ROUNDS * rescale, rescale
         self.levels_off = False
-        problem = frame.problem
-        if (
-            rescale
-            and self._continuous.any()
-            and problem.origin is None
-            and not problem.scaling_given
-        ):
+        guessed = rescale and frame.problem.origin is None and not frame.problem.scaling_given
+        if guessed and self._first_length == 1 and self._continuous.any():
             self._waiting.append(Probe(_ALL, _SHORT))
 
     def offsets(self, centre: Vector) -> Iterator[tuple[Vector, bool]]:

@@ -79,7 +79,7 @@ class Radius:
     def after_loss(self, length: float, from_centre: bool) -> Event | None:
         """A step was no better than the centre, which may have moved since it went out."""
         self._failures = 0
-        if length > 1.5 * self.size:  # a spare worker tried a long step on purpose
+        if length > 1.5 * self.size:  # the radius has come down since it went out
             return None
         at_floor = from_centre and min(self.size, length) <= 1.01 * self.floor
         self.size = max(min(self.size, max(length / 2, self.size / 10)), self.floor)
