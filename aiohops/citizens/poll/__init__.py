@@ -5,9 +5,8 @@ from functools import partial
 from aiohops.citizens.local.driver import drive
 from aiohops.citizens.member import Member
 from aiohops.citizens.poll.search import PollSearch
-from aiohops.engine.port import Citizen as Citizen, Port
+from aiohops.engine.port import Port
 from aiohops.problem.options import option
-from aiohops.problem.problem import Problem as Problem
 
 
 class Poll(Member):

@@ -3,9 +3,8 @@
 from aiohops.citizens.member import CertifiedMember
 from aiohops.citizens.restarts.search import OtherBasins, Restart
 from aiohops.citizens.trust_region import TrustRegion, finish_from
-from aiohops.engine.port import Child, Citizen as Citizen, Port
+from aiohops.engine.port import Child, Port
 from aiohops.problem.options import option
-from aiohops.problem.problem import Problem as Problem
 
 # A descent only has to show how low its basin is, so it is coarse and short.
 _TOLERANCE, _EVALUATIONS_PER_VARIABLE = 1e-4, 25
