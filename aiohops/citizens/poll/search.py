@@ -2,6 +2,8 @@
 
     a step is better                   go on that way while that gains, and poll again there
     none is, and the steps are long    shorten them, and poll again
+    none is, but another search has    poll again there, since that point is now the answer
+    found a better point meanwhile
     none is, at the final tolerance    converged, unless `_doubts` gives a reason to give up
 
 A final step that changes nothing is lengthened, so rounded output is no obstacle. This is
@@ -51,6 +53,8 @@ _FARTHEST, _FARTHEST_FROM_ZERO = 1e3, 1e12
 # A rise below this share of the value is floating point's, and hides no printed digit.
 _BARELY = 1e-10
 _CORRECTIONS = 4
+# Other searches may gain a last digit for ever, so their points get only so many polls.
+_LATE_POLLS = 2
 
 
 class PollSearch:
@@ -90,13 +94,12 @@ class PollSearch:
 
     def _search(self) -> Asking[str]:
         """Return nothing if it has converged, and otherwise why it gives up."""
-        frame, tolerance, successes = self._frame, self._tolerance, 0
+        frame, tolerance, successes, late = self._frame, self._tolerance, 0, 0
         (centre,) = yield [self._problem.start]
         # The multiple of the final tolerance. Another search has already tried the longer steps.
         size = tolerance.multiples(centre.x, frame.extents) if self._problem.steps is None else 1.0
         while successes != self._polls:
-            if (heard := self._heard) and heard.violation <= centre.violation:
-                centre = min(centre, heard, key=self._problem.rank)
+            centre = self._or_better(centre)
             self._standing = self._standing._replace(answer=centre if centre.ok else None)
             unit = 1 / (tolerance.multiples(centre.x, frame.extents) or 1.0)
             steps = np.maximum(max(size, 1.0) * unit * frame.extents, tolerance.finest(centre.x))
@@ -113,9 +116,17 @@ class PollSearch:
                 self._standing = Standing(centre, carried, False)
             elif size > 1:
                 size /= _CONTRACTION
+            elif self._or_better(centre) is not centre and late < _LATE_POLLS:
+                late += 1
             else:
                 return _doubts(lines)
         return CREEPING
+
+    def _or_better(self, centre: Evaluation) -> Evaluation:
+        """The centre, or another search's point that has beaten it."""
+        if (heard := self._heard) and heard.violation <= centre.violation:
+            return min(centre, heard, key=self._problem.rank)
+        return centre
 
     def _poll(
         self, centre: Evaluation, directions: PollDirections, lines: list[Line]
