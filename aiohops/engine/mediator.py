@@ -17,6 +17,7 @@ from aiohops.engine.scheduler import CitizenScheduler
 from aiohops.engine.stopping import Rules, Status
 from aiohops.engine.threads import in_thread
 from aiohops.engine.uncertainty import ErrorBars, Estimator
+from aiohops.problem.estimate import LOST_IN_NOISE
 from aiohops.problem.evaluation import Evaluation
 from aiohops.problem.options import OptionError
 from aiohops.problem.values import Values
@@ -329,5 +330,8 @@ class Mediator:
         # Giving up counts unless another citizen has got further since.
         if (given_up := self._scheduler.given_up) and given_up[1] == self._record.best:
             self.detail = given_up[0]
+            return Status.GAVE_UP
+        if (estimate := self._record.estimate) and estimate.flat and not self._searched:
+            self.detail = LOST_IN_NOISE
             return Status.GAVE_UP
         return Status.CONVERGED

@@ -94,7 +94,7 @@ class RunRecord:
 
     def adopt(self, estimate: Estimate) -> None:
         """Take a noisy run's new answer. Changes well within its error are no improvement."""
-        self.estimate, (_, cost, stderr) = estimate, estimate
+        self.estimate, cost, stderr = estimate, estimate.cost, estimate.stderr
         if cost < self._estimate_to_beat - (0.0 if math.isnan(stderr) else stderr / 2):
             self._estimate_to_beat, self.since_improvement = cost, 0
         elif cost > self._estimate_to_beat + stderr:  # the old one was too hopeful

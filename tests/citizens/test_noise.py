@@ -8,7 +8,7 @@ from scipy.optimize import LinearConstraint
 
 import aiohops
 from aiohops import Choice, Real, Status, Values
-from aiohops.citizens import GSS, Auto, Trial
+from aiohops.citizens import GSS, Auto, Population, Trial, TrustRegion
 from aiohops.citizens.surface.process import Places, Process
 from tests.citizens.noisy import is_covered, with_noise
 from tests.citizens.runs import bowl, path, run
@@ -67,8 +67,9 @@ def test_it_ends_by_itself():
     assert BOWL(result.x) < 0.05
 
 
-def test_pure_noise_is_no_success():
-    result = noisy(lambda x: 0.0)
+@pytest.mark.parametrize("citizen", [Auto(), GSS(), TrustRegion(), Population()], ids=repr)
+def test_pure_noise_is_no_success(citizen):
+    result = noisy(lambda x: 0.0, citizen=citizen)
     assert result.status is Status.GAVE_UP
     assert "less than its noise" in result.message
 
@@ -109,6 +110,7 @@ def test_time_is_kept_for_the_error_bar():
 
 def test_a_citizen_that_knows_nothing_of_noise_gets_an_estimate_too():
     result = noisy(citizen=GSS(), sigma=0.1)
+    assert result.status is Status.CONVERGED
     assert abs(result.fun - BOWL(result.x)) < 3 * result.fun_stderr < 0.15
 
 

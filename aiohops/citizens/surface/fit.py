@@ -33,6 +33,8 @@ _HIGH = 30.0
 _CAUTION = 0.25
 # The fit's own errors assume that it is right. On drawn problems the true ones are twice as large.
 _MISFIT = 2.0
+# Noise alone hardly ever lifts a value this many standard deviations above the best estimate.
+_CLEARLY_HIGHER = 5.0
 
 
 class SurfaceFit:
@@ -47,6 +49,7 @@ class SurfaceFit:
         self.points: list[Evaluation] = []
         self._heights: list[float] = []
         """The cost of each point, or once it has been in a fit its estimate."""
+        self._highest = -math.inf
         self._new, self._level, self._rise, self._least_unit = 0, 0.0, math.inf, 0.0
 
     def places(self, points: Matrix) -> Places:
@@ -58,6 +61,7 @@ class SurfaceFit:
         self.points += new
         self._heights += [outputs(point)[0] for point in new]
         self._new += len(new)
+        self._highest = max([self._highest, *(outputs(point)[0] for point in new)])
         with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
             due = self._new >= max(1, min(len(self.points), FITTED) // _REFIT)
             if due and len(self.points) >= self.dimension + 3:
@@ -69,6 +73,9 @@ class SurfaceFit:
                 for point in filter(self.problem.feasible, new):
                     if self.best is None or point.cost < self.best.cost:
                         self.best = Estimate(point, point.cost, math.nan)
+        if self.best and self.process and self.problem.noisy:
+            luck = _CLEARLY_HIGHER * self._rise * self.process.noise
+            return self.best._replace(flat=self._highest - self.best.cost < luck)
         return self.best
 
     def _rows(self) -> list[int]:

@@ -15,14 +15,11 @@ from aiohops.citizens.local.scales import Tolerance
 from aiohops.citizens.surface.fit import FITTED, SurfaceFit
 from aiohops.citizens.surface.proposals import Proposals, cloud
 from aiohops.problem.arrays import Matrix, Vector, lengths
+from aiohops.problem.estimate import LOST_IN_NOISE
 from aiohops.problem.evaluation import Evaluation, Trial, lightened
 from aiohops.problem.lattice import nearest_whole
 from aiohops.problem.problem import Problem
 
-_LOST_IN_NOISE = (
-    "The objective changes less than its noise wherever the search has looked. Lower the noise, "
-    "try another start, or give a larger scaling."
-)
 # It ends after this many of its trials per variable without a gain: with noise, and without.
 _PATIENCE_IN_NOISE, _PATIENCE_WITHOUT = 100, 20
 # Without noise, another citizen's point teaches nothing if one is known within this many units.
@@ -130,5 +127,5 @@ class SurfaceSearch:
     def standing(self) -> Standing:
         self._catch_up()
         fit, done = self._fit, self._is_done()
-        advice = _LOST_IN_NOISE if done and fit.signal < 1 else ""
+        advice = LOST_IN_NOISE if done and fit.signal < 1 else ""
         return Standing(fit.best and fit.best.point, fit.frame.basis * fit.unit, done, advice)
