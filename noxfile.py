@@ -1,5 +1,7 @@
 """The project's checks. `nox` runs the first of them, and `nox --list` names them all."""
 
+import os
+import shutil
 from pathlib import Path
 
 import nox
@@ -13,7 +15,7 @@ PROJECT = nox.project.load_toml("pyproject.toml")
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 # Exact versions for every supported Python, so that a release elsewhere cannot fail the checks.
 LOCK = "constraints.txt"
-LOCKED_GROUPS = ["build", "lint", "test"]
+LOCKED_GROUPS = ["build", "lint", "slurm", "test"]
 
 
 def install(session: nox.Session, *groups: str) -> None:
@@ -45,6 +47,18 @@ def tests(session: nox.Session) -> None:
     """Run the tests on each supported Python that this machine has."""
     install(session, "test")
     run_pytest(session)
+
+
+@nox.session(default=False)
+def slurm(session: nox.Session) -> None:
+    """Run the recipes of docs/clusters.md on a one-node Slurm cluster, started for the purpose."""
+    path = os.pathsep.join([os.environ["PATH"], "/usr/sbin"])
+    for program in "munged", "slurmctld", "slurmd", "sbatch":
+        if not shutil.which(program, path=path):
+            advice = "on Debian: apt-get install slurmctld slurmd slurm-client munge"
+            session.error(f"{program} was not found; {advice}")
+    install(session, "slurm", "test")
+    session.run("pytest", "tests/slurm/test_recipes.py", *session.posargs, env=ONE_THREAD)
 
 
 @nox.session(default=False)
