@@ -15,6 +15,13 @@ MAX_LENGTH = 10**6
 MAX_CELLS = 10**7
 
 _STRING = re.compile(rf'\s*+[{QUOTES}]([^"]*?)[{QUOTES}]\s*+(?:#.*)?')
+_STRING_AND_REMARK = re.compile(rf"(\s*+[{QUOTES}][^{QUOTES}]*+[{QUOTES}])([^{QUOTES}#]*+)(?:#.*)?")
+# What may carry a value on: 1 000, 1 .5, 1 e-3, 1 / 3, 2 x 10, one value more, or letters alone.
+_MORE_OF_A_VALUE = re.compile(
+    r"(?:[-+*/^x\u00d7\u2212\u2013.,;\s]*+|[ed][-+\s]*+)\d.*"
+    r"|[-+]?(?:dne|nan|inf|infinity|true|false)(?:\s.*)?|[a-z](?:\s++[a-z])*+",
+    re.IGNORECASE,
+)
 _WHOLE = re.compile(r"[-+]?[0-9]{1,40}")
 _THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}\.[0-9]{3}")
 _TRUTHS = {"true": True, "t": True, "false": False, "f": False}
@@ -28,6 +35,26 @@ def read_literal(type_name: str, text: str) -> Any:
         found = f"{quoted(type_name)} is not a type" if type_name else "the type is missing"
         raise FormatError(found + advice)
     return _READERS[type_name](text)
+
+
+def split_remark(type_name: str, text: str) -> tuple[str, str]:
+    """What follows the name of a type, as the value and the words that someone put after it."""
+    if type_name == "string":
+        match = _STRING_AND_REMARK.fullmatch(text)
+        return (match[1], match[2].strip()) if match else (text, "")
+    if type_name in ("vector", "charvec"):
+        return split_after(1 + _sized(text)[0], text)
+    if type_name == "matrix":
+        return split_after(2, text)
+    return split_after(1, text) if type_name in _READERS else (text, "")
+
+
+def split_after(count: int, text: str) -> tuple[str, str]:
+    """So many words, and a remark. What could be more of the value stays, and is then refused."""
+    words = uncommented(text).rstrip().split(maxsplit=count)
+    if len(words) <= count or _MORE_OF_A_VALUE.fullmatch(words[-1]):
+        return text, ""
+    return " ".join(words[:-1]), words[-1]
 
 
 def read_shape(text: str) -> tuple[int, int]:

@@ -1,4 +1,8 @@
-"""The syntax of a parameter file (manual, section 4): sublists of named, typed values."""
+"""The syntax of a parameter file (manual, section 4): sublists of named, typed values.
+
+HOPSPACK is more lenient than its manual, and its users' files rely on that. So a slip whose meaning
+is plain gets a warning. One that could hide a value is an error.
+"""
 
 import math
 import re
@@ -7,18 +11,25 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from aiohops.formats.findings import Findings, folded
-from aiohops.formats.literals import QUOTES, read_literal, read_row, read_shape
+from aiohops.formats.literals import (
+    QUOTES,
+    read_literal,
+    read_row,
+    read_shape,
+    split_after,
+    split_remark,
+)
 from aiohops.formats.text import FormatError, decode, quoted, uncommented
 
 MAX_BYTES = 2**25
-MAX_DEPTH = 16
 MAX_NAMES = 2000
 
 _CONTENT = re.compile(r"^[^\S\n]*+([^#\n].*)", re.MULTILINE)
 _ODD_SPACE = re.compile(r"[^\S\n\t ]")
 _NAME = rf"[{QUOTES}]([^{QUOTES}]*+)[{QUOTES}]"
-_OPENING = re.compile(rf"@\s*+{_NAME}\s*+(?:#.*)?")
+_MARKER = re.compile(rf"(@[@\s]*+)(?:{_NAME})?(.*)")
 _PARAMETER = re.compile(rf"{_NAME}\s*+([A-Za-z]*+)(.*)")
+_SECOND_PARAMETER = re.compile(rf"[{QUOTES}]\s*+(?:int|double|bool|string|vector|charvec|matrix)\b")
 
 
 class Entry(NamedTuple):
@@ -32,7 +43,7 @@ class Entry(NamedTuple):
 
 @dataclass
 class Sublist:
-    """Entries and nested sublists, each under its `folded` name."""
+    """Entries and sublists, each under its `folded` name. Only the whole file has sublists."""
 
     name: str
     line: int | None = None
@@ -42,6 +53,16 @@ class Sublist:
     def sublist(self, name: str) -> "Sublist":
         """The sublist of that name, or an empty one if the file has none."""
         return self.sublists.get(folded(name)) or Sublist(name)
+
+
+@dataclass
+class _Opening:
+    """A line that began a sublist, whose @@ is still to come."""
+
+    sublist: Sublist
+    line: int
+    following: "_Opening | None" = None
+    """The first sublist to begin since."""
 
 
 def parse(data: bytes, findings: Findings) -> Sublist:
@@ -78,7 +99,8 @@ class _Parser:
         self._lines = _lines(text)
         self._next = next(self._lines, None)
         self._findings = findings
-        self._open = [Sublist("")]
+        self._root = Sublist("")
+        self._open: list[_Opening] = []
         self._names = 0
 
     def parse(self) -> Sublist:
@@ -90,17 +112,20 @@ class _Parser:
                 self._findings.error(error.line or line, error.complaint)
                 while self._row_follows() and not self._next[1][0].isalpha():
                     self._take()  # the rows of a broken matrix are no further mistakes
-            if len(self._open) > MAX_DEPTH + 1 or self._names > MAX_NAMES:
-                excess = (
-                    f"{MAX_NAMES:,} names"
-                    if self._names > MAX_NAMES
-                    else f"{MAX_DEPTH} nested sublists"
-                )
-                self._findings.error(line, f"this goes past the limit of {excess}")
+            if self._names > MAX_NAMES:
+                self._findings.error(line, f"this goes past the limit of {MAX_NAMES:,} names")
                 self._findings.raise_errors()
-        while len(self._open) > 1:
-            self._close_forgotten()
-        return self._open[0]
+        for unclosed in self._open:
+            name, following = quoted(unclosed.sublist.name), unclosed.following
+            place = f"before line {following.line}" if following else "after its last parameter"
+            self._findings.warn(
+                unclosed.line, f"the sublist {name} is never closed; add @@ {place}"
+            )
+        return self._root
+
+    @property
+    def _current(self) -> Sublist:
+        return self._open[-1].sublist if self._open else self._root
 
     def _take(self) -> tuple[int, str]:
         assert self._next is not None
@@ -112,25 +137,56 @@ class _Parser:
 
     def _statement(self, line: int, text: str) -> None:
         self._names += 1
-        if uncommented(text).rstrip() == "@@":
-            if len(self._open) == 1:
-                raise FormatError("this @@ closes nothing: no sublist is open")
-            self._open.pop()
-        elif match := _OPENING.fullmatch(text):
-            new = Sublist(match[1].strip(), line)
-            self._open.append(self._open[-1].sublists.setdefault(folded(new.name), new))
+        if match := _MARKER.fullmatch(text):
+            self._marker(line, match[1].strip(), match[2], uncommented(match[3]).strip())
         elif match := _PARAMETER.fullmatch(text):
             self._parameter(Entry(match[1].strip(), line, match[2].lower(), None), match[3])
-        elif text.startswith("@"):
-            if not text.startswith("@@"):
-                self._open.append(Sublist("", line))  # so that its @@ is no second mistake
-            raise FormatError(f'expected @ "Sublist Name" or @@ alone, not {quoted(text)}')
         else:
             raise FormatError(f'expected "Name" type value, with the quotes, not {quoted(text)}')
 
+    def _marker(self, line: int, signs: str, name: str | None, remark: str) -> None:
+        """A line that begins with @ opens the sublist that it names, or else closes one."""
+        if signs == "@" and name is not None:
+            self._begin(line, name)
+        elif signs == "@" and remark:  # a name without its quotes, or a remark on the end?
+            self._open.append(_Opening(Sublist(""), line))  # so that its @@ is no second mistake
+            raise FormatError(f'expected @ "Sublist Name" or @@, not {quoted(f"@ {remark}")}')
+        elif name is None or folded(name) == folded(self._current.name):
+            self._end(line)
+            if signs != "@@" or name is not None:
+                self._findings.warn(line, "this is taken for the end of a sublist; write @@ alone")
+        else:
+            if self._open:
+                self._end(line)
+            self._begin(line, name)
+            self._findings.warn(line, f"this is taken for the start of {quoted(name)}; write one @")
+        self._pass_over(line, remark)
+
+    def _begin(self, line: int, name: str) -> None:
+        sublist = self._root.sublists.setdefault(folded(name), Sublist(name.strip(), line))
+        opening = _Opening(sublist, line)
+        if self._open and self._open[-1].following is None:
+            self._open[-1].following = opening
+        self._open.append(opening)
+
+    def _end(self, line: int) -> None:
+        if not self._open:
+            self._findings.warn(line, "this closes nothing: no sublist is open")
+        elif inner := (outer := self._open.pop()).following:
+            place = f"{quoted(inner.sublist.name)} is inside {quoted(outer.sublist.name)}"
+            self._findings.warn(inner.line, f"{place}, and is read as if it stood outside")
+
+    def _pass_over(self, line: int, remark: str) -> None:
+        if _SECOND_PARAMETER.search(remark):
+            raise FormatError(f"{quoted(remark)} needs a line of its own")
+        if remark:
+            self._findings.warn(line, f"{quoted(remark)} is ignored; begin a comment with #")
+
     def _parameter(self, entry: Entry, rest: str) -> None:
-        entries, key = self._open[-1].entries, folded(entry.name)
+        entries, key = self._current.entries, folded(entry.name)
         try:
+            rest, remark = split_remark(entry.type, rest)
+            self._pass_over(entry.line, remark)
             value = self._matrix(rest) if entry.type == "matrix" else read_literal(entry.type, rest)
         except FormatError as error:
             entries[key] = entry._replace(type="")
@@ -142,27 +198,23 @@ class _Parser:
     def _matrix(self, header: str) -> tuple[tuple[float, ...], ...]:
         height, width = read_shape(header)
         rows: list[tuple[float, ...]] = []
+        remarked = False
         while width and self._row_follows():
             line, text = self._take()
             try:
                 if len(rows) == height:
                     raise FormatError(f"the matrix has more than the {height} rows it declares")
+                text, remark = split_after(width, text)
                 rows.append(read_row(text, width))
+                # A million rows may each have a remark, and one warning will do.
+                if remark and (not remarked or _SECOND_PARAMETER.search(remark)):
+                    self._pass_over(line, remark)
+                    remarked = True
             except FormatError as error:
                 raise FormatError(error.complaint, line=line) from None
         if width and len(rows) < height:
             raise FormatError(f"the matrix declares {height} rows, but has {len(rows)}")
         return tuple(rows)
-
-    def _close_forgotten(self) -> None:
-        """What followed the missing @@ was meant to stand beside its sublist, not inside."""
-        unclosed = self._open.pop()
-        following = next(iter(unclosed.sublists.values()), None)
-        place = f"before line {following.line}" if following else "after its last parameter"
-        complaint = f"the sublist {quoted(unclosed.name)} is never closed; add @@ {place}"
-        self._findings.error(unclosed.line, complaint)
-        self._open[-1].sublists.update(unclosed.sublists)
-        unclosed.sublists.clear()
 
 
 def twice(second: Entry, first: Entry) -> str:

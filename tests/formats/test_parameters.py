@@ -86,10 +86,21 @@ def test_a_file_as_it_is_saved(way):
         ('"A" matrix 1000000000 1000000000', ":2: .*limit"),
         ('"A" matrix 100000 100000', ":2: .*limit"),
         ('"A" vector 1000000000 1', ":2: .*limit"),
-        ("@@", ":3: .*closes nothing"),
+        ('"A" double 1 e-3', ":2: .*one value"),
+        ('"A" double 1 / 3 of it', ":2: .*one value"),
+        ('"A" double 2 x 10^3', ":2: .*one value"),
+        ('"A" double 0 ,5', ":2: .*one value"),
+        ('"A" bool true false', ":2: .*one value"),
+        ('"A" vector 1 1 DNE', ":2: .*has more"),
+        ('"A" vector 1 1 -.2 metres', ":2: .*has more"),
+        ('"A" vector 2 1 metre each', ':2: .*"metre" is not a number'),
+        ('"A" charvec 1 C I', ":2: .*has more"),
+        ('"A" string "sh -c "sim 1" x', ":2: .*double quotes"),
+        ('"A" int 1 "B" int 2', ":2: .*line of its own"),
+        ('@ "Next" "B" int 2\n@@', ":2: .*line of its own"),
+        ('"A" matrix 2 1\n1 one\n2 "B" int 2', ":4: .*line of its own"),
         ("@ Next\n@@", ':2: expected @ "Sublist Name"'),
-        ('@ "Next"\n@@\n@ "Last"', ':1: the sublist "L" is never closed; add @@ before line 2'),
-        pytest.param('@ "N"\n' * 100_000, ":17: .*limit of 16 nested", id="nesting"),
+        pytest.param('@ "N"\n' * 100_000, ":2001: .*limit", id="sublists"),
         pytest.param('"A" int 1\n' * 5000, ":2001: .*limit", id="names"),
         pytest.param("#" * MAX_BYTES, ": .*limit of 32 MiB", id="size"),
     ],
@@ -97,6 +108,57 @@ def test_a_file_as_it_is_saved(way):
 def test_one_mistake_is_one_complaint_with_its_line(body, complaint):
     with pytest.raises(ParameterError, match=rf"^p\.txt{complaint}.*\Z"):
         parsed(f'@ "L"\n{body}\n@@\n')
+
+
+def outline(text):
+    """The values by sublist and name, and the warnings."""
+    findings = Findings(Path("p.txt"))
+    sublists = parse(text.encode(), findings).sublists.values()
+    findings.raise_errors()
+    values = {each.name: {e.name: e.value for e in each.entries.values()} for each in sublists}
+    return values, [f"{each.line}: {each.complaint}" for each in findings.warnings]
+
+
+@pytest.mark.parametrize(
+    ("between", "end", "warnings"),
+    [
+        ("@@", "@@", []),
+        ("@@", "", ['4: .*"B" is never closed; add @@ after its last']),
+        ("", "@@", ['1: .*"A" is never closed; add @@ before line 4']),
+        ("", "", ["1: .*never closed", "4: .*never closed"]),
+        ("@", "@ # done", ["3: .*write @@ alone", "6: .*write @@ alone"]),
+        ("@@@", "@ @", ["3: .*write @@ alone", "6: .*write @@ alone"]),
+        ('@@ "a"', "@@ that is all", ["3: .*write @@ alone", '6: "that is all" is ignored']),
+        ("@@", "@@\n@@", ["7: .*closes nothing"]),
+        ("", "@@\n@@", ['4: "B" is inside "A", and is read as if it stood outside']),
+    ],
+)
+def test_a_sublist_may_end_sloppily(between, end, warnings):
+    values, said = outline(f'@ "A"\n"x" int 1\n{between}\n@ "B"\n"x" int 2\n{end}\n')
+    assert values == {"A": {"x": 1}, "B": {"x": 2}}
+    assert re.fullmatch("\n".join(f"{each}.*" for each in warnings), "\n".join(said))
+
+
+@pytest.mark.parametrize("opening", ['@@ "B"', '@@ @ "B"', '@@\n@@ "B"', '@@\n@ "B" the second'])
+def test_a_sublist_may_begin_sloppily(opening):
+    values, said = outline(f'@ "A"\n"x" int 1\n{opening}\n"x" int 2\n@@')
+    assert (values, len(said)) == ({"A": {"x": 1}, "B": {"x": 2}}, 1)
+
+
+def test_any_number_of_sublists_may_go_unclosed_and_come_again():
+    text = "".join(f'@ "S{k % 40}"\n"x{k // 40}" int {k}\n' for k in range(80))
+    assert outline(text)[0] == {f"S{k}": {"x0": k, "x1": k + 40} for k in range(40)}
+
+
+@pytest.mark.parametrize("remark", ["a remark", "// was 5", "(in mm)", "; don't", "dense 2x2", "!"])
+def test_words_after_any_value_are_passed_over_with_a_warning(remark):
+    findings = Findings(Path("p.txt"))
+    root = parse(TEXT.replace("\n", f' {remark} # "so" int\n').encode(), findings)
+    findings.raise_errors()
+    entries = root.sublist("Some List").entries
+    assert same_value(tuple(entry.value for entry in entries.values()), VALUES)
+    assert [each.line for each in findings.warnings] == [*range(1, 11), 12]  # one for both rows
+    assert all(each.complaint.startswith(f'"{remark}" is ignored') for each in findings.warnings)
 
 
 def test_another_kind_of_file_gets_a_short_answer():

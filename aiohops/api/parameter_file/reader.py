@@ -112,22 +112,12 @@ def _check_layout(root: Sublist, findings: Findings) -> None:
     if not root.sublists:
         findings.error(None, 'this is not a parameter file: it has no @ "Problem Definition"')
         findings.raise_errors()
-
-    def is_known(sublist: Sublist) -> bool:
-        return folded(sublist.name) in map(folded, _SUBLISTS) or bool(citizen_number(sublist))
-
     for entry in root.entries.values():
         findings.warn(entry.line, f"{quoted(entry.name)} is in no sublist, and is ignored")
     for sublist in root.sublists.values():
-        if not is_known(sublist):
+        if folded(sublist.name) not in map(folded, _SUBLISTS) and not citizen_number(sublist):
             advice = suggestion(sublist.name, (*_SUBLISTS, "Citizen 1"))
             findings.warn(sublist.line, f"the sublist {quoted(sublist.name)} is ignored{advice}")
-        for inner in sublist.sublists.values():
-            place = f"{quoted(inner.name)} is inside {quoted(sublist.name)}"
-            if is_known(inner):
-                findings.error(inner.line, f"{place}; add @@ before this line")
-            else:
-                findings.warn(inner.line, f"{place}, and is ignored")
 
 
 def _pose(

@@ -84,12 +84,19 @@ def test_two_spellings_with_two_values():
 
 
 def test_a_sublist_that_slipped_inside_another_is_not_lost():
-    path = params(more="@@")
-    path.write_text(
-        path.read_text().replace('@@\n@ "Linear', '@ "Linear').replace("@@", "@@\n@@", 1)[:-2]
-    )
-    with pytest.raises(ValueError, match='"Linear Constraints" is inside "Problem Definition"'):
-        read_params(path)
+    path = params(linear='"Inequality Matrix" matrix 1 2\n1 1\n"Inequality Upper" vector 1 9')
+    nested = path.read_text().replace('@@\n@ "Linear', '@ "Linear').replace("@@", "@@\n@@", 1)
+    path.write_text(nested)
+    assert read_params(path).linear.inequality_matrix == ((1, 1),)
+
+
+@pytest.mark.parametrize("closer", ["", "@", "@@ the end"])
+async def test_a_sloppy_file_is_solved_with_warnings(closer):
+    path = params()
+    tidy = await solve_file(path, fun=bowl)
+    path.write_text(path.read_text().replace("@@", closer))
+    with pytest.warns(UserWarning, match=r"params\.txt:\d+: "):
+        assert list((await solve_file(path, fun=bowl)).x) == list(tidy.x)
 
 
 def test_all_mistakes_are_told_in_one_go():
@@ -99,10 +106,10 @@ def test_all_mistakes_are_told_in_one_go():
         mediator='"Precision" int -1',
         citizen='"Type" string "GSS"\n"Step Tolerance" double 0\n"Display" bool true',
     )
-    path.write_text(path.read_text().removesuffix("@@\n"))
-    with pytest.raises(ValueError, match="never closed") as caught:
+    path.write_text(path.read_text().removesuffix("@@\n") + "@ End")
+    with pytest.raises(ValueError, match="Sublist Name") as caught:
         read_params(path)
-    marks = "Scaling", "1,5", "absent", "Precision", "Citizen 1", "Step Tolerance", "Display"
+    marks = "Scaling", "1,5", "absent", "Precision", "Step Tolerance", "Display", "@ End"
     lines = [int(line.split(":")[1]) for line in str(caught.value).splitlines()]
     assert lines == [line_of(path, mark) for mark in marks]
 
