@@ -15,6 +15,10 @@ from aiohops.problem.naming import nearest_name
 from aiohops.problem.options import OptionError
 from aiohops.problem.values import NO_VALUES, Values, altered, unmasked
 
+# At this many points the constraint functions are called both before and after the objective. One
+# would not do: an earlier run may have left the answer for the start behind.
+_COMPARISONS = 3
+
 
 @dataclass(frozen=True, eq=False)
 class Constraint:
@@ -70,8 +74,9 @@ class Constrained(Evaluator):
 class _ConstrainedRun:
     """Calls the constraint functions first, so that one which raises wastes no simulation.
 
-    The exception is a function that looks up what the objective leaves behind, in a dict or a file.
-    It shows itself by not finding that, and from then on the objective goes first.
+    The exception is a function that looks up what the objective leaves behind, in a dict, an object
+    or a file. It shows itself by not finding that, or by answering otherwise once the objective
+    has run. From then on the objective goes first.
     """
 
     def __init__(
@@ -81,7 +86,8 @@ class _ConstrainedRun:
         self._objective_only = False
         """Whether the objective's last answer had no constraints of its own."""
         self._objective_first: bool | None = None
-        """None until a look-up has failed, and has been tried again after the objective."""
+        """None until a look-up has failed, or an answer has changed with the objective."""
+        self._comparisons = 0
 
     async def evaluate(self, job: Job) -> Values | Failure:
         added = None if self._objective_first else await self._constraint_values(job)
@@ -94,6 +100,11 @@ class _ConstrainedRun:
         if not isinstance(added, Values):
             added = await self._constraint_values(job)
             self._objective_first = self._objective_first or isinstance(added, Values)
+        elif own is not NO_VALUES and (self._objective_first or self._comparisons < _COMPARISONS):
+            self._comparisons += 1
+            before, added = added, await self._constraint_values(job)
+            if isinstance(added, Values) and not _same(before, added):
+                self._objective_first = True
         if isinstance(added, Failure):
             return added._replace(info=own.info)
         return altered(own, ineq=own.ineq + added.ineq, eq=own.eq + added.eq)
@@ -103,7 +114,7 @@ class _ConstrainedRun:
             return False
         if job.params and isinstance(error, KeyError) and error.args:
             return nearest_name(error.args[0], list(job.params)) is None  # or else it is misspelt
-        return isinstance(error, LookupError | FileNotFoundError)
+        return isinstance(error, LookupError | AttributeError | FileNotFoundError)
 
     async def _objective_values(self, job: Job, needed: bool) -> Values | Failure:
         if job.constraints_only and self._objective_only and not needed:
@@ -121,6 +132,10 @@ class _ConstrainedRun:
                 return more
             added = altered(added, ineq=added.ineq + more.ineq, eq=added.eq + more.eq)
         return added
+
+
+def _same(one: Values, other: Values) -> bool:
+    return np.array_equal(one.ineq + one.eq, other.ineq + other.eq, equal_nan=True)
 
 
 def constrain(evaluator: Evaluator, constraints: Sequence[Constraint]) -> Evaluator:

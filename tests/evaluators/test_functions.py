@@ -2,6 +2,8 @@ import contextvars
 import subprocess
 import sys
 import threading
+from operator import attrgetter
+from types import SimpleNamespace
 
 import pytest
 
@@ -38,16 +40,37 @@ async def test_an_exit_in_a_constraint_function_costs_one_point(awaited):
     assert [point.message for point in result.history] == ["SystemExit: 3", ""]
 
 
-async def test_a_constraint_function_may_look_up_what_the_objective_left():
-    left = {}
+@pytest.mark.parametrize("look_up", [lambda model: vars(model)["stress"], attrgetter("stress")])
+async def test_a_constraint_function_may_look_up_what_the_objective_left(look_up):
+    model = SimpleNamespace()
 
     def fun(x):
-        left["stress"] = 10 * x[0]
+        model.stress = 10 * x[0]
         return x[0]
 
-    limit = {"type": "ineq", "fun": lambda x: left["stress"]}
+    limit = {"type": "ineq", "fun": lambda x: look_up(model)}
     result = await run(fun, asking(1, 2, 3), constraints=limit)
     assert [point.ineq[0] for point in result.history] == [10, 20, 30]
+
+
+@pytest.mark.parametrize("left_over", [0, 10])
+async def test_it_does_not_get_what_an_earlier_point_left(left_over):
+    model = SimpleNamespace(stress=left_over)
+
+    def fun(x):
+        model.stress = 10 * x[0]
+        return x[0]
+
+    limit = {"type": "ineq", "fun": lambda x: model.stress}
+    result = await run(fun, asking(*range(1, 7)), constraints=limit)
+    assert [point.ineq[0] for point in result.history] == [10, 20, 30, 40, 50, 60]
+
+
+async def test_one_that_needs_no_objective_is_soon_called_once_and_first():
+    calls = []
+    limit = {"type": "ineq", "fun": lambda x: calls.append(f"c{x[0]:g}") or 1 / (5 - int(x[0]))}
+    await run(lambda x: calls.append(f"f{x[0]:g}") or 0, asking(1, 2, 3, 4, 5), constraints=limit)
+    assert " ".join(calls) == "c1 f1 c1 c2 f2 c2 c3 f3 c3 c4 f4 c5"
 
 
 async def test_a_look_up_that_the_objective_does_not_help_costs_one_simulation():
