@@ -14,13 +14,15 @@ import tempfile
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from contextlib import suppress
-from typing import BinaryIO, TypeAlias
+from contextlib import ExitStack, suppress
+from typing import IO, BinaryIO, TypeAlias
 
 import psutil
 
 GRACE = 0.4
 """Seconds that a process has to tidy up, between SIGTERM and SIGKILL."""
+BROKEN_PIPE: int = getattr(signal, "SIGPIPE", 13)
+"""The signal for a reader that has gone, or its usual number where there is none."""
 # Seconds in which a machine cannot use up its 32,768 or more process numbers, and start over.
 _TOO_SHORT_TO_WRAP = 0.05
 
@@ -171,14 +173,15 @@ def _signal_group(group: int, number: int) -> bool:
 
 
 _SLOT = struct.Struct("q")
+_VACANT, _STARTING = 0, -1
 # A shell does the waiting, since it starts in a millisecond and takes no memory to speak of.
 _WAIT_THEN_RUN = "trap '' HUP INT TERM; read -r line; exec \"$@\""
 _STOP_ORPHANS = (
-    "import sys; _, slots, *sys.path[:] = sys.argv; "
-    f"from {__name__} import stop_orphans; stop_orphans(int(slots))"
+    "import sys; _, slots, mark, *sys.path[:] = sys.argv; "
+    f"from {__name__} import stop_orphans; stop_orphans(int(slots), int(mark))"
 )
-_lifelines: set[BinaryIO] = set()
-after_fork(lambda: [lifeline.close() for lifeline in _lifelines])
+_not_for_forks: set[IO[bytes]] = set()
+after_fork(lambda: [stream.close() for stream in _not_for_forks])
 
 
 class Watchdog:
@@ -186,44 +189,52 @@ class Watchdog:
 
     It waits for the end of a pipe, the lifeline, whose other end no other process holds. The list
     is a nameless file that it reads only then, so keeping it up to date wakes nobody.
+
+    A process runs before its number is known, and a kill may fall in between. So each inherits
+    `mark`, a descriptor by which Linux can find it.
     """
 
     def __init__(self) -> None:
-        self._slots: dict[int, int] = {}
+        self._slots = 0
         self._vacant: list[int] = []
-        self._file = _nameless_file()
-        python = [sys.executable, "-c", _STOP_ORPHANS, str(self._file.fileno())]
-        try:
-            self._process = subprocess.Popen(
-                ["/bin/sh", "-c", _WAIT_THEN_RUN, "aiohops-watchdog", *python, *map(str, sys.path)],
+        with ExitStack() as stack:
+            self._file = stack.enter_context(_nameless_file())
+            mark = stack.enter_context(_nameless_file())
+            self.mark = mark.fileno()
+            inherited = self._file.fileno(), self.mark
+            python = [sys.executable, "-c", _STOP_ORPHANS, *map(str, [*inherited, *sys.path])]
+            process = subprocess.Popen(
+                ["/bin/sh", "-c", _WAIT_THEN_RUN, "aiohops-watchdog", *python],
                 bufsize=0,
                 stdin=subprocess.PIPE,
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,
-                pass_fds=[self._file.fileno()],
+                pass_fds=inherited,
                 start_new_session=True,  # out of reach of a signal to our group
             )
-        except BaseException:
-            self._file.close()
-            raise
-        _lifelines.add(self._process.stdin)  # type: ignore[arg-type]
+            stack.enter_context(process)
+            stack.callback(process.kill)
+            assert process.stdin is not None
+            _not_for_forks.update(streams := (process.stdin, mark))
+            stack.callback(_not_for_forks.difference_update, streams)
+            self._stack = stack.pop_all()
 
-    def add(self, leader: int) -> None:
-        slot = self._vacant.pop() if self._vacant else len(self._slots)
-        self._slots[leader] = slot
-        self._write(slot, leader)
+    def reserve(self) -> int:
+        """A slot in the list, for a process that is about to start."""
+        slot = self._vacant.pop() if self._vacant else self._slots
+        self._slots = max(self._slots, slot + 1)
+        self.fill(slot, _STARTING)
+        return slot
 
-    def remove(self, leader: int) -> None:
-        self._vacant.append(slot := self._slots.pop(leader))
-        self._write(slot, 0)
+    def fill(self, slot: int, leader: int) -> None:
+        os.pwrite(self._file.fileno(), _SLOT.pack(leader), slot * _SLOT.size)
+
+    def release(self, slot: int) -> None:
+        self._vacant.append(slot)
+        self.fill(slot, _VACANT)
 
     def close(self) -> None:
-        with self._file, self._process:
-            self._process.kill()
-            _lifelines.remove(self._process.stdin)  # type: ignore[arg-type]
-
-    def _write(self, slot: int, leader: int) -> None:
-        os.pwrite(self._file.fileno(), _SLOT.pack(leader), slot * _SLOT.size)
+        self._stack.close()
 
 
 def _nameless_file() -> BinaryIO:
@@ -232,10 +243,23 @@ def _nameless_file() -> BinaryIO:
     return tempfile.TemporaryFile(buffering=0)
 
 
-def stop_orphans(slots: int) -> None:
+def _marked_leaders(mark: int) -> set[int]:
+    """The other leaders of sessions that have this descriptor too."""
+    found, ours = set(), os.fstat(mark)
+    for pid in psutil.pids():
+        with suppress(OSError):
+            if os.getsid(pid) == pid and os.path.samestat(os.stat(f"/proc/{pid}/fd/{mark}"), ours):
+                found.add(pid)
+    return found - {os.getpid()}
+
+
+def stop_orphans(slots: int, mark: int) -> None:
     """What the watchdog does once the process that started it is dead."""
     with open(slots, "rb") as file:
-        leaders = [leader for (leader,) in _SLOT.iter_unpack(file.read()) if leader]
+        listed = {leader for (leader,) in _SLOT.iter_unpack(file.read())}
+    leaders = listed - {_VACANT, _STARTING}
+    if _STARTING in listed:
+        leaders |= _marked_leaders(mark)
     table = ProcessTable()
     families = {leader: table.family([leader]) for leader in leaders}
     for leader, family in families.items():

@@ -34,7 +34,9 @@ def status_for(error: BaseException) -> int:
     if isinstance(error, KeyboardInterrupt):
         return killed_by(signal.SIGINT)
     if isinstance(error, BrokenPipeError):
-        return killed_by(signal.SIGPIPE)
+        from aiohops.operating_system import BROKEN_PIPE  # too slow to import for `--version`
+
+        return killed_by(BROKEN_PIPE)
     return BAD_INPUT if isinstance(error, ValueError | OSError) else FAILED
 
 

@@ -59,29 +59,31 @@ class ProcessTrees:
         words: Sequence[str],
         *,
         tidying: Callable[[], AbstractContextManager[None]] = nullcontext,
+        pass_fds: Sequence[int] = (),
         **options: Any,
     ) -> AsyncIterator[subprocess.Popen[bytes]]:
         """Run a process, with the options of `Popen`. Afterwards nothing remains of its tree.
 
         What it leaves running when it ends by itself is stopped in the context `tidying`.
         """
-        began = time.monotonic()
-        # asyncio's own spawn blocks just as long, until the `exec`. With no await in this one, a
-        # cancellation cannot fall between the birth of a process and our knowing of it.
-        process = subprocess.Popen(  # noqa: ASYNC220
-            words, stdin=self.devnull, start_new_session=True, **options
-        )
+        began, watchdog = time.monotonic(), self._watchdog
+        inherited, slot = (watchdog.mark, *pass_fds), watchdog.reserve()
         try:
-            self._watchdog.add(process.pid)
-            yield process
-        finally:
+            # asyncio's own spawn blocks just as long, until the `exec`. With no await in this one,
+            # a cancellation cannot fall between the birth of a process and our knowing of it.
+            process = subprocess.Popen(  # noqa: ASYNC220
+                words, stdin=self.devnull, start_new_session=True, pass_fds=inherited, **options
+            )
             try:
+                watchdog.fill(slot, process.pid)
+                yield process
+            finally:
                 running, seconds = process.poll() is None, time.monotonic() - began
                 if running or operating_system.session_survives(process.pid, seconds):
                     with anyio.CancelScope(shield=True), nullcontext() if running else tidying():
                         await self._terminate(process)
-            finally:
-                self._watchdog.remove(process.pid)
+        finally:
+            watchdog.release(slot)
 
     async def exited(self, pid: int) -> None:
         """Wait until a process has ended. It need not be a child, and is not reaped."""

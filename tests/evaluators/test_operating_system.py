@@ -19,7 +19,7 @@ POSIX_ONLY = {
     "os": [
         *LINUX_ONLY,
         *["fork", "getpgid", "getsid", "killpg", "register_at_fork", "sched_yield", "O_NONBLOCK"],
-        "pwrite",
+        *["fchmod", "fdatasync", "getuid", "O_DIRECTORY", "pread", "pwrite", "setsid", "statvfs"],
     ],
     "signal": ["SIGHUP", "SIGKILL", "SIGPIPE"],
     "select": ["epoll", "poll"],
@@ -76,6 +76,30 @@ async def test_nothing_outlives_a_host_that_is_killed(number, tmp_path):
     assert (tmp_path / "warned").exists()
 
 
+KILLED_AT_A_START = """
+import os, subprocess, sys, aiohops
+
+class Popen(subprocess.Popen):
+    def __init__(self, words, **options):
+        super().__init__(words, **options)
+        if words[0].endswith("sim"):
+            print(self.pid, flush=True)
+            os.kill(os.getpid(), 9)
+
+subprocess.Popen = Popen
+aiohops.solve_sync(aiohops.evaluators.Command("./sim"), [0], citizens=[aiohops.citizens.GSS()])
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux shows who holds a descriptor")
+async def test_nor_does_a_program_whose_number_the_host_never_learnt(tmp_path):
+    script(tmp_path / "sim", "exec sleep 1000 < /dev/null")
+    words = [sys.executable, "-c", KILLED_AT_A_START]
+    with subprocess.Popen(words, stdout=subprocess.PIPE, cwd=tmp_path, env=ENVIRONMENT) as host:
+        program = int(host.stdout.readline())
+    await until(lambda: not is_running(program))
+
+
 async def test_programs_and_processes_need_nothing_that_only_linux_has(tmp_path, monkeypatch):
     for name in LINUX_ONLY:
         monkeypatch.delattr(os, name, raising=False)
@@ -87,7 +111,7 @@ async def test_programs_and_processes_need_nothing_that_only_linux_has(tmp_path,
 # Other packages find out about their system in other ways, so they are imported first.
 WITHOUT_POSIX = f"""
 import concurrent.futures.thread, sys
-import anyio._backends._asyncio, cloudpickle, filelock, psutil, scipy.optimize, threadpoolctl
+import anyio._backends._asyncio, cloudpickle, psutil, scipy.optimize, threadpoolctl
 for module, names in {POSIX_ONLY}.items():
     for name in names:
         vars(__import__(module)).pop(name, None)
@@ -105,6 +129,11 @@ for fun in coroutine, sum, Futures(sum, pool), Command("./sim"), Processes(sum):
         print(aiohops.solve_sync(fun, [0], max_evals=3).nfev)
     except ValueError as error:
         print(error)
+for keyword in "cache", "journal":
+    calls, options = [], {{"citizens": [aiohops.citizens.GSS()], "tol": 0.1, keyword: keyword}}
+    for _ in "12":
+        result = aiohops.solve_sync(lambda x: calls.append(x[0]) or x @ x, [1], **options)
+    print(result.fun, len(calls) - len(set(calls)))
 sys.exit(aiohops.cli.main([sys.argv[1], "--max-evals", "3"]))
 """
 
@@ -116,16 +145,18 @@ def test_without_posix_each_evaluator_works_or_says_why_not(tmp_path, monkeypatc
     assert lines[:3] == ["3"] * 3
     assert "use WSL" in lines[3]
     assert "ProcessPoolExecutor" in lines[4]
+    assert lines[5:7] == ["0.0 0"] * 2  # the cache and the journal spare the second run
 
 
 def test_no_other_module_uses_what_a_system_may_lack():
     forbidden = {f"{module}.{name}" for module, names in POSIX_ONLY.items() for name in names}
-    paths = [*ROOT.glob("aiohops/evaluators/**/*.py"), ROOT / "aiohops/cli/signals.py"]
-    uses = {
-        ast.unparse(node)
-        for path in paths
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
-        if isinstance(node, ast.Attribute)
-    }
-    assert "os.close" in uses
+    forbidden |= {"fcntl", "grp", "msvcrt", "pty", "pwd", "resource", "termios"}
+    uses = set()
+    for path in set(ROOT.glob("aiohops/**/*.py")) - {ROOT / "aiohops/operating_system.py"}:
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Attribute | ast.alias):
+                uses.add(ast.unparse(node))
+            elif isinstance(node, ast.ImportFrom):
+                uses |= {node.module, *(f"{node.module}.{each.name}" for each in node.names)}
+    assert {"os.close", "math", "contextlib.suppress"} <= uses
     assert not uses & forbidden
