@@ -28,7 +28,6 @@ SlurmctldPidFile={folder}/slurmctld.pid
 SlurmdPidFile={folder}/slurmd.pid
 ProctrackType=proctrack/linuxproc
 TaskPlugin=task/none
-MpiDefault=pmi2
 MailProg=/bin/true
 KillWait=5
 SelectType=select/cons_tres
