@@ -39,7 +39,7 @@ class ProcessTrees:
 
     def __init__(self) -> None:
         self._loop = asyncio.get_running_loop()
-        self._exits: dict[int, asyncio.Event] = {}
+        self._exits: dict[int, asyncio.Future[None]] = {}
         with ExitStack() as stack:
             self.devnull = stack.enter_context(open(os.devnull, "r+b", buffering=0)).fileno()
             """Quicker than `subprocess.DEVNULL`, which is opened anew for each process."""
@@ -94,9 +94,9 @@ class ProcessTrees:
         if self._poller is None or handle is None:
             await _poll_until_exited(pid)
             return
-        ended = self._exits[handle] = asyncio.Event()
+        ended = self._exits[handle] = self._loop.create_future()
         try:
-            await ended.wait()
+            await ended
         finally:
             del self._exits[handle]
             self._poller.remove(handle)
@@ -107,7 +107,8 @@ class ProcessTrees:
 
     def _note_exits(self, poller: ExitPoller) -> None:
         for handle in poller.ended():
-            self._exits[handle].set()
+            if not self._exits[handle].cancelled():
+                self._exits[handle].set_result(None)
 
     async def _terminate(self, leader: subprocess.Popen[bytes]) -> None:
         """Terminate, then kill."""

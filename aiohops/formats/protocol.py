@@ -1,12 +1,13 @@
 """The two files through which a program is asked for a point's values (manual, section 5.1)."""
 
 import math
+import re
 from collections import deque
 from typing import Literal, TypeAlias
 
 from aiohops.formats.text import FormatError, decode, quoted, read_number, uncommented, write_number
 from aiohops.problem.arrays import Vector
-from aiohops.problem.values import Counts, Values
+from aiohops.problem.values import Counts, Values, unchecked
 
 Request: TypeAlias = Literal["F", "C", "FC"]
 
@@ -14,6 +15,8 @@ MAX_OUTPUT = 2**22
 """Bytes in an output file, which is room for 150,000 values. Read one more, to show an excess."""
 
 _MAX_MESSAGE = 500
+# What most programs write. It needs none of the care that other outputs do.
+_ONE_VALUE = re.compile(rb" *+1\r?\n *+(-?\d++(?:\.\d*+)?(?:[eE][-+]?\d++)?)[ \r\n]*+")
 _KINDS = ("objective", "equality", "inequality")
 
 
@@ -23,7 +26,7 @@ def request_for(counts: Counts) -> Request:
 
 
 def input_text(x: Vector, request: Request, precision: int) -> str:
-    numbers = (write_number(number, precision).lstrip() for number in x.tolist())
+    numbers = [write_number(number, precision).lstrip() for number in x.tolist()]
     return "\n".join([request, str(len(x)), *numbers, ""])
 
 
@@ -34,6 +37,8 @@ def read_output(data: bytes, request: Request, counts: Counts | None) -> Values 
     """
     if len(data) > MAX_OUTPUT:
         raise FormatError(f"the output is larger than the limit of {MAX_OUTPUT >> 20} MiB")
+    if request == "F" and counts == (1, 0, 0) and (usual := _ONE_VALUE.fullmatch(data)):
+        return unchecked((float(usual[1]),), (), ())
     text = decode(data)
     if not text.strip():
         raise FormatError("the output is empty")

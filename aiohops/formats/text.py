@@ -18,6 +18,7 @@ _MARKS = {  # UTF-32 comes first, as its mark begins like that of UTF-16
     codecs.BOM_UTF16_LE: "utf-16-le",
     codecs.BOM_UTF16_BE: "utf-16-be",
 }
+_PLAIN = re.compile(b"[\t\n -~]*+")
 # Not the whole of `str.splitlines`: a form feed does not start a line in any editor's count.
 _LINE_END = re.compile("\r{1,2}\n|[\r\x85\u2028\u2029]")
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060\x1a]")
@@ -65,6 +66,8 @@ def encoding_of(head: bytes) -> str:
 
 def decode(data: bytes) -> str:
     """The text of a whole file, with plain line ends and no invisible marks."""
+    if _PLAIN.fullmatch(data):
+        return data.decode()
     encoding = encoding_of(data[:64])
     return _plain(data.decode(encoding, _errors(encoding)))
 
@@ -114,6 +117,11 @@ def quoted(text: str, width: int = 60) -> str:
 
 def read_number(word: str) -> float:
     """A number as C, Fortran or a word processor writes it. DNE is NaN."""
+    if not word.strip("0123456789.+-e"):  # with other letters, `float` takes more than we do
+        try:
+            return float(word)
+        except ValueError:
+            pass
     plain = word if word.isascii() else word.translate(_DASHES)
     if match := _DECIMAL.fullmatch(plain):
         return float(f"{match[1]}e{match[2] or match[3] or 0}")

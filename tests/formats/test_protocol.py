@@ -87,3 +87,17 @@ def test_what_is_written_reads_back(f, eq, ineq, declared):
     text = "".join(f"{word!r}\n" for vector in (f, eq, ineq) for word in (len(vector), *vector))
     values = Values(f, ineq, eq)
     assert read_output(text.encode(), "FC", values.counts if declared else None) == values
+
+
+@given(
+    st.sampled_from(["1", " 1\r", "11"]),
+    st.from_regex(r" ?[-+]?[0-9]{0,3}\.?[0-9]{0,3}([eE]?[-+]?[0-9]{1,3})?[ \n]?0?", fullmatch=True),
+)
+def test_the_short_cut_for_one_value_changes_nothing(head, rest):
+    def read(ending):
+        try:
+            return read_output(f"{head}\n{rest}{ending}".encode(), "F", ONE)
+        except FormatError as error:
+            return error.complaint
+
+    assert read("") == read("\t")  # a tab takes the long way

@@ -2,8 +2,7 @@
 
 import asyncio
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple, get_args
 
@@ -53,8 +52,7 @@ class Exchange:
         self._litter: list[str] = []
         self._timer: asyncio.TimerHandle | None = None
 
-    @contextmanager
-    def prepare(self, tag: int, request: str, text: str) -> Iterator[Files]:
+    def prepare(self, tag: int, request: str, text: str) -> Files:
         """Write an input file, under this tag if it is free, or else under a new one."""
         if tag in self._borrowed or not self._claim(tag, request, text):
             self._borrowed.discard(tag)
@@ -63,14 +61,16 @@ class Exchange:
                 tag, stride = tag + stride, 2 * stride  # a folder may hold a million saved files
             self._borrowed.add(tag)
         self._highest_tag, suffix = max(tag, self._highest_tag), f".{tag}_{request}"
-        try:
-            yield Files(self._prefixes[0] + suffix, self._prefixes[1] + suffix, str(tag), request)
-        finally:
-            if self._timer is None:
-                self._timer = asyncio.get_running_loop().call_later(_SWEEP_DELAY, self.settle)
-            if not self._keep:
-                self._litter += self._input + suffix, self._output + suffix
-            self._litter.append(f"{self._lock}.{tag}.lock")
+        return Files(self._prefixes[0] + suffix, self._prefixes[1] + suffix, str(tag), request)
+
+    def release(self, files: Files) -> None:
+        """Leave prepared files to the next sweep."""
+        if self._timer is None:
+            self._timer = asyncio.get_running_loop().call_later(_SWEEP_DELAY, self.settle)
+        if not self._keep:
+            suffix = f".{files.tag}_{files.request}"
+            self._litter += self._input + suffix, self._output + suffix
+        self._litter.append(f"{self._lock}.{files.tag}.lock")
 
     def read(self, files: Files) -> bytes | None:
         """The output, cut just beyond the limit. None if there is no such file."""

@@ -65,10 +65,13 @@ class Program:
         request = self._request(job)
         sent = input_text(job.x, request, self._settings.file_precision)
         try:
-            with self._exchange.prepare(job.tag, request, sent) as files:
+            files = self._exchange.prepare(job.tag, request, sent)
+            try:
                 words = [*self._words, *files]
                 status, stderr = await self._run(words, job)
                 received = None if status else self._exchange.read(files)
+            finally:
+                self._exchange.release(files)
         except OSError as error:
             if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EFBIG):
                 raise BackEndError(f"The input file could not be written: {error}") from error
@@ -129,7 +132,9 @@ class _Tail:
     def take(self) -> str:
         """What came since the last time, without the codes that a terminal would obey."""
         self._drain()
-        text, self._bytes = decode(self._bytes).strip() if self._bytes else "", b""
+        if not self._bytes:
+            return ""
+        text, self._bytes = decode(self._bytes).strip(), b""
         return "".join(c if c.isprintable() or c in "\n\t" else "?" for c in text)
 
     def close(self) -> None:
