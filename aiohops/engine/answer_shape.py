@@ -21,6 +21,8 @@ class AnswerShape:
 
     def learn(self, answer: Values) -> None:
         """From an answer that has conformed, and has the right counts."""
+        if answer.residuals is None and not (answer.ineq or answer.eq):
+            return
         names = {"ineq": answer.ineq_names, "eq": answer.eq_names}
         count = 0 if answer.residuals is None else len(answer.residuals)
         if (count or any(names.values())) and not answer.flaw:

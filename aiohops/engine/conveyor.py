@@ -181,7 +181,8 @@ class Conveyor:
     def room(self, workers: int) -> int:
         """How many more evaluations could start now."""
         free = workers - len(self._running) - len(self._replaying) - len(self._ended)
-        return max(0, int(min(free, self._budget - self.reserved - self.started)))
+        left = self._budget - self.reserved - self.started
+        return int(min(free, left)) if free > 0 and left > 0 else 0
 
     def dispatch(self, state: CitizenState, item: Any) -> None:
         """Answer one trial at once, attach it to an equal one under way, or start it."""

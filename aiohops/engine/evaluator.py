@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeAlias, TypeVar
 from aiohops.problem.arrays import Vector
 from aiohops.problem.evaluation import Outcome
 from aiohops.problem.naming import Params
-from aiohops.problem.values import Counts, Values
+from aiohops.problem.values import Counts, Values, unchecked
 
 T = TypeVar("T")
 
@@ -97,6 +97,8 @@ def describe(error: BaseException) -> str:
 
 def interpret(answer: object) -> Values | Failure:
     """Read what a user's function returned."""
+    if isinstance(answer, float):  # by far the most common, and it needs no checks
+        return unchecked((float(answer),), (), ())
     if isinstance(answer, Values | Failure):
         return answer
     if answer is None:

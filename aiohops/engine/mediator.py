@@ -9,6 +9,7 @@ import anyio
 
 from aiohops.engine.conveyor import Conveyor
 from aiohops.engine.evaluator import BackEndError, BackEndStoppedError, Evaluator, Failure
+from aiohops.engine.inbox import Inbox
 from aiohops.engine.observer import Callback, Observer, Progress
 from aiohops.engine.port import Child, Citizen, Port
 from aiohops.engine.resumption import Resumption, resume
@@ -67,7 +68,7 @@ class Mediator:
         """Why the search ended, once only the error bars are left to measure."""
         self._seconds = 0.0
         """Of all evaluations together."""
-        self._inbox: asyncio.Queue[Evaluation | BaseException | None] = asyncio.Queue()
+        self._inbox: Inbox[Evaluation | BaseException | None] = Inbox()
         self._asleep = False
         self._status: Status | None = None
         self._checked = record.stated
@@ -111,7 +112,7 @@ class Mediator:
         record, conveyor, error = self._record, self._conveyor, None
         with self._work:
             async with evaluator.open(workers) as evaluate, anyio.create_task_group() as tasks:
-                conveyor.open(tasks, evaluator, evaluate, self._inbox.put_nowait)
+                conveyor.open(tasks, evaluator, evaluate, self._inbox.put)
                 self._scheduler = CitizenScheduler(
                     tasks, record, self._observer, self._rules.seed, self._wake_mediator
                 )
@@ -184,8 +185,8 @@ class Mediator:
                 await self._let_citizens_react()
             while scheduler.answered:
                 scheduler.stop_if_spent(scheduler.answered.pop())
-            while not self._inbox.empty():
-                await self._handle(self._inbox.get_nowait())
+            while self._inbox:
+                await self._handle(self._inbox.popleft())
             if status := self._verdict():
                 return status
             if not scheduler.root.children:
@@ -205,7 +206,7 @@ class Mediator:
     def _wake_mediator(self) -> None:
         if self._asleep:
             self._asleep = False
-            self._inbox.put_nowait(None)
+            self._inbox.put(None)
 
     async def _let_citizens_react(self) -> None:
         """So that no worker takes a trial which the latest points have made stale."""

@@ -268,7 +268,8 @@ class RunRecord:
             self._learn_tolerances(point)
             if (self._consider(point) or point == self.best) and not self.estimate:
                 self.since_improvement = 0
-            self.history._bound_residuals(self._history_window, self.best)
+            if point.values.residuals is not None:
+                self.history._bound_residuals(self._history_window, self.best)
         elif point.outcome is not Outcome.CANCELLED:
             self.failures += 1
             if self.first_failure is None:

@@ -32,7 +32,7 @@ class TrialQueue:
         queue = self
         while queue.parent is not None and not queue._in_line:
             queue._in_line = True
-            queue.parent._turns.setdefault(queue._priority, deque()).append(queue)
+            queue.parent._line(queue._priority).append(queue)
             queue = queue.parent
 
     def retract(self, keep: int = 0) -> list[Any]:
@@ -50,14 +50,19 @@ class TrialQueue:
             return None
         if self._batches and (own := self._next_own()):
             return self, own[0]
-        for priority in sorted(self._turns):
-            line = self._turns[priority]
+        for line in self._turns.values():
             while line:
                 if taken := line[0].take():
                     line.rotate(-1)
                     return taken
                 line.popleft()._in_line = False
         return None
+
+    def _line(self, priority: int) -> deque[Self]:
+        """The children of this priority that have trials. The lines are kept in order."""
+        if priority not in self._turns:
+            self._turns = dict(sorted({**self._turns, priority: deque()}.items()))
+        return self._turns[priority]
 
     def _next_own(self) -> tuple[Any] | None:
         """Boxed, because a citizen may have queued anything, None included."""

@@ -11,6 +11,7 @@ from typing import TypeAlias
 import anyio
 
 from aiohops.engine.evaluator import BackEndError, Evaluate, Failure, Job, describe, interpret
+from aiohops.engine.inbox import Inbox
 from aiohops.problem.evaluation import Outcome
 from aiohops.problem.values import Values
 
@@ -42,7 +43,7 @@ class Worker:
     def __init__(self, evaluate: Evaluate, timeout: float | None, report: Report) -> None:
         self._evaluate, self._timeout, self._report = evaluate, timeout, report
         self._loop = asyncio.get_running_loop()
-        self._jobs: asyncio.Queue[Job | None] = asyncio.Queue()
+        self._jobs: Inbox[Job | None] = Inbox()
         self._busy: asyncio.Task[object] | None = None
         self._timer: asyncio.Handle | None = None
         """The next step towards ending the job: its limit, a pass of the loop, a cancellation."""
@@ -52,7 +53,7 @@ class Worker:
         self._stopped = False
 
     def start(self, job: Job) -> None:
-        self._jobs.put_nowait(job)
+        self._jobs.put(job)
 
     def interrupt(self) -> None:
         """End the job under way, if there is one."""
@@ -62,7 +63,7 @@ class Worker:
     def stop(self, due: float = math.inf) -> None:
         """End the job under way and the task. `due` is the time limit that asks for it, if any."""
         self._stopped = True
-        self._jobs.put_nowait(None)
+        self._jobs.put(None)
         if self._busy is not None and self._interruption is None:
             self._expire(_CANCELLED, due, extensions=1, longest=0)
 

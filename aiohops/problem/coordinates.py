@@ -25,11 +25,11 @@ class Coordinates:
 
     def to_user(self, z: Vector) -> Vector:
         """Of one point, or of each row. Bounds, starts and grid values come out as written."""
-        return self._mapped(z, lambda axis: axis.to_user)
+        return self._mapped(z, lambda axis: axis.to_user) if self._converted else z
 
     def to_search(self, x: Vector) -> Vector:
         """Of one point, or of each row. A value that is off its grid or log scale gives NaN."""
-        return self._mapped(x, lambda axis: axis.to_search)
+        return self._mapped(x, lambda axis: axis.to_search) if self._converted else x
 
     def canonical(self, z: Vector) -> Vector:
         """The same for all coordinates that give the same x, which the cache must take as one."""
@@ -64,8 +64,6 @@ class Coordinates:
         return labelled(point._replace(x=self.to_user(point.x), trial=None), self.labels)
 
     def _mapped(self, points: Vector, way: Callable[[Axis], Callable[[float], float]]) -> Vector:
-        if not self._converted:
-            return points
         rows = np.array(points, ndmin=2)
         for index, axis in self._converted.items():
             column = rows[:, index].tolist()

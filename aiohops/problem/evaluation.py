@@ -104,7 +104,9 @@ class Evaluation(NamedTuple):
 
     # A tuple would compare its arrays element by element, which has no single answer.
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Evaluation) and self._identity() == other._identity()
+        if not isinstance(other, Evaluation) or self.tag != other.tag:
+            return False
+        return self._identity() == other._identity()
 
     def __ne__(self, other: object) -> bool:
         return not self == other

@@ -75,7 +75,8 @@ class Region:
         return self.faces[0][self.slacks(x) <= self.contact(x)]
 
     def in_bounds(self, x: Vector) -> bool:
-        return bool(np.count_nonzero((self._floor <= x) & (x <= self._ceiling)) == self.n)
+        # Every trial comes by here, and a search of bytes takes a tenth of the time of `all`.
+        return 0 not in (self._floor <= x).tobytes() and 0 not in (x <= self._ceiling).tobytes()
 
     def contains(self, x: Vector) -> bool:
         return self.in_bounds(x) and (self.is_box or self._breach(x) <= self.margin(x))

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 from functools import lru_cache, partial
+from itertools import compress
 from typing import Protocol, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from aiohops.problem.arrays import Matrix, Vector
 from aiohops.problem.cone import Cone, tangent_cone
@@ -17,8 +17,7 @@ _REMEMBERED_SETS = 32
 # The components of a unit vector below this are rounding, and would lift a point off its bounds.
 _DUST = 1e-14
 
-Keys: TypeAlias = NDArray[np.intp]
-_NONE: Keys = np.arange(0)
+Keys: TypeAlias = list[int]
 
 
 class Directions(Protocol):
@@ -57,28 +56,29 @@ class _Compass:
         region, x = self._region, self._x
         before, self._opened_to = self._opened_to, 0.0 if self._towards_bounds else radius
         if before == self._opened_to:
-            return _NONE
+            return []
         if self._towards_bounds:
             opened = np.concatenate([x < region.upper, x > region.lower])
         else:
             room = np.concatenate([region.upper - x, x - region.lower]) / np.tile(region.scaling, 2)
             opened = (radius < room) & (room <= before)
-        keys: Keys = opened.nonzero()[0]
+        keys: Keys = opened.nonzero()[0].tolist()
         return keys
 
     def in_turn(self, keys: Keys) -> tuple[Keys, Keys]:
-        return keys, _NONE
+        return keys, []
 
     def learn(self, key: int, step: float, rise: float) -> Keys:
-        return _NONE
+        return []
 
     def point(self, key: int, step: float) -> Vector:
         region, x = self._region, self._x.copy()
-        if key < region.n:
-            x[key] = min(x[key] + step * region.scaling[key], region.upper[key])
+        down, axis = divmod(key, region.n)
+        length = step * region.scaling.item(axis)  # NumPy's scalars are slower than Python's
+        if down:
+            x[axis] = max(x.item(axis) - length, region.lower.item(axis))
         else:
-            axis = key - region.n
-            x[axis] = max(x[axis] - step * region.scaling[axis], region.lower[axis])
+            x[axis] = min(x.item(axis) + length, region.upper.item(axis))
         return x
 
     def vector(self, key: int) -> Vector:
@@ -123,7 +123,7 @@ class _Conforming:
     def open(self, radius: float) -> Keys:
         near = tuple(np.flatnonzero(self._slacks <= max(radius, self._touching)).tolist())
         if near == self._near:
-            return _NONE
+            return []
         self._near = near
         self._cone, vectors = self._generators(near)
         return self._add(vectors)
@@ -134,13 +134,13 @@ class _Conforming:
         free, first = reaches > self._touching, len(self._reaches)
         self._vectors = np.vstack([self._vectors, vectors[free]])
         self._reaches += reaches[free].tolist()
-        return np.arange(first, len(self._reaches))
+        return list(range(first, len(self._reaches)))
 
     def in_turn(self, keys: Keys) -> tuple[Keys, Keys]:
         """As in an active-set method, search a face before leaving it: a descent led there."""
         rates = self._vectors[keys] @ self._cone.normals.T
         leaving = rates.min(axis=1, initial=0.0) < -RANK_TOLERANCE
-        return keys[~leaving], keys[leaving]
+        return list(compress(keys, ~leaving)), list(compress(keys, leaving))
 
     def learn(self, key: int, step: float, rise: float) -> Keys:
         """Where the rays are only a sample, all may lead uphill though the cone does not.
@@ -148,12 +148,12 @@ class _Conforming:
         They span it, so their slopes give a gradient, and the projection of that leads down.
         """
         if self._cone.complete or not np.isfinite(rise):
-            return _NONE
+            return []
         again = key in self._this_round
         self._slopes[key] = rise / min(step, self._reaches[key])
         self._this_round.add(key)
         if not again:
-            return _NONE
+            return []
         self._this_round = {key}
         slopes = np.array(list(self._slopes.values()))
         gradient = np.linalg.lstsq(self._vectors[list(self._slopes)], slopes, rcond=1e-8)[0]

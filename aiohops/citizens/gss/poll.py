@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 from aiohops.citizens.gss.directions import Directions, Keys
@@ -44,7 +44,7 @@ class PatternPoll:
         self._pattern = pattern
         self._shortest = step
         keys = self.directions.open(min(step, pattern.lengths.epsilon_max))
-        self._untried = [turn for turn in self.directions.in_turn(keys) if len(turn)]
+        self._untried = [turn for turn in self.directions.in_turn(keys) if turn]
         self._again: deque[tuple[int, float]] = deque()
         self._out: dict[int, PollMove] = {}
         self._failed_from: dict[int, float] = {}
@@ -54,39 +54,39 @@ class PatternPoll:
 
     @property
     def waiting(self) -> bool:
-        """Whether `trials` has any to give."""
+        """Whether there is a `next_trial`."""
         return bool(self._untried or self._again)
 
     @property
     def exhausted(self) -> bool:
-        return not (self._out or self.waiting)
+        return not (self._out or self._untried or self._again)
 
     @property
     def stalled(self) -> bool:
         """Whether all that is left is trials that later ones have overtaken."""
-        newest = next(reversed(self._out.values()), None)
-        return newest is not None and newest.serial < self._latest_answered and not self.waiting
+        if self._untried or self._again or not self._out:
+            return False
+        return next(reversed(self._out.values())).serial < self._latest_answered
 
-    def trials(self) -> Iterator[Trial]:
+    def next_trial(self) -> Trial:
         """Each is built when it is asked for: most polls end at a better point, half untried."""
-        region, snap = self._pattern.region, self._pattern.lengths.snap
-        while self.waiting:
-            key, step = (self._draw(), self.step) if self._untried else self._again.popleft()
-            self._sent += 1
-            move = self._out[key] = PollMove(self, key, step, self._sent)
-            x = self.directions.point(key, step)
-            yield Trial(region.snap(x, snap) if snap else x, move)
+        key, step = (self._draw(), self.step) if self._untried else self._again.popleft()
+        self._sent += 1
+        move = self._out[key] = PollMove(self, key, step, self._sent)
+        x, snap = self.directions.point(key, step), self._pattern.lengths.snap
+        return Trial(self._pattern.region.snap(x, snap) if snap else x, move)
 
     def _draw(self) -> int:
         """Fisher and Yates's shuffle, one draw at a time."""
-        keys, draw = self._untried.pop(0), self._pattern.draw
+        keys, draw = self._untried[0], self._pattern.draw
         if draw is None:
-            key, rest = int(keys[0]), keys[1:]
+            key = keys.pop(0)
         else:
             drawn = int(draw() * len(keys))
-            key, keys[drawn], rest = int(keys[drawn]), keys[-1], keys[:-1]
-        if len(rest):
-            self._untried.insert(0, rest)
+            keys[drawn], keys[-1] = keys[-1], keys[drawn]
+            key = keys.pop()
+        if not keys:
+            del self._untried[0]
         return key
 
     def reject(self, move: PollMove, merit: float) -> None:
@@ -128,11 +128,11 @@ class PatternPoll:
             self._queue(self.directions.open(min(step, self._pattern.lengths.epsilon_max)), step)
 
     def _queue(self, keys: Keys, step: float) -> None:
-        if len(keys):
-            self._again.extend((key, step) for key in keys.tolist())
+        for key in keys:
+            self._again.append((key, step))
 
     def _look_closer(self) -> None:
         """In a narrow place the constraints nearby may leave no direction at all."""
-        contraction, tolerance = self._pattern.contraction, self._pattern.lengths.tolerance
-        while self.exhausted and self._shortest * contraction >= tolerance:
-            self._open(self._shortest * contraction)
+        pattern = self._pattern
+        while self.exhausted and self._shortest * pattern.contraction >= pattern.lengths.tolerance:
+            self._open(self._shortest * pattern.contraction)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -58,21 +57,28 @@ class PatternSearch:
         self.poll = PatternPoll(self._pattern, problem.start, math.inf, self._lengths.initial)
         self._first: PatternPoll | None = self.poll
         self._singles = [Trial(problem.start)]
+        self._offered: PatternPoll | None = None
+        """The poll whose trials are being taken, until they run out."""
 
     @property
     def waiting(self) -> bool:
-        return bool(self._singles) or self.poll.waiting
+        """Whether there are trials that will not come from an earlier call of `trials`."""
+        return self._offered is not self.poll and (bool(self._singles) or self.poll.waiting)
 
     @property
     def converged(self) -> bool:
         return self.poll.exhausted and self._first is not self.poll and not self._leaping
 
     def trials(self) -> Iterator[Trial]:
-        return chain(self._start_or_leap(), self.poll.trials())
+        """Those of the present poll, even if the search has moved when they are taken."""
+        self._offered = self.poll
+        return self._trials_of(self.poll)
 
-    def _start_or_leap(self) -> Iterator[Trial]:
-        while self._singles:
-            yield self._singles.pop()
+    def _trials_of(self, poll: PatternPoll) -> Iterator[Trial]:
+        while self._singles or poll.waiting:
+            yield self._singles.pop() if self._singles else poll.next_trial()
+        if self._offered is poll:
+            self._offered = None
 
     def update(self, points: Iterable[Evaluation]) -> bool:
         """Return whether the search has moved, which makes its waiting trials stale."""
