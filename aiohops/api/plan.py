@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from aiohops.api.journal.guard import JournalGuard
 from aiohops.engine.cache import Stored
 from aiohops.engine.evaluator import Evaluator
 from aiohops.engine.observer import Callback
@@ -38,6 +39,7 @@ class Plan:
     journal: Path | None = None
     journal_notes: object = None
     """Kept among each run's settings, as JSON. Other notes than the last run's carry a study on."""
+    journal_guard: JournalGuard = field(default_factory=JournalGuard)
     trials_outlive_run: bool = False
     """Whether those that an earlier run left open are still being worked on, as in ask and tell."""
     callback: Callback | None = None

@@ -38,12 +38,14 @@ class JournalFile:
         bare = bare_problem(kinds, problem.maximize, problem.feasibility_tol)
         self._header = Header(JOURNAL, bare, coordinates.labels)
         self._contents = Contents(self._header)
+        self._guard = plan.journal_guard
         self._is_new = True
         self._sound_size: int | None = None
         """Where the file is to be cut, if it ends in a torn line."""
 
     async def load(self) -> None:
         """Raises `ValueError` if the file is damaged, or is not a journal of this problem."""
+        self._guard.before_reading()
         if not self.path.is_file():
             return
         try:
@@ -69,6 +71,7 @@ class JournalFile:
         if contents.all_failed:
             _log.warning("every evaluation in %s failed, so the study begins again", self.path)
             contents.forget_evaluations()
+        await in_thread(self._guard.after_reading, contents)
 
     def _check(self, contents: Contents) -> None:
         if contents.header.version < JOURNAL:
@@ -87,7 +90,7 @@ class JournalFile:
         if found:
             raise ValueError(
                 f"the journal {self.path} belongs to another study: {'; '.join(found)}. "
-                "Name another journal"
+                f"{self._guard.advice}"
             )
 
     def study(self) -> Study:
