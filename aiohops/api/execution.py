@@ -112,6 +112,7 @@ class _Execution:
         def fill() -> Conveyor:
             study = journal.study() if journal else None
             partial = self._record.recall(self._stored(study), study)
+            plan.coordinates.recall(self._record.stored.points)
             return Conveyor(self._record, plan.rules, self._observer, partial, replayed)
 
         # A million points take seconds, during which a service must go on answering.

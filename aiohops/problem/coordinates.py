@@ -4,7 +4,8 @@ Citizens and the engine work in search coordinates, called z here. Functions, pr
 results have x, in the user's units, with a choice as its index.
 """
 
-from collections.abc import Callable, Sequence
+import copy
+from collections.abc import Callable, Hashable, Sequence
 from functools import cache
 
 import numpy as np
@@ -12,7 +13,7 @@ import numpy as np
 from aiohops.problem.arrays import Matrix, Vector, frozen
 from aiohops.problem.axes import Axis
 from aiohops.problem.evaluation import Evaluation, labelled
-from aiohops.problem.naming import Label
+from aiohops.problem.naming import Label, Params, params_of
 from aiohops.problem.region import Region
 
 
@@ -22,6 +23,14 @@ class Coordinates:
     def __init__(self, labels: Sequence[Label] = (), axes: Sequence[Axis] = ()) -> None:
         self.labels = tuple(labels)
         self._converted = {i: axis for i, axis in enumerate(axes) if type(axis) is not Axis}
+        self._identity: Callable[[Params], Hashable] | None = None
+        self._first_of_identity: dict[Hashable, Vector] = {}
+
+    def merging(self, identity: Callable[[Params], Hashable]) -> "Coordinates":
+        """For one run, in which points of one identity are the same to the simulation."""
+        merged = copy.copy(self)
+        merged._identity, merged._first_of_identity = identity, {}
+        return merged
 
     def to_user(self, z: Vector) -> Vector:
         """Of one point, or of each row. Bounds, starts and grid values come out as written."""
@@ -33,7 +42,16 @@ class Coordinates:
 
     def canonical(self, z: Vector) -> Vector:
         """The same for all coordinates that give the same x, which the cache must take as one."""
-        return self.to_search(self.to_user(z))
+        z = self.to_search(x := self.to_user(z))
+        if self._identity is None:
+            return z
+        identity = self._identity(params_of(self.labels, x) or {})
+        return self._first_of_identity.setdefault(identity, z)
+
+    def recall(self, stored: Matrix) -> None:
+        """Let the points that the cache already holds stand for all of their identity."""
+        for z in stored[np.isfinite(stored).all(axis=1)] if self._identity else ():
+            self.canonical(z)
 
     def bounds(self, region: Region) -> Matrix:
         """In the user's units, as a row of (low, high) for each variable."""
