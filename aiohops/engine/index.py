@@ -74,7 +74,7 @@ class PointIndex:
         rows = []
         for near in self._heights.irange(height - window, height + window):
             rows += [self._rows[near], *self._more_rows.get(near, ())]
-        if not rows:
+        if not rows or (len(rows) == 1 and self[rows[0]].tobytes() == x.tobytes()):
             return rows
         points = np.frombuffer(self._coordinates).reshape(-1, self._n)[rows]
         same = (np.abs(points - x) <= np.maximum(self._radius, RESOLUTION * size)).all(axis=1)
