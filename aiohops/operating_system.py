@@ -176,16 +176,16 @@ _SLOT = struct.Struct("q")
 _VACANT, _STARTING = 0, -1
 # A shell does the waiting, since it starts in a millisecond and takes no memory to speak of.
 _WAIT_THEN_RUN = "trap '' HUP INT TERM; read -r line; exec \"$@\""
-_STOP_ORPHANS = (
-    "import sys; _, slots, mark, *sys.path[:] = sys.argv; "
-    f"from {__name__} import stop_orphans; stop_orphans(int(slots), int(mark))"
+_CLEAN_UP = (
+    "import sys; _, action, slots, mark, *sys.path[:] = sys.argv; "
+    f"from {__name__} import _clean_up; _clean_up(action, int(slots), int(mark))"
 )
 _not_for_forks: set[IO[bytes]] = set()
 after_fork(lambda: [stream.close() for stream in _not_for_forks])
 
 
 class Watchdog:
-    """A process that stops the sessions on its list if this one dies, even by `kill -9`.
+    """A process that stops what is on its list if this one dies, even by `kill -9`.
 
     It waits for the end of a pipe, the lifeline, whose other end no other process holds. The list
     is a nameless file that it reads only then, so keeping it up to date wakes nobody.
@@ -194,7 +194,8 @@ class Watchdog:
     `mark`, a descriptor by which Linux can find it.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, action: Callable[[set[int]], None]) -> None:
+        """`action` is `stop_sessions` or `cancel_slurm_jobs`. It is given the listed numbers."""
         self._slots = 0
         self._vacant: list[int] = []
         with ExitStack() as stack:
@@ -202,7 +203,8 @@ class Watchdog:
             mark = stack.enter_context(_nameless_file())
             self.mark = mark.fileno()
             inherited = self._file.fileno(), self.mark
-            python = [sys.executable, "-c", _STOP_ORPHANS, *map(str, [*inherited, *sys.path])]
+            arguments = map(str, [action.__name__, *inherited, *sys.path])
+            python = [sys.executable, "-c", _CLEAN_UP, *arguments]
             process = subprocess.Popen(
                 ["/bin/sh", "-c", _WAIT_THEN_RUN, "aiohops-watchdog", *python],
                 bufsize=0,
@@ -219,15 +221,19 @@ class Watchdog:
             stack.callback(_not_for_forks.difference_update, streams)
             self._stack = stack.pop_all()
 
+    @property
+    def is_empty(self) -> bool:
+        return len(self._vacant) == self._slots
+
     def reserve(self) -> int:
-        """A slot in the list, for a process that is about to start."""
+        """A slot in the list, for what is about to start."""
         slot = self._vacant.pop() if self._vacant else self._slots
         self._slots = max(self._slots, slot + 1)
         self.fill(slot, _STARTING)
         return slot
 
-    def fill(self, slot: int, leader: int) -> None:
-        os.pwrite(self._file.fileno(), _SLOT.pack(leader), slot * _SLOT.size)
+    def fill(self, slot: int, number: int) -> None:
+        os.pwrite(self._file.fileno(), _SLOT.pack(number), slot * _SLOT.size)
 
     def release(self, slot: int) -> None:
         self._vacant.append(slot)
@@ -253,13 +259,21 @@ def _marked_leaders(mark: int) -> set[int]:
     return found - {os.getpid()}
 
 
-def stop_orphans(slots: int, mark: int) -> None:
+def _clean_up(action: str, slots: int, mark: int) -> None:
     """What the watchdog does once the process that started it is dead."""
     with open(slots, "rb") as file:
-        listed = {leader for (leader,) in _SLOT.iter_unpack(file.read())}
-    leaders = listed - {_VACANT, _STARTING}
+        listed = {number for (number,) in _SLOT.iter_unpack(file.read())}
     if _STARTING in listed:
-        leaders |= _marked_leaders(mark)
+        listed |= _marked_leaders(mark)
+    if numbers := listed - {_VACANT, _STARTING}:
+        globals()[action](numbers)
+
+
+def cancel_slurm_jobs(jobs: set[int]) -> None:
+    subprocess.run(["scancel", *map(str, jobs)], check=False)
+
+
+def stop_sessions(leaders: set[int]) -> None:
     table = ProcessTable()
     families = {leader: table.family([leader]) for leader in leaders}
     for leader, family in families.items():

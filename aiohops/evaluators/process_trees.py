@@ -43,7 +43,7 @@ class ProcessTrees:
         with ExitStack() as stack:
             self.devnull = stack.enter_context(open(os.devnull, "r+b", buffering=0)).fileno()
             """Quicker than `subprocess.DEVNULL`, which is opened anew for each process."""
-            self._watchdog = stack.enter_context(closing(Watchdog()))
+            self._watchdog = stack.enter_context(closing(Watchdog(operating_system.stop_sessions)))
             self._poller: ExitPoller | None = None
             with suppress(OSError):
                 self._poller = poller = stack.enter_context(closing(ExitPoller()))

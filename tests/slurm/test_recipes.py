@@ -1,10 +1,12 @@
 """The recipes of docs/clusters.md on a real Slurm. `nox -s slurm` runs these."""
 
 import shutil
+import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
+import psutil
 import pytest
 
 from aiohops import Outcome, load_history
@@ -54,9 +56,12 @@ def test_an_mpi_job_that_is_requeued_carries_its_study_on(cluster):
     job = cluster.run("sbatch", "--parsable", "study.sbatch")
     wait_until(lambda: len(lines("hanging")) == 3)
     before = len(lines("finished"))
+    mapped = psutil.Process(int(lines("hanging")[0])).parent().memory_maps()
     cluster.run("scontrol", "requeue", job)
     wait_until(lambda: not any(map(is_running, lines("hanging"))))
     wait_until(lambda: not cluster.jobs())
+    for path in (each.path for each in mapped if each.path.startswith("/dev/shm/mpich_")):
+        Path(path).unlink(missing_ok=True)  # the killed ranks could not
 
     state = cluster.run("scontrol", "show", "job", job).split()
     assert {"JobState=COMPLETED", "Restarts=1"} <= set(state), lines(f"slurm-{job}.out")
@@ -99,4 +104,23 @@ print(*(point.outcome.name for point in sorted(result.history, key=lambda point:
 def test_a_job_is_cancelled_at_its_limit_and_the_queue_does_not_count(cluster):
     """Each job takes the whole node, so the others wait behind the one that hangs."""
     assert cluster.run(sys.executable, "-c", TIME_LIMIT).endswith("OK OK TIMED_OUT")
+    wait_until(lambda: not cluster.jobs(), 30)
+
+
+HANGING = """
+import time, aiohops, submitit
+executor = submitit.AutoExecutor("logs", cluster="slurm")
+executor.update_parameters(timeout_min=60, cpus_per_task=32)
+evaluator = aiohops.evaluators.Futures(lambda x: open("began", "w") and time.sleep(1000), executor)
+aiohops.solve_sync(evaluator, [0], citizens=[aiohops.citizens.GSS()], workers=3)
+"""
+
+
+def test_no_job_outlives_a_search_that_is_killed(cluster):
+    """One job runs, and two are queued."""
+    with subprocess.Popen([sys.executable, "-c", HANGING], env=cluster.environment) as search:
+        try:
+            wait_until(lambda: len(cluster.jobs()) == 3 and Path("began").exists())
+        finally:
+            search.kill()
     wait_until(lambda: not cluster.jobs(), 30)

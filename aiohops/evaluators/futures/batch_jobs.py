@@ -12,6 +12,7 @@ import anyio
 
 from aiohops.engine.evaluator import BackEndError, Failure, Job, describe
 from aiohops.evaluators.functions import Function
+from aiohops.operating_system import Watchdog, cancel_slurm_jobs
 
 # Only a file shows that a job has ended. It is looked for after this share of the time so far.
 _NAP_SHARE, _SHORTEST_NAP, _LONGEST_NAP = 0.05, 0.02, 5.0
@@ -25,6 +26,8 @@ class BatchJobs:
     def __init__(self, executor: Any, fun: Function) -> None:
         self._executor, self._fun = executor, _returning_errors(fun)
         self._lock = threading.Lock()  # submitit makes no promise about threads
+        self._watchdog: Watchdog | None = None
+        """There is one while Slurm has jobs of ours, which may be beyond the end of the run."""
 
     async def evaluate(self, job: Job) -> object:
         began, ended, unwanted = Future[None](), Future[object](), threading.Event()
@@ -65,6 +68,7 @@ class BatchJobs:
                 batch_job = self._executor.submit(self._fun, x)
             except Exception as error:
                 raise BackEndError(f"The executor takes no work: {describe(error)}") from error
+            slot = self._watch(batch_job)
         submitted, done = time.monotonic(), False
         try:
             while not (done := self._is_done(batch_job)):
@@ -76,7 +80,27 @@ class BatchJobs:
         finally:
             if not done:
                 self._cancel(batch_job)
+            self._unwatch(slot)
         return batch_job.results()[0]
+
+    def _watch(self, batch_job: Any) -> int | None:
+        """Have a job of Slurm cancelled if this process dies. Return its slot in the list."""
+        if type(batch_job).__name__ != "SlurmJob" or not batch_job.job_id.isdigit():
+            return None
+        try:
+            self._watchdog = self._watchdog or Watchdog(cancel_slurm_jobs)
+        except OSError:  # the job is submitted, and is better followed unwatched than lost
+            return None
+        self._watchdog.fill(slot := self._watchdog.reserve(), int(batch_job.job_id))
+        return slot
+
+    def _unwatch(self, slot: int | None) -> None:
+        with self._lock:
+            if self._watchdog is not None and slot is not None:
+                self._watchdog.release(slot)
+                if self._watchdog.is_empty:
+                    self._watchdog.close()
+                    self._watchdog = None
 
     def _is_done(self, batch_job: Any) -> bool:
         with self._lock:
