@@ -1,6 +1,7 @@
 import importlib.util
 import json
 import re
+import shutil
 import subprocess
 import sys
 import time
@@ -10,6 +11,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
+from aiohops import solve_file
 from tests.shell import ROOT, copy_examples, environment, run
 
 EXAMPLES = ROOT / "examples"
@@ -27,6 +29,26 @@ def test_the_examples_that_no_other_test_runs(tmp_path):
     copy_examples(tmp_path)
     for path in without_a_test_of_their_own():
         assert run(sys.executable if path.suffix == ".py" else "aiohops", path, cwd=tmp_path)
+
+
+@pytest.mark.skipif(not shutil.which("ngspice"), reason="ngspice is not installed")
+async def test_the_amplifier_meets_its_limits_with_the_least_power(tmp_path):
+    folder = shutil.copytree(EXAMPLES / "amplifier", tmp_path / "amplifier")
+    result = await solve_file(folder / "study.toml", workers=1, max_evals=100)
+    outputs = result.best.info["outputs"]
+    assert outputs["decibels"] >= 26
+    assert (outputs["up"], outputs["down"]) == pytest.approx((3, 3), abs=1e-3)
+    assert result.fun == pytest.approx(2.911e-3, rel=1e-3)
+    deck = (folder / result.best.info["folder"] / "amp.cir").read_text()
+    assert f"RC  vcc coll {result.params['RC']!r}\n" in deck
+
+
+async def test_the_cooling_curve_gives_back_the_values_that_made_it(tmp_path):
+    folder = shutil.copytree(EXAMPLES / "cooling", tmp_path / "cooling")
+    result = await solve_file(folder / "study.toml")
+    assert result.success
+    assert (np.abs(result.x - [14, 0.7, 9]) < 3 * result.stderr).all()
+    assert (result.stderr < 0.03 * result.x).all()
 
 
 def test_the_driver_recovers_the_oscillator(tmp_path):

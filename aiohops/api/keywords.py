@@ -8,9 +8,33 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
-from aiohops.problem.options import OptionTypeError
+from aiohops.engine.stopping import Goal, Rules
+from aiohops.problem.options import Options, OptionTypeError, declarations, option
 
 LIMITS = ("max_evals", "max_time", "eval_timeout", "patience")
+
+
+class RunSettings(Options):
+    """The scalar keywords of `solve` that the engine does not declare. Defaults are `solve`'s."""
+
+    maximize: bool = option(meaning="Seek the largest value.")
+    noisy: bool = option(meaning="The same point gives different values.")
+    multimodal: bool = option(meaning="There are many minima, so search until a limit is reached.")
+    workers: int | None = option(meaning="Evaluations at once.", at_least=1)
+    tol: float = option(meaning="The scaled step at which the search is done.", above=0)
+    feasibility_tol: float | None = option(
+        meaning="The violation of a nonlinear constraint that still counts as feasible.",
+        at_least=0,
+    )
+
+
+SCALARS = {
+    each.keyword: each
+    for options in (RunSettings, Rules, Goal)
+    for each in declarations(options)
+    if options is RunSettings or each.keyword in (*LIMITS, "seed", "target")
+}
+"""The declaration of each keyword of `solve` that is a number, or true or false."""
 
 
 def refuse_unknown(keywords: Iterable[str], known: Collection[str]) -> None:

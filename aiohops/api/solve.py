@@ -9,7 +9,14 @@ from numpy.typing import ArrayLike
 
 from aiohops.api.arguments import read_problem
 from aiohops.api.execution import execute
-from aiohops.api.keywords import LIMITS, check_callback, file_path, lifted, refuse_unknown
+from aiohops.api.keywords import (
+    LIMITS,
+    RunSettings,
+    check_callback,
+    file_path,
+    lifted,
+    refuse_unknown,
+)
 from aiohops.api.known import read_known
 from aiohops.api.named_arguments import read_named_problem
 from aiohops.api.plan import Plan, named
@@ -23,7 +30,7 @@ from aiohops.evaluators.constrained import Constraint, constrain
 from aiohops.evaluators.functions import Function, as_evaluator
 from aiohops.problem.coordinates import Coordinates
 from aiohops.problem.feasibility import ConstraintTolerances
-from aiohops.problem.options import OptionError, Options, OptionTypeError, option
+from aiohops.problem.options import OptionError, OptionTypeError
 from aiohops.problem.problem import Problem
 from aiohops.problem.values import NO_VALUES, Values
 from aiohops.problem.variables import Variable
@@ -110,15 +117,6 @@ KEYWORDS: Mapping[str, Any] = solve.__kwdefaults__ or {}
 _OF_PROBLEM = ("maximize", "noisy", "multimodal", "tol")
 
 
-class _Settings(Options):
-    maximize: bool
-    noisy: bool
-    multimodal: bool
-    workers: int | None = option(at_least=1)
-    tol: float = option(above=0)
-    feasibility_tol: float | None = option(at_least=0)
-
-
 def plan_search(fun: Function | Evaluator | None, x0: ArrayLike | None, **given: Any) -> Plan:
     """Check the arguments of `solve`, and describe the run that they ask for."""
     refuse_unknown(given, KEYWORDS)
@@ -127,7 +125,7 @@ def plan_search(fun: Function | Evaluator | None, x0: ArrayLike | None, **given:
     def pick(*keywords: str) -> dict[str, Any]:
         return {keyword: given[keyword] for keyword in keywords}
 
-    settings = _Settings(**pick(*_OF_PROBLEM, "workers", "feasibility_tol"))
+    settings = RunSettings(**pick(*_OF_PROBLEM, "workers", "feasibility_tol"))
     rules = Rules(seed=given["seed"], **lifted(pick(*LIMITS)))
     journal, cache = (file_path(keyword, given[keyword]) for keyword in ("journal", "cache"))
     check_callback(given["callback"])

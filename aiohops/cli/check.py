@@ -1,4 +1,4 @@
-"""`aiohops check PARAMS`: every mistake in the file, and then one evaluation in the open."""
+"""`aiohops check FILE`: every mistake in the file, and then one evaluation in the open."""
 
 import asyncio
 import shlex
@@ -8,11 +8,13 @@ import anyio
 
 from aiohops.api.parameter_file.reader import ParameterFile
 from aiohops.api.plan import Plan
+from aiohops.api.study_file.paths import is_study_file
 from aiohops.cli.exits import FAILED, killed_by, tell
 from aiohops.cli.layout import Layout
-from aiohops.cli.loading import load
+from aiohops.cli.loading import load_parameters, load_study
 from aiohops.cli.screen import Screen
 from aiohops.cli.signals import Interruption
+from aiohops.cli.study_check import check_study
 from aiohops.engine.evaluator import Failure, Job, describe, interpret
 from aiohops.engine.run_record import RunRecord
 from aiohops.evaluators.command import Command
@@ -24,7 +26,9 @@ _LINES_SHOWN = 40
 
 
 def perform(arguments: Namespace) -> int:
-    parameter_file, screen = load(arguments), Screen()
+    if is_study_file(arguments.params):
+        return check_study(load_study(arguments))
+    parameter_file, screen = load_parameters(arguments), Screen()
     plan = parameter_file.plan
     layout = Layout(plan.problem, max(6, parameter_file.run_options.precision))
     screen.write(f"{arguments.params} has no mistakes.", *layout.problem(1), *layout.linear(1))

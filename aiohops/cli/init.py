@@ -9,6 +9,10 @@ _TEMPLATES = {"params.txt": 0o666, "evaluate.py": 0o777}
 
 
 def perform(arguments: Namespace) -> int:
+    if arguments.deck or arguments.run is not None or arguments.vary:
+        from aiohops.cli.study_init import init_study
+
+        return init_study(arguments)
     folder = arguments.folder
     for name in _TEMPLATES:
         if os.path.lexists(folder / name):

@@ -2,23 +2,27 @@
 
 from argparse import Namespace
 
-from aiohops.api.history_file import history_of, is_history, load_history
+from aiohops.api.history_file import history_of, is_history
+from aiohops.api.study_file.paths import StudyPaths, is_study_file
+from aiohops.api.study_file.state import StudyState, find_journal
 from aiohops.formats.records import read_cache
 from aiohops.plots import draw
 
 
 def perform(arguments: Namespace) -> int:
-    source = arguments.file
-    if is_history(source):
-        history = load_history(source)
+    named, captions = arguments.file, None
+    if is_history(source := find_journal(named)):
+        state = StudyState(source)
+        history, captions = state.contents.history, state.summary.captions(state.best)
     else:
         records = read_cache(source)
         history = history_of(records.points, records.values, maximize=arguments.maximize)
     if not history:
         raise ValueError(f"{source} holds no evaluations")
-    image = arguments.output or source.with_suffix(".png")
-    if image.exists() and image.samefile(source):
-        raise ValueError(f"the picture would overwrite {source}; name another file with --output")
-    draw(history, image, title=source.name)
+    usual = StudyPaths(named).named(".png") if is_study_file(named) else named.with_suffix(".png")
+    image = arguments.output or usual
+    if image.exists() and (image.samefile(source) or image.samefile(named)):
+        raise ValueError(f"the picture would overwrite {image}; name another file with --output")
+    draw(history, image, named.name, captions)
     print(f"Wrote {image}")
     return 0

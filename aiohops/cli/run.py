@@ -1,103 +1,119 @@
-"""`aiohops PARAMS`."""
+"""`aiohops FILE`."""
 
 import asyncio
 import os
 import sys
 from argparse import Namespace
-from collections.abc import Callable, Iterator
+from collections.abc import Awaitable, Callable, Iterator
 from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import replace
+from typing import NamedTuple
 
 from aiohops.api.execution import execute
 from aiohops.api.history_file import save_history
 from aiohops.api.parameter_file.outputs import unusable
-from aiohops.api.parameter_file.reader import ParameterFile
+from aiohops.api.plan import Plan
 from aiohops.api.result import Result
-from aiohops.cli.display import Display
+from aiohops.api.study_file.paths import is_study_file
+from aiohops.api.study_file.running import StudyRun
+from aiohops.cli.display import Display, ParameterFileDisplay, StudyDisplay
 from aiohops.cli.exits import FAILED, killed_by, report, status_for, tell
-from aiohops.cli.layout import as_json
-from aiohops.cli.loading import load
+from aiohops.cli.loading import load_parameters, load_study
 from aiohops.cli.screen import Screen
 from aiohops.cli.signals import Interruption
 from aiohops.engine.mediator import Mediator
+from aiohops.engine.observer import Callback, Observer
 from aiohops.engine.stopping import Status
+from aiohops.evaluators.mpi import MPI
+from aiohops.problem.evaluation import Evaluation
+
+
+class _Loaded(NamedTuple):
+    """What differs between a study file and a parameter file."""
+
+    display: Display
+    execute: Callable[[Callback, Observer, Callable[[Mediator], None]], Awaitable[Result]]
+    solution_file: str | None = None
+    save_solution: Callable[[Evaluation | None], None] = lambda best: None
 
 
 def perform(arguments: Namespace) -> int:
     screen = Screen()
     with _output_aside() if arguments.json else nullcontext():
         if arguments.mpi:
-            status, result = _under_mpi(arguments, screen)
+            status, document = _under_mpi(arguments, screen)
         else:
-            status, result = _RunCommand(_load(arguments), arguments, screen).perform()
-    if arguments.json and result is not None:
-        screen.write(as_json(result))
+            status, document = _RunCommand(_load(arguments, screen), arguments, screen).perform()
+    if document:
+        screen.write(document)
     return status or (report(screen.fault) if screen.fault else 0)
 
 
-def _load(arguments: Namespace, quiet: bool = False) -> ParameterFile:
-    parameter_file = load(arguments, quiet)
-    plan, history = parameter_file.plan, arguments.history
-    taken = (
-        arguments.params,
-        plan.cache_input,
-        plan.cache_output,
-        plan.journal,
-        parameter_file.run_options.solution_file,
+def _load(arguments: Namespace, screen: Screen, quiet: bool = False) -> _Loaded:
+    if is_study_file(arguments.params):
+        study = load_study(arguments, quiet)
+        _check_history(arguments, study.plan)
+        run = StudyRun(study, fresh=arguments.fresh, force=arguments.force, mpi=arguments.mpi)
+        return _Loaded(StudyDisplay(study, run, screen, silent=arguments.json), run.execute)
+    if arguments.fresh or arguments.force:
+        raise ValueError("--fresh and --force are for study files, whose names end in .toml")
+    parameter_file = load_parameters(arguments, quiet)
+    plan, run_options = parameter_file.plan, parameter_file.run_options
+    _check_history(arguments, plan, run_options.solution_file)
+    if arguments.mpi:
+        workers = arguments.workers or run_options.workers_among(run_options.number_processors)
+        plan = replace(plan, evaluator=MPI(plan.evaluator), workers=workers)
+    return _Loaded(
+        ParameterFileDisplay(parameter_file, screen, silent=arguments.json),
+        lambda callback, *others: execute(replace(plan, callback=callback), *others),
+        run_options.solution_file,
+        parameter_file.save_solution,
     )
-    if history and (cause := unusable(history, taken)):
-        raise ValueError(f"--history {history} {cause}")
-    return parameter_file
 
 
-def _under_mpi(arguments: Namespace, screen: Screen) -> tuple[int, Result | None]:
-    from aiohops.evaluators.mpi import MPI
+def _check_history(arguments: Namespace, plan: Plan, *others: str | None) -> None:
+    taken = (arguments.params, plan.cache_input, plan.cache_output, plan.journal, *others)
+    if arguments.history and (cause := unusable(arguments.history, taken)):
+        raise ValueError(f"--history {arguments.history} {cause}")
 
+
+def _under_mpi(arguments: Namespace, screen: Screen) -> tuple[int, str]:
     world = MPI(sum)  # never evaluates: it stands in until the file has been read
     speaks = world.rank == 0
     try:
         try:
-            parameter_file = _load(arguments, quiet=not speaks)
+            loaded = _load(arguments, screen, quiet=not speaks)
         except Exception as error:
             asyncio.run(world.withdraw(error))  # else the other ranks would wait for this one
             raise
-        run_options = parameter_file.run_options
-        plan = replace(
-            parameter_file.plan,
-            evaluator=MPI(parameter_file.plan.evaluator),
-            workers=arguments.workers or run_options.workers_among(run_options.number_processors),
-        )
-        return _RunCommand(replace(parameter_file, plan=plan), arguments, screen).perform()
+        return _RunCommand(loaded, arguments, screen).perform()
     except Exception as error:
         if speaks:
             raise
-        return status_for(error), None
+        return status_for(error), ""
 
 
 class _RunCommand:
-    def __init__(self, parameter_file: ParameterFile, arguments: Namespace, screen: Screen) -> None:
-        self._parameter_file, self._screen, self._history = (
-            parameter_file,
-            screen,
-            arguments.history,
-        )
-        self._display = Display(parameter_file, screen, silent=arguments.json)
+    def __init__(self, loaded: _Loaded, arguments: Namespace, screen: Screen) -> None:
+        self._loaded, self._display, self._screen = loaded, loaded.display, screen
+        self._history, self._json = arguments.history, arguments.json
         self._interruption = Interruption()
         self._mediates = False
 
-    def perform(self) -> tuple[int, Result | None]:
-        """The exit status, and the result if this process is the one to tell it."""
+    def perform(self) -> tuple[int, str]:
+        """The exit status, and the JSON if that is wanted and this process is the one to tell."""
         with self._interruption:  # to the end, lest a second Ctrl-C cut the saving short
             try:
                 result = asyncio.run(self._execute())
             except BaseException:
                 self._display.break_off()
-                self._parameter_file.save_solution(self._screen.tally.best)
+                self._loaded.save_solution(self._screen.tally.best)
                 raise
             sound = result is not None and self._finish(result)
         number = self._interruption.number
         status = killed_by(number) if number else 0 if sound else FAILED
-        return status, result if self._mediates else None
+        tells = self._json and self._mediates
+        return status, self._display.as_json(result) if result and tells else ""
 
     async def _execute(self) -> Result | None:
         """None if a signal came before there was a mediator to stop."""
@@ -111,8 +127,7 @@ class _RunCommand:
                 if self._display.level:
                     stack.enter_context(self._screen.live())
 
-            plan = replace(self._parameter_file.plan, callback=self._display.progressed)
-            return await execute(plan, self._display, begin)
+            return await self._loaded.execute(self._display.progressed, self._display, begin)
         return None
 
     def _finish(self, result: Result) -> bool:
@@ -129,9 +144,7 @@ class _RunCommand:
     def _save(self, result: Result) -> bool:
         """Write both files, even if one of them fails."""
         saves: dict[object, Callable[[], None]] = {
-            self._parameter_file.run_options.solution_file: lambda: (
-                self._parameter_file.save_solution(result.best)
-            ),
+            self._loaded.solution_file: lambda: self._loaded.save_solution(result.best),
             self._history: lambda: save_history(result.history, self._history),
         }
         saved = True

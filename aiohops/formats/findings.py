@@ -1,4 +1,4 @@
-"""What is wrong with a parameter file, gathered so that it can all be told in one go."""
+"""What is wrong with a parameter or study file, gathered so that it can all be told in one go."""
 
 import difflib
 from collections.abc import Iterable
@@ -11,7 +11,7 @@ _MAX_ERRORS = 30
 
 
 class ParameterError(ValueError):
-    """The mistakes in a parameter file, one to a line."""
+    """The mistakes in a file, one to a line."""
 
 
 class Findings:

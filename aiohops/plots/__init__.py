@@ -6,12 +6,18 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from aiohops.engine.history import History
+from aiohops.plots.captions import Captions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def draw(history: History, path: str | os.PathLike[str] | None = None, title: str = "") -> "Figure":
+def draw(
+    history: History,
+    path: str | os.PathLike[str] | None = None,
+    title: str = "",
+    captions: Captions | None = None,
+) -> "Figure":
     """With a path, save the page in the format of its suffix, and leave pyplot alone."""
     if find_spec("matplotlib") is None:
         raise ImportError("plotting needs matplotlib (the extra [plot]): pip install matplotlib")
@@ -28,7 +34,7 @@ def draw(history: History, path: str | os.PathLike[str] | None = None, title: st
         from matplotlib.figure import Figure
 
         figure = Figure()
-    compose(figure, Run(history), title)
+    compose(figure, Run(history, captions or Captions()), title)
     if path is not None:
         # Naming the format stops matplotlib from adding a suffix to a path that has none.
         suffix = Path(path).suffix[1:].lower() or "png"

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,7 +11,7 @@ from matplotlib.figure import Figure, SubFigure
 from aiohops.plots import marks, panels
 from aiohops.plots.run import Run
 
-_MOST_VARIABLES = 24
+_MOST_VARIABLES, _MOST_FITS = 24, 12
 _COLUMNS = 6
 # In inches.
 _WIDTH, _PANEL, _VARIABLE, _MARGINS = 12.0, 3.1, 1.9, 0.8
@@ -18,6 +19,7 @@ _WIDTH, _PANEL, _VARIABLE, _MARGINS = 12.0, 3.1, 1.9, 0.8
 
 def compose(figure: Figure, run: Run, title: str) -> None:
     chosen: list[tuple[Callable[[Axes, Run], None], bool]] = [
+        *((partial(panels.fit, curve=curve), True) for curve in run.fits[:_MOST_FITS]),
         (panels.convergence, True),
         (panels.front, run.count > 1),
         (panels.residuals, run.residuals is not None),
@@ -63,7 +65,8 @@ def _summary(run: Run) -> str:
         parts.append("none feasible" if run.ok.any() else "none succeeded")
     elif run.count == 1 and run.best is not None:
         best = run.objectives[run.best, 0]
-        parts.append(f"{'highest' if run.maximize else 'lowest'} value {best:.7g}")
+        name = run.names[0] if run.is_named else "value"
+        parts.append(f"{'highest' if run.maximize else 'lowest'} {name} {best:.7g}")
     return ", ".join(parts)
 
 
@@ -71,7 +74,7 @@ def _telling(run: Run) -> list[int]:
     """All the variables, or of many those whose values go most closely with the level's rank."""
     n, rows = run.x.shape[1], run.thinned(~np.isnan(run.level))
     if n <= _MOST_VARIABLES or len(rows) < 2:
-        return list(range(min(n, _MOST_VARIABLES)))
+        return (np.flatnonzero(~run.fixed).tolist() or list(range(n)))[:_MOST_VARIABLES]
     x, logarithmic = run.x[rows], [label.log for label in run.labels]
     x[:, logarithmic] = np.log(x[:, logarithmic])
     x -= x.mean(axis=0)
@@ -82,10 +85,11 @@ def _telling(run: Run) -> list[int]:
 
 def _draw_variables(part: SubFigure, run: Run, variables: list[int], rows: int) -> None:
     n, columns = run.x.shape[1], math.ceil(len(variables) / rows)
-    if len(variables) < n:
-        part.suptitle(f"The {len(variables)} of {n:,} variables most tied to the {run.level_name}")
-    else:
-        part.suptitle(f"Each variable against the {run.level_name}")
+    against = run.names[0] if run.is_named else f"the {run.level_name}"
+    title = f"Each variable against {against}"
+    if n > _MOST_VARIABLES:
+        title = f"The {len(variables)} of {n:,} variables most tied to {against}"
+    part.suptitle(title, parse_math=False)
     for place, index in enumerate(variables):
         axes = _styled(part.add_subplot(rows, columns, place + 1))
         marks.scale(axes, run, run.level)
@@ -94,4 +98,4 @@ def _draw_variables(part: SubFigure, run: Run, variables: list[int], rows: int) 
             axes.tick_params(labelleft=False)
             axes.yaxis.get_offset_text().set_visible(False)
         else:
-            axes.set_ylabel(run.axis_name, fontsize=9)
+            axes.set_ylabel(run.axis_name, fontsize=9, parse_math=False)

@@ -1,12 +1,14 @@
 """The panels. Each draws one view of a run on the axes that it is given."""
 
 import math
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
+from aiohops.plots.captions import FittedCurve
 from aiohops.plots.marks import GREY, INK, RED, mark, scale, scatter
 from aiohops.plots.run import Run, shortened
 from aiohops.problem.arrays import Vector
@@ -17,6 +19,9 @@ _MOST_RULED_WORKERS = 40
 _MOST_CONSTRAINTS = 12
 # More residuals than this are drawn as a band, from the least to the largest of each group.
 _MOST_RESIDUALS = 2000
+_MOST_ERROR_BARS, _FITTED = 200, "#1f77b4"
+# Half of the measurements in this small a part of a linear axis call for a logarithmic one.
+_CROWDED_START = 8
 # What fits under the panel of a choice: names, letters in one, and letters in a level row of them.
 _MOST_OPTIONS, _LONGEST, _LETTERS_ACROSS = 10, 14, 24
 
@@ -24,7 +29,8 @@ _MOST_OPTIONS, _LONGEST, _LETTERS_ACROSS = 10, 14, 24
 def convergence(axes: Axes, run: Run) -> None:
     best = np.where(run.feasible, run.level, np.nan) if run.count else run.level
     _progress(axes, run, run.level, best, np.fmax if run.maximize and run.count else np.fmin)
-    axes.set(title="Convergence", ylabel=run.axis_name)
+    axes.set(title="Convergence")
+    axes.set_ylabel(run.axis_name, parse_math=False)
 
 
 def violation(axes: Axes, run: Run) -> None:
@@ -61,6 +67,37 @@ def residuals(axes: Axes, run: Run) -> None:
     axes.set(title=f"Residuals at the best point, RMS {math.sqrt(r @ r / count):.3g}")
     axes.set(xlabel="index", ylabel="residual")
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5], min_n_ticks=1))
+
+
+def fit(axes: Axes, run: Run, curve: FittedCurve) -> None:
+    """The best point's curve over the measurements, and only as far as they reach."""
+    at, many = curve.abscissae, len(curve.abscissae) > _MOST_ERROR_BARS
+    if at.min() > 0 and np.median(at) * _CROWDED_START < at.max():  # a sweep of frequencies
+        axes.set_xscale("log")
+    shown = slice(None, None, len(at) // _MOST_RESIDUALS + 1)
+    sigma = None if many or curve.sigma is None else curve.sigma
+    style: dict[str, Any] = {
+        "fmt": "o",
+        "color": INK,
+        "ecolor": GREY,
+        "elinewidth": 1,
+        "mew": 0,
+        "alpha": 0.7,
+    }
+    dots = axes.errorbar(at[shown], curve.measured[shown], sigma, ms=2 if many else 4, **style)
+    ends = at.min(), at.max()
+    inside, (first, last) = (
+        (ends[0] < curve.x) & (curve.x < ends[1]),
+        np.interp(ends, curve.x, curve.y),
+    )
+    x, y = np.r_[ends[0], curve.x[inside], ends[1]], np.r_[first, curve.y[inside], last]
+    marker = "_" if ends[0] == ends[1] else ""
+    (line,) = axes.plot(x, y, color=_FITTED, lw=1.6, marker=marker, ms=30, zorder=3, gid="fit")
+    axes.legend([dots, line], ["measured", "best fit"], frameon=False, fontsize=9)
+    name = shortened(curve.name)
+    axes.set_title(f"Fit of {name}, RMS misfit {curve.misfit:.3g}", parse_math=False)
+    axes.set_xlabel(shortened(curve.along), parse_math=False)
+    axes.set_ylabel(name, parse_math=False)
 
 
 def _progress(axes: Axes, run: Run, y: Vector, candidates: Vector, better: np.ufunc) -> None:
@@ -134,9 +171,10 @@ def front(axes: Axes, run: Run) -> None:
     colours = run.objectives[best, 2] if run.count > 2 else INK
     dots = axes.scatter(first[best], second[best], 16, colours, lw=0, zorder=3, gid="front")
     if run.count > 2 and len(best):
-        axes.figure.colorbar(dots, ax=axes, label="objective 3")
-    axes.set(title=f"Pareto front, {len(best):,} points", xlabel="objective 1")
-    axes.set_ylabel("objective 2")
+        axes.figure.colorbar(dots, ax=axes).set_label(run.names[2], parse_math=False)
+    axes.set(title=f"Pareto front, {len(best):,} points")
+    axes.set_xlabel(run.names[0], parse_math=False)
+    axes.set_ylabel(run.names[1], parse_math=False)
 
 
 def variable(axes: Axes, run: Run, index: int) -> None:

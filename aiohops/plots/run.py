@@ -9,6 +9,7 @@ from matplotlib import colormaps
 from numpy.typing import NDArray
 
 from aiohops.engine.history import History
+from aiohops.plots.captions import Captions
 from aiohops.problem.arrays import Mask, Matrix, Vector
 from aiohops.problem.front import Front
 from aiohops.problem.naming import Label
@@ -28,7 +29,7 @@ _CROWDING = 100
 class Run:
     """Each array has an entry per evaluation. Values are NaN where it did not succeed."""
 
-    def __init__(self, history: History) -> None:
+    def __init__(self, history: History, captions: Captions) -> None:
         table = history.to_dict()
         self.number = np.arange(1, len(history) + 1)
         self.ok: Mask = table["outcome"] == "ok"
@@ -40,6 +41,7 @@ class Run:
 
         self.x = history._points().clip(-_LARGEST, _LARGEST)
         self.labels = history._labels or [Label(f"x[{k}]") for k in range(self.x.shape[1])]
+        self.fixed: Mask = np.isin([label.name for label in self.labels], captions.fixed)
         self.objectives = np.where(self.ok[:, None], _gathered(table, "fun"), np.nan)
         self.constrained = any(values.ineq or values.eq for values in history._values)
         self.broken = _broken(history)
@@ -47,10 +49,16 @@ class Run:
         self.residuals = None if self.best is None else history[self.best].residuals
         self.violation: Vector = np.minimum(table["violation"], _LARGEST)
         self.count = self.objectives.shape[1]
+        self.fits = captions.fits
+        self.is_named = 0 < len(captions.objectives) == self.count
+        self.names = [f"objective {number + 1}" for number in range(self.count)]
+        if self.is_named:
+            self.names = [*map(shortened, captions.objectives)]
+            self.objectives *= np.array(captions.signs or 1)
         self.level: Vector = self.objectives[:, 0] if self.count else self.violation
         """What stands for a point's merit: the first objective, or else the violation."""
         self.level_name = "violation" if self.constrained and not self.count else "objective"
-        self.axis_name = self.level_name + " 1" * (self.count > 1)
+        self.axis_name = self.names[0] if self.is_named or self.count > 1 else self.level_name
         if self.count == 1 and self.best is not None:
             self._subtract_best(float(self.level[self.best]))
         self.front = _front(history, self.improvement & self.feasible) if self.count > 1 else []
@@ -67,7 +75,7 @@ class Run:
         gaps = self.level[~np.isnan(self.level)] - best
         if crowded(gaps) and abs(best) > np.median(np.abs(gaps)):
             self.level = self.level - best
-            self.axis_name = f"objective {'+' if best < 0 else '-'} {abs(best):.6g}"
+            self.axis_name = f"{self.axis_name} {'+' if best < 0 else '-'} {abs(best):.6g}"
 
     def thinned(self, which: Mask) -> NDArray[np.intp]:
         """The rows of `which`, or an even sample of them that keeps the last."""

@@ -153,7 +153,7 @@ def test_a_full_disk_does_not_lose_the_best_point(cli):
 @pytest.mark.parametrize(
     ("words", "complaint"),
     [
-        ([], "PARAMS"),
+        ([], "required: FILE"),
         (["absent.txt"], "absent.txt: No such file"),
         (["."], "Is a directory"),
         (["bowl"], "bowl:2:"),

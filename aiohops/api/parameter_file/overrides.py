@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from aiohops.api.keywords import check_callback, file_path
-from aiohops.problem.options import Options, OptionTypeError, option
+from aiohops.api.keywords import RunSettings, check_callback, file_path
+from aiohops.problem.options import Options, OptionTypeError, declarations
 
 
 class Overrides(Options):
@@ -19,15 +19,15 @@ class Overrides(Options):
     maximize: bool | None = None
     noisy: bool | None = None
     multimodal: bool | None = None
-    workers: int | None = option(None, at_least=1)
+    workers: int | None = None
     citizens: Any = None
     max_evals: Any = None
     max_time: Any = None
     patience: Any = None
     target: float | None = None
     eval_timeout: Any = None
-    tol: float | None = option(None, above=0)
-    feasibility_tol: float | None = option(None, at_least=0)
+    tol: float | None = None
+    feasibility_tol: float | None = None
     journal: Any = None
     cache: Any = None
     known: Any = None
@@ -36,6 +36,9 @@ class Overrides(Options):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        for each in declarations(RunSettings):
+            if (value := getattr(self, each.keyword)) is not None:
+                each.checked(value)
         if self.variables is not None:
             complaint = "cannot replace those of a parameter file; pass them to solve instead"
             raise OptionTypeError("variables", complaint)

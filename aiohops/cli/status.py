@@ -1,0 +1,175 @@
+"""`aiohops status STUDY_OR_JOURNAL`: how a study stands, whether or not it is running."""
+
+import json
+import math
+import os
+import statistics
+import sys
+import time
+from argparse import Namespace
+from collections.abc import Iterator
+from datetime import timedelta
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from aiohops.api.history_file import is_history
+from aiohops.api.study_file.state import StudyState, find_journal
+from aiohops.api.study_file.summary import Summary
+from aiohops.cli import study_layout
+from aiohops.cli.exits import report
+from aiohops.cli.layout import finite, point_fields
+from aiohops.cli.screen import Screen
+from aiohops.cli.study_layout import counted
+from aiohops.formats.spreadsheet import csv_text
+from aiohops.problem.arrays import Vector
+
+
+def perform(arguments: Namespace) -> int:
+    if not is_history(journal := find_journal(arguments.file)) and journal.stat().st_size:
+        raise ValueError(f"{journal} is neither a study file nor a journal")
+    state, screen = StudyState(journal), Screen()
+    if arguments.csv == Path("-"):
+        if arguments.json:
+            raise ValueError("--csv needs a file, since --json takes standard output")
+        sys.stdout.write(_table(state.summary))
+        return 0
+    if arguments.csv:
+        _save(_table(state.summary), arguments.csv)
+    screen.write(
+        *([json.dumps(_fields(state), allow_nan=False)] if arguments.json else _lines(state))
+    )
+    if arguments.csv and not arguments.json:
+        screen.write(f"\nWrote {arguments.csv}")
+    return report(screen.fault) if screen.fault else 0
+
+
+def _condition(state: StudyState) -> str:
+    run = state.run
+    if state.running:
+        return "is running."
+    if run.status is None:
+        if not run.settings:
+            return "is a saved history."
+        if state.running is None:
+            return "is running or was killed: this file system does not tell which."
+        return "is not running: it was killed. The same command carries it on."
+    if run.conclusion is not None:
+        return f"has finished. {run.message}"
+    return f"is not running. {run.message.rstrip('.')}. The same command carries it on."
+
+
+def _duration(seconds: float) -> str:
+    return f"{seconds:.3g} s" if seconds < 60 else str(timedelta(seconds=round(seconds)))
+
+
+def _stderr(state: StudyState) -> Vector | None:
+    covariance = state.run.conclusion.covariance if state.run.conclusion else None
+    return None if covariance is None else np.sqrt(covariance.diagonal())
+
+
+def _lines(state: StudyState) -> Iterator[str]:
+    history, summary, conclusion = state.contents.history, state.summary, state.run.conclusion
+    yield f"{state.journal} {_condition(state)}"
+    budget = state.run.settings.get("max_evals")
+    parts = [counted(len(history), "evaluation") + (f" of at most {budget:,}" if budget else "")]
+    parts += [f"{len(history._failures):,} failed"] * bool(history._failures)
+    if state.running:
+        parts.append(f"{len(state.contents.open_trials)} under way")
+    yield f"{', '.join(parts)}, in {_duration(state.elapsed)}."
+    if state.best is not None:
+        typical = statistics.median(point.finished - point.started for point in history[-1000:])
+        ago = counted(state.since_improvement, "evaluation")
+        yield f"One takes about {_duration(typical)}. The last improvement was {ago} ago."
+    if state.running is not False:
+        silence = max(0.0, time.time() - state.journal.stat().st_mtime)
+        yield f"The journal was last written {_duration(silence)} ago."
+    yield ""
+    if state.best is None:
+        yield "No evaluation has succeeded yet."
+    else:
+        estimate = conclusion.estimate if conclusion else None
+        yield from study_layout.best_point(summary, state.best, _stderr(state), estimate)
+        if state.run.settings.get("noisy") and not estimate:
+            yield "The noise flatters this best single value. The run ends with an estimate."
+    yield from study_layout.alternatives(summary, "Pareto front", state.pareto)
+    yield from study_layout.failures(summary)
+
+
+def _fields(state: StudyState) -> dict[str, Any]:
+    """Those of a run's `--json`, and what else the lines say."""
+    run, summary, best = state.run, state.summary, state.best
+    ended = None if state.running else run.status
+    fields = point_fields(best) | study_layout.named_fields(summary, best)
+    if run.conclusion and run.conclusion.estimate:
+        fields["fun"], fields["fun_stderr"] = finite(run.conclusion.estimate)
+    if (stderr := _stderr(state)) is not None:
+        fields["stderr"] = dict(zip(summary.names, finite(stderr), strict=True))
+    failures = [each._asdict() for each in summary.failures()]
+    return fields | {
+        "running": state.running,
+        "success": bool(ended and ended.is_success and state.pareto),
+        "status": ended and ended.name,
+        "message": f"The study {_condition(state)}" if ended is None else run.message,
+        "nfev": len(summary.history),
+        "max_evals": run.settings.get("max_evals"),
+        "under_way": sorted(state.contents.open_trials) if state.running else [],
+        "elapsed": state.elapsed,
+        "constraints": [each._asdict() for each in summary.limits(best)] if best else [],
+        "failures": [
+            {"count": each.pop("times")}
+            | each
+            | {"folder": each["folder"] and os.path.normpath(each["folder"])}
+            for each in failures
+        ],
+        **{
+            name: [point_fields(each) | study_layout.named_fields(summary, each) for each in points]
+            for name, points in (("pareto", state.pareto), ("optima", state.optima))
+        },
+    }
+
+
+def _table(summary: Summary) -> str:
+    """The history's columns, with a study's outputs after the variables."""
+    history, points = summary.history, list(summary.history)
+    columns = {name: column.tolist() for name, column in history.to_dict().items()}
+    if summary.roles:
+        outputs = [summary.outputs(point) for point in points]
+        taken, columns = columns, {name: columns[name] for name in ("tag", *summary.names)}
+        rest = [
+            "violation",
+            "feasible",
+            "improvement",
+            "outcome",
+            "message",
+            "worker",
+            "started",
+            "finished",
+        ]
+        for name, role in summary.roles.items():
+            values = [each.get(name) for each in outputs]
+            title = f"output {name}" if name in (*columns, *rest, "folder", "fun") else name
+            if "measured" in role and any(isinstance(value, list) for value in values):
+                title = f"{name} RMS misfit"
+                values = [
+                    math.nan if each is None else summary.misfit(name, each) for each in values
+                ]
+            columns[title] = values
+        rest = ["fun"] * ("fun" in taken) + rest
+        columns |= {name: taken[name] for name in rest}
+        columns["folder"] = [(f := summary.folder(each)) and os.path.normpath(f) for each in points]
+    return csv_text(list(columns), zip(*columns.values(), strict=True))
+
+
+def _save(text: str, path: Path) -> None:
+    """Only over an earlier table of this kind: the name may be that of the measurements."""
+    if path.is_file() and path.stat().st_size:
+        with path.open("rb") as file:
+            if not file.read(8).removeprefix(b"\xef\xbb\xbf").startswith(b"tag,"):
+                raise ValueError(
+                    f"--csv {path} would overwrite a file of another kind; name a new one"
+                )
+    # Excel takes a file for UTF-8 only if it has a byte-order mark.
+    encoding = "ascii" if text.isascii() else "utf-8-sig"
+    path.write_bytes(text.encode(encoding, "replace"))

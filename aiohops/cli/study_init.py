@@ -1,0 +1,173 @@
+"""`aiohops init --deck FILE --command LINE`: a study file for a simulator that the user has."""
+
+import os
+import re
+import shlex
+from argparse import Namespace
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from aiohops.api.study_file.inputs import TEMPLATE_SUFFIX
+from aiohops.api.study_file.variables import PROVIDED
+from aiohops.engine.history import is_column
+from aiohops.formats.inputs.assignments import Assignment, assignments
+from aiohops.formats.inputs.decks import decode_exactly
+from aiohops.formats.inputs.expressions import is_name
+from aiohops.formats.inputs.placeholders import DELIMITERS, MarkedText
+from aiohops.formats.inputs.shell_syntax import ShellSyntax
+from aiohops.formats.toml import written_key, written_string
+from aiohops.problem.naming import suggest_name
+
+# Without --vary, a deck that names more numbers than this is not searched as a whole.
+_MOST_VARIABLES = 12
+_LOG = re.compile(
+    r"(?<!2)(?:>>?|\s-o|\s--output|\s-log|\btee)[\s=]+([\w./-]+)|(?<![2&])>>?([\w./-]+)"
+)
+_INCLUDE = re.compile(
+    r"""^\W*(?:include|inc|lib|import|read_\w+)\b\W*?([\w./-]+\.\w+)""", re.I | re.M
+)
+
+
+class _UserDeck(NamedTuple):
+    name: str
+    text: str
+    encoding: str
+
+
+def init_study(arguments: Namespace) -> int:
+    folder, command = arguments.folder, arguments.run
+    if command is None:
+        raise ValueError('name the command too, as you would type it: --command "sim deck.in"')
+    decks = [
+        _UserDeck(_seen_from(folder, p), *decode_exactly(p.read_bytes())) for p in arguments.deck
+    ]
+    texts = [MarkedText(text, DELIMITERS, None) for text in (command, *(d.text for d in decks))]
+    delimiters = ("<<", ">>") if any(each.mistakes for each in texts) else DELIMITERS
+    texts = [MarkedText(text, delimiters, None) for text in (command, *(d.text for d in decks))]
+    marked = [name for each in texts for name in each.names if name not in (*PROVIDED, "pi")]
+    varied = _chosen(decks, arguments.vary) if arguments.vary or not marked else {}
+    if not (marked or varied):
+        advice = f"write {' name '.join(delimiters)} in place of each number to vary, and try again"
+        raise ValueError(f"found no placeholder, and no name = number; {advice}")
+
+    files, templates = {}, []
+    for deck in decks:
+        text = _with_placeholders(deck.text, varied, delimiters)
+        if text == deck.text:
+            templates.append(deck.name)
+        else:  # the user's own file is never changed
+            is_outside = deck.name.startswith(os.pardir + os.sep)
+            templates.append(
+                (os.path.basename(deck.name) if is_outside else deck.name) + TEMPLATE_SUFFIX
+            )
+            files[folder / templates[-1]] = text.encode(deck.encoding)
+    ranges = dict.fromkeys(marked, "{ low = 0, high = 1 }") | {
+        n: _range(a) for n, a in varied.items()
+    }
+    lines = _study(ranges, command, templates, _needed(folder, command, decks), delimiters)
+    files = {folder / "study.toml": "\n".join([*lines, ""]).encode(errors="replace"), **files}
+    _write(files, folder)
+    print(f"Wrote {' and '.join(map(str, files))}.")
+    print("In study.toml, set the range of each variable and name the outputs. Next:\n")
+    if not folder.samefile("."):
+        print(f"  cd {shlex.quote(str(folder))}")
+    print("  aiohops check study.toml\n  aiohops study.toml")
+    return 0
+
+
+def _seen_from(folder: Path, path: Path) -> str:
+    return os.path.relpath(path.parent.resolve() / path.name, folder.resolve())
+
+
+def _chosen(decks: list[_UserDeck], wanted: list[str]) -> dict[str, Assignment]:
+    """A name that is given several values, as each material's density is, is no one variable."""
+    found: dict[str, list[Assignment]] = {}
+    for each in (each for deck in decks for each in assignments(deck.text)):
+        if is_name(each.name) and each.name not in PROVIDED and not is_column(each.name):
+            found.setdefault(each.name, []).append(each)
+    single = {name: same[0] for name, same in found.items() if len({a.value for a in same}) == 1}
+    for name in wanted:
+        if name not in single:
+            cause = "has several values" if name in found else "is given no number"
+            advice = (
+                f"write {{{{ {name} }}}} there yourself"
+                if name in found
+                else suggest_name(name, single)
+            )
+            raise ValueError(f"--vary {name}: that {cause} in the deck; {advice}")
+    if not wanted and len(single) > _MOST_VARIABLES:
+        names = ", ".join([*single][: 4 * _MOST_VARIABLES])
+        raise ValueError(f"the deck names {len(single)} numbers; choose with --vary from {names}")
+    return {name: single[name] for name in wanted or single}
+
+
+def _with_placeholders(text: str, varied: dict[str, Assignment], marks: tuple[str, str]) -> str:
+    for each in reversed([*assignments(text)]):
+        if each.name in varied:
+            text = f"{text[: each.start]}{marks[0]} {each.name} {marks[1]}{text[each.end :]}"
+    return text
+
+
+def _range(assignment: Assignment) -> str:
+    """From half to twice what the deck has."""
+    value = assignment.value
+    low, high = sorted([value / 2, value * 2]) if value else (-1, 1)
+    if assignment.whole:
+        return f"{{ low = {int(low)}, high = {int(high)}, start = {int(value)}, integer = true }}"
+    return f"{{ low = {low:.12g}, high = {high:.12g}, start = {value!r} }}"
+
+
+def _needed(folder: Path, command: str, decks: list[_UserDeck]) -> list[str]:
+    """The other files that the command or a deck names, as far as they are there."""
+    syntax = ShellSyntax(command)
+    words = [w.text for words in syntax.commands for w in words[1:]]
+    words += [w.text for w in syntax.redirected if command[: w.start].rstrip().endswith("<")]
+    words += [first.text for first, *_ in syntax.commands if "/" in (first.text or "")]
+    names = [
+        *filter(None, words),
+        *(name for deck in decks for name in _INCLUDE.findall(deck.text)),
+    ]
+    written = {name for found in _LOG.findall(command) for name in found}
+    paths = [Path(name) for name in names if name not in written and not os.path.isabs(name)]
+    found = dict.fromkeys(_seen_from(folder, path) for path in paths if path.is_file())
+    return [name for name in found if all(name != deck.name for deck in decks)]
+
+
+def _study(
+    ranges: dict[str, str],
+    command: str,
+    templates: list[str],
+    copies: list[str],
+    delimiters: tuple[str, str],
+) -> Iterator[str]:
+    def listed(names: list[str] | tuple[str, ...]) -> str:
+        return f"[{', '.join(map(written_string, names))}]"
+
+    yield "[variables]  # set each range; { value = 12 } holds one fixed"
+    yield from (f"{written_key(name)} = {text}" for name, text in ranges.items())
+    yield f"\n[simulation]\ncommand = {written_string(command)}\ntemplates = {listed(templates)}"
+    yield f"copy = {listed(copies)}  # the other files and folders that the command reads"
+    if delimiters != DELIMITERS:
+        yield f"delimiters = {listed(delimiters)}"
+    logs = [
+        name
+        for found in _LOG.findall(command)
+        for name in found
+        if name and not os.path.isabs(name)
+    ]
+    file = f"file = {written_string(logs[-1])}, " if logs else ""
+    yield "\n[outputs]  # name the text before each number; `aiohops check` lists what there is"
+    yield f'result = {{ {file}after = "result =", goal = "minimize" }}'
+    yield f'# stress = {{ {file}after = "stress =", at_most = 250 }}'
+    yield "\n[run]\nworkers = 1  # evaluations at once\nmax_evals = 200"
+
+
+def _write(files: dict[Path, bytes], folder: Path) -> None:
+    for path in files:
+        if os.path.lexists(path):
+            raise ValueError(f"{path} exists; move it, or name another folder: aiohops init FOLDER")
+    folder.mkdir(parents=True, exist_ok=True)
+    for path, data in files.items():
+        with path.open("xb") as file:
+            file.write(data)

@@ -1,0 +1,194 @@
+"""The last value of its kind in a log. If that is unusable, no earlier one takes its place."""
+
+import re
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from typing import BinaryIO
+
+from aiohops.formats.outputs.blocks import Block, blocks_from_the_end
+from aiohops.formats.outputs.numbers import (
+    Reading,
+    looks_like_number,
+    means_no_value,
+    read_value,
+    refuse_if_cut_off,
+)
+from aiohops.formats.text import FormatError, quoted
+
+_BLANK = r"[^\S\n]"
+# A word ends at white space, but not at a space that groups digits. It may stand in brackets.
+_NEXT_WORD = re.compile(
+    rf"""{_BLANK}*(?:[=:]{_BLANK}*)?[(\[{{"']*{_BLANK}*((?:\S|(?<=\d)[\xa0\u2009\u202f](?=\d))*)"""
+)
+_PUNCTUATION = re.compile(r"""[;|)\]}"].*|,(?!\d).*|'(?!\d).*|(?<=\d)\.$|(?<=\d)[:!]$""")
+_NEXT_IN_LIST = re.compile(r"([-+]?\d*\.(?!\d{3},\d+$)[^,]*),.*")
+_MORE_OF_NUMBER = re.compile(r"\d|\.\d|\.?[edq][-+]?\d|[-+]\d{3}\b|\.?#", re.I)
+_SHOWN_AROUND = 200
+
+
+def holds(stream: BinaryIO, text: str) -> bool:
+    wanted = _loosely(text)
+    return any(wanted.search(block.text) for block in blocks_from_the_end(stream))
+
+
+def number_after(stream: BinaryIO, text: str, decimal: str | None = None) -> Reading:
+    """The next word after the last occurrence of the text, on the same line."""
+    wanted = _loosely(text)
+    for block in blocks_from_the_end(stream):
+        if found := _last_few(block, wanted.finditer(block.text)):
+            last, before = found[-1], block.text[: found[-1].start()][-1:]
+            if re.fullmatch(r"\w\w", block.text[last.end() - 1 : last.end() + 1]):
+                raise _refusal(block, last.end(), f"{quoted(text)} is the start of a longer word")
+            spans = [_next_word(block.text, each.end()) for each in found]
+            reading = _read(block, spans, decimal, 'take the number alone with a "pattern"')
+            if re.fullmatch(r"\w\w", before + text[0]):
+                advice = f'to rule that out, begin it with a space: " {text}"'
+                return reading._replace(doubt=f"{quoted(text)} ends a longer word; {advice}")
+            return reading
+    raise FormatError(f"the text {quoted(text)} does not occur")
+
+
+def compile_pattern(source: str) -> re.Pattern[str]:
+    """Raises `FormatError` unless it is a regular expression with one group."""
+    if re.search(r"[\0-\x08\x0c]", source):
+        raise FormatError("holds a control character; put it in 'single quotes', which keep a \\")
+    try:
+        pattern = re.compile(source, re.MULTILINE)
+    except (re.error, OverflowError, RecursionError) as error:
+        raise FormatError(f"is no regular expression: {error}") from None
+    if pattern.groups != 1:
+        advice = "put the number in (...), and write other groups as (?:...)"
+        raise FormatError(f"must have one group, not {pattern.groups}; {advice}")
+    return pattern
+
+
+def number_matching(
+    stream: BinaryIO, pattern: re.Pattern[str], decimal: str | None = None
+) -> Reading:
+    """The group of the last match."""
+    label = _label(pattern)
+    for block in blocks_from_the_end(stream):
+        found = _last_few(block, _matches(pattern, block.text))
+        if label is not None:
+            _refuse_later_gap(block, label, found[-1].end() if found else 0)
+        if found:
+            if complaint := _flaw(found[-1]):
+                raise _refusal(block, found[-1].start(), complaint)
+            spans = [each.span(1) for each in found]
+            return _read(block, spans, decimal, "leave it out of the pattern's group")
+    raise FormatError(f"the pattern {quoted(pattern.pattern)} does not match")
+
+
+def _loosely(text: str) -> re.Pattern[str]:
+    """Programs pad their columns, so any run of spaces does for another."""
+    words = text.split()
+    source = re.escape(words[0])
+    if text[0].isspace():  # after the word, so that the search can skip ahead to that
+        source += rf"(?<!\S{source})"
+    for before, word in zip(words, words[1:], strict=False):  # noqa: RUF007
+        needed = before[-1].isalnum() and word[0].isalnum()
+        source += _BLANK + ("+" if needed else "*") + re.escape(word)
+    return re.compile(source + r"(?!\w)" * (text[-1].isspace() and words[-1][-1].isalnum()))
+
+
+def _last_few(block: Block, matches: Iterator[re.Match[str]]) -> list[re.Match[str]]:
+    return [*deque((each for each in matches if each.start() < block.own), maxlen=4)]
+
+
+def _next_word(text: str, start: int) -> tuple[int, int]:
+    found = _NEXT_WORD.match(text, start)
+    assert found is not None
+    word = _PUNCTUATION.sub("", found[1]) if not means_no_value(found[1]) else found[1]
+    listed = _NEXT_IN_LIST.fullmatch(word)
+    return found.start(1), found.start(1) + len(listed[1] if listed else word)
+
+
+def _read(block: Block, spans: list[tuple[int, int]], decimal: str | None, advice: str) -> Reading:
+    """The word in the last of the spans. The others show what a whole one looks like."""
+    text, (start, end) = block.text, spans[-1]
+    *earlier, word = (text[slice(*span)].strip() for span in spans)
+    line, number = _line_at(block, start)
+    try:
+        if not word:
+            raise FormatError("the value is missing")
+        value = read_value(word.rstrip(",;"), decimal)
+        if block.is_last and end == len(text):
+            refuse_if_cut_off(word, earlier)
+    except FormatError as error:
+        complaint = error.complaint + f"; {advice}" * error.complaint.endswith("not converted")
+        raise _refusal(block, start, complaint) from None
+    unended = text.rfind("\n") + 1
+    rest = text[unended:].strip()
+    if block.is_last and unended > end and rest and line.startswith(rest):
+        raise _refusal(block, unended, "the file is cut off within the line of a later value")
+    return Reading(value, line, number)
+
+
+def _matches(pattern: re.Pattern[str], text: str) -> Iterator[re.Match[str]]:
+    """As `finditer`. But a match that strays into the next line does not hide one there."""
+    at = 0
+    while at <= len(text) and (found := pattern.search(text, at)):
+        yield found
+        at = text.rfind("\n", 0, found.start(1)) if _strays(found) else found.end()
+        at = max(at, found.start() + 1)
+
+
+def _strays(found: re.Match[str]) -> bool:
+    r"""Where a value is missing, `\s*` goes on to the first word of the next line."""
+    if "\n" not in found.string[found.start() : max(found.start(1), 0)].lstrip():
+        return False
+    return not (re.search(r"\\n|\n|\\s\\S|\(\?\w*s", found.re.pattern))
+
+
+def _flaw(found: re.Match[str]) -> str:
+    if found[1] is None:
+        return "the pattern matches without its group"
+    if _strays(found):
+        return r"the value is missing; if it belongs on a later line, write \n in the pattern"
+    text, word, (start, end) = found.string, found[1], found.span(1)
+    continued = _MORE_OF_NUMBER.match(text, end)
+    if end == found.end() and word.lstrip("+-").isdecimal():
+        continued = continued or re.compile(r",\d").match(text, end)
+    begun = re.fullmatch(r".?\d|\d\.|\W?[-\u2212]|[edqEDQ]-", text[max(0, start - 2) : start], re.S)
+    begun = None if begun and f"{begun[0][-1]}(" in found.re.pattern else begun
+    if looks_like_number(word) and (continued or (begun and word[0] not in "+-")):
+        return rf"the pattern takes only {quoted(word)} of a longer number; try the group (\S+)"
+    return ""
+
+
+def _label(pattern: re.Pattern[str]) -> Callable[[str, int], Iterator[re.Match[str]]] | None:
+    """Finds what the pattern has before its group, if that can stand alone."""
+    source = pattern.pattern
+    for opening in re.finditer(r"(?<!\\)\((?!\?[^P])", source):
+        with suppress(re.error):
+            label = re.compile(source[: opening.start()], pattern.flags)
+            return label.finditer if not label.groups and not label.search("") else None
+    return None
+
+
+def _refuse_later_gap(
+    block: Block, label: Callable[[str, int], Iterator[re.Match[str]]], start: int
+) -> None:
+    """A pattern of digits does not match `gain = NaN`, and would fall back on an earlier line."""
+    for found in _last_few(block, label(block.text, start))[-1:]:
+        name = found[0].strip()
+        end = found.start() + len(found[0].rstrip())
+        word = block.text[slice(*_next_word(block.text, end))]
+        is_assigned = name.endswith(("=", ":")) and not re.match(r"[-+]?\.?\d", word)
+        if re.search(r"[^\W\d]", name) and (is_assigned or means_no_value(word)):
+            what = f"{quoted(word)} is not a finite number" if word else "the value is missing"
+            raise _refusal(block, end, what)
+
+
+def _line_at(block: Block, at: int) -> tuple[str, int | None]:
+    """Its number is known only near the start of the file."""
+    before = block.text[max(0, at - _SHOWN_AROUND) : at].rpartition("\n")[2]
+    after = block.text[at : at + _SHOWN_AROUND].partition("\n")[0]
+    return (before + after).strip(), block.text.count("\n", 0, at) + 1 if block.is_first else None
+
+
+def _refusal(block: Block, at: int, complaint: str) -> FormatError:
+    line, number = _line_at(block, at)
+    what, semicolon, advice = complaint.partition("; ")
+    return FormatError(f"{what}, in the line {quoted(line, 100)}{semicolon}{advice}", line=number)

@@ -1,0 +1,190 @@
+"""Finds where a table begins among titles and other lines, and what separates its cells."""
+
+import re
+import unicodedata
+from collections import Counter, deque
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
+from typing import NamedTuple, TypeAlias
+
+from aiohops.formats.outputs.numbers import DECIMAL_ADVICE, looks_like_number
+from aiohops.formats.outputs.table_lines import SEPARATORS, SPACES, TableLine, cells, is_value
+from aiohops.formats.text import FormatError, quoted
+
+Column: TypeAlias = str | int
+"""A header, or a number from 1."""
+
+SAMPLE = 200
+"""Rows from which the form of a table is judged."""
+# Lines that may lie between a header and the first row: units and comments.
+_HEADER_REACH = 30
+_UNIT = re.compile(r"\s*(?:\[[^\]]*\]|\([^)]*\)|\s/\s.*)$")
+
+
+class TableLayout(NamedTuple):
+    separator: str
+    width: int
+    places: list[int]
+    """Of the wanted columns, from 0."""
+    heading: list[TableLine]
+    """The header and its units, which may come again on each page."""
+    rows: list[TableLine]
+    """Those that have been read already."""
+
+
+def find_layout(
+    lines: Iterator[TableLine], columns: Sequence[Column], decimal: str | None
+) -> TableLayout:
+    if any(isinstance(column, str) for column in columns):
+        layout = _by_header(lines, columns)
+    else:
+        layout = _by_shape(lines, [int(column) - 1 for column in columns], decimal)
+    if (last := max(layout.places)) >= layout.width:
+        complaint = f"there is no column {last + 1}: the table has {layout.width}"
+        raise FormatError(complaint, line=layout.rows[0].number)
+    return layout
+
+
+class _HeaderLine(NamedTuple):
+    """A line that has the wanted names. So may a title, until a row below shows otherwise."""
+
+    line: TableLine
+    separator: str
+    names: list[str]
+
+
+def _by_header(lines: Iterator[TableLine], columns: Sequence[Column]) -> TableLayout:
+    wanted = [column for column in columns if isinstance(column, str)]
+    recent: deque[TableLine] = deque(maxlen=_HEADER_REACH)
+    headers: list[_HeaderLine] = []
+    trouble: FormatError | None = None
+    above_numbers: TableLine | None = None
+    for line in lines:
+        headers = [each for each in headers if each.line.number >= recent[0].number]
+        if own := _as_header(line, wanted):
+            headers = sorted([*own, *headers], key=lambda each: each.line.is_comment)
+        elif not line.is_comment and (rows := [h for h in headers if _is_row(line, h.separator)]):
+            for header in rows:
+                between = [e for e in recent if e.number > header.line.number and not e.is_comment]
+                if not (misfit := _misfit(header, between, line)):
+                    places = [_place(header, column) for column in columns]
+                    heading = [header.line, *between]
+                    return TableLayout(header.separator, len(header.names), places, heading, [line])
+                trouble = trouble or misfit
+        if recent and not above_numbers and all(map(is_value, _loose_cells(line))):
+            above_numbers = recent[-1]
+        recent.append(line)
+    if trouble or headers:
+        raise trouble or FormatError("the table has no rows", line=headers[0].line.number)
+    complaint = (
+        f"no header has the column{'s' * (len(wanted) > 1)} {' and '.join(map(quoted, wanted))}"
+    )
+    if shown := above_numbers or next(iter(recent), None):
+        raise FormatError(f"{complaint}; the table begins with {quoted(shown.text.strip(), 200)}")
+    raise FormatError("the file is empty")
+
+
+def _as_header(line: TableLine, wanted: list[str]) -> list[_HeaderLine]:
+    folded = _folded(line.text.replace('"', ""))
+    if not all(_folded(name.replace('"', "")) in folded for name in wanted):
+        return []
+    ways = [(each, cells(line, each)) for each in SEPARATORS if each in line.text.strip()]
+    # Where spaces separate, a name may have some of its own: "Time (s)", or "wall  tip speed".
+    with_units = re.findall(r"\S+(?: (?:\([^)]*\)|\[[^\]]*\]))?", line.text)
+    ways += [(SPACES, cells(line, SPACES)), (SPACES, with_units)]
+    ways += [(SPACES, re.split(r"\s{2,}|\t", line.text.strip()))]
+    found = (_HeaderLine(line, *way) for way in ways)
+    return [each for each in found if all(_matching(each.names, name) for name in wanted)]
+
+
+def _folded(name: str) -> str:
+    return "".join(unicodedata.normalize("NFKC", name).casefold().replace("_", " ").split())
+
+
+def _matching(names: list[str], wanted: str) -> list[int]:
+    """As it is written, or else in another case and spacing, or else without its unit."""
+    forms: list[Callable[[str], str]] = [str, _folded, lambda name: _folded(_UNIT.sub("", name))]
+    for form, target in zip(forms, [wanted, _folded(wanted), _folded(wanted)], strict=True):
+        if places := [place for place, name in enumerate(names) if form(name) == target]:
+            return places
+    return []
+
+
+def _place(header: _HeaderLine, column: Column) -> int:
+    if isinstance(column, int):
+        return column - 1
+    first, *others = _matching(header.names, column)
+    if others:
+        complaint = f"{quoted(column)} may be column {first + 1} or {others[0] + 1}"
+        raise FormatError(f"{complaint}; give its number instead", line=header.line.number)
+    return first
+
+
+def _loose_cells(line: TableLine) -> list[str]:
+    return re.split(r'[\s,;|"]+', line.text.strip(' \t,;|"'))
+
+
+def _is_row(line: TableLine, separator: str) -> bool:
+    """Also if its numbers have units stuck to them, so that it is refused and not skipped."""
+    return any(is_value(c) or re.match(r"[-+]?\.?\d(?!/)", c) for c in cells(line, separator))
+
+
+def _misfit(header: _HeaderLine, between: list[TableLine], row: TableLine) -> FormatError | None:
+    width, count = len(header.names), len(cells(row, header.separator))
+    for line in between:
+        is_units = len(cells(line, header.separator)) <= width and not header.line.is_comment
+        if len(between) > 2 or not is_units or _is_row(line, header.separator):
+            complaint = f"{quoted(line.text.strip())} is no row of the table above it"
+            return FormatError(complaint, line=line.number)
+    if count > width or (count < width and header.separator not in row.text.replace(SPACES, "")):
+        return wrong_width(row, header.separator, width)
+    return None
+
+
+def wrong_width(row: TableLine, separator: str, width: int) -> FormatError:
+    count = len(cells(row, separator))
+    complaint = f"the row {quoted(row.text.strip())} has {count} cell{'s' * (count != 1)}"
+    advice = "; commas cannot both separate cells and stand in numbers" * (
+        separator == "," and count > width
+    )
+    return FormatError(f"{complaint}, but the table has {width} columns{advice}", line=row.number)
+
+
+def _by_shape(lines: Iterator[TableLine], places: list[int], decimal: str | None) -> TableLayout:
+    """Without names to look for, the table is the commonest kind of line that has numbers."""
+    sample = list(islice((line for line in lines if not line.is_comment), SAMPLE))
+    shapes = {separator: _commonest_shape(sample, separator) for separator in SEPARATORS}
+    separator = max(shapes, key=lambda each: shapes[each][:2])
+    count, _, width, key = shapes[separator]
+    if not count:
+        raise FormatError("there is no table of numbers" if sample else "the file is empty")
+
+    def is_row(line: TableLine) -> bool:
+        found = cells(line, separator)
+        if len(found) == width:
+            return is_value(found[key]) or bool(re.match(r"[-+]?\.?\d(?!.*\d[-/:.]\d)", found[key]))
+        return len(found) > 1 and all(is_value(cell) for cell in found if cell)
+
+    first = next(place for place, line in enumerate(sample) if is_row(line))
+    heading, rows = sample[:first][-3:], sample[first:]
+    # "1,5" is one number or two, unless a header or another row tells.
+    commas = [bool(re.fullmatch(r"\s*[-+]?\d+,\d+\s*", row.text)) for row in rows if is_row(row)]
+    if any(commas) and (width == 1 or (all(commas) and separator == ",")):
+        if not (decimal or heading or max(places)):
+            complaint = f"{quoted(rows[commas.index(True)].text)} may be one number or two"
+            raise FormatError(f"{complaint}; {DECIMAL_ADVICE}", line=rows[0].number)
+        split = decimal == "." if decimal else bool(max(places)) or "," in heading[-1].text
+        separator, width = (",", 2) if split else (SPACES, 1)
+    return TableLayout(separator, width, places, heading, rows)
+
+
+def _commonest_shape(sample: list[TableLine], separator: str) -> tuple[int, float, int, int]:
+    """How many rows have it, their share of numbers, their width, and where the first one is."""
+    shapes: Counter[tuple[float, int, int]] = Counter()
+    for line in sample:
+        found = cells(line, separator)
+        if numbers := [place for place, cell in enumerate(found) if looks_like_number(cell)]:
+            share = sum(map(is_value, found)) / sum(map(bool, found))
+            shapes[share, len(found), numbers[0]] += 1
+    ranked = ((count, *shape) for shape, count in shapes.items())
+    return max(ranked, default=(0, 0.0, 0, 0))

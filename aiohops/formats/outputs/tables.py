@@ -1,0 +1,159 @@
+"""The columns of a table, however a program or a spreadsheet has saved it.
+
+Titles above it, comments, empty rows, repeated headers and closing remarks are passed over. Any
+other row is read or refused: none is dropped in silence.
+"""
+
+import io
+import math
+from collections import defaultdict, deque
+from collections.abc import Iterator, Sequence
+from itertools import chain, islice
+
+from aiohops.formats.outputs.numbers import (
+    DECIMAL_ADVICE,
+    decimal_mark,
+    looks_like_number,
+    read_value,
+    refuse_if_cut_off,
+)
+from aiohops.formats.outputs.table_layout import (
+    SAMPLE,
+    Column,
+    TableLayout,
+    find_layout,
+    wrong_width,
+)
+from aiohops.formats.outputs.table_lines import SPACES, TableLine, cells, is_value, table_lines
+from aiohops.formats.text import FormatError, quoted
+
+
+def read_rows(
+    stream: io.BufferedReader,
+    columns: Sequence[Column],
+    decimal: str | None = None,
+    gaps: bool = False,
+) -> Iterator[tuple[TableLine, list[float]]]:
+    """Each row's numbers in these columns, in bounded memory. With `gaps` an empty cell is NaN."""
+    lines = table_lines(stream)
+    layout = find_layout(lines, columns, decimal)
+    rows = _rows(layout, chain(layout.rows, lines))
+    sample = list(islice(rows, SAMPLE))
+    if not sample:
+        raise FormatError("the table has no rows of numbers", line=layout.rows[0].number)
+    marks = _DecimalMarks(decimal, [found for _, found in sample])
+    earlier: deque[list[str]] = deque(maxlen=3)
+    for line, found in chain(sample, rows):
+        numbers = []
+        for column, place in zip(columns, layout.places, strict=True):
+            try:
+                cell = found[place] if place < len(found) else ""
+                if not (cell or gaps):
+                    raise FormatError("the cell is empty")
+                numbers.append(marks.read(cell, place) if cell else math.nan)
+                if not (line.is_ended or gaps) and place == len(found) - 1:  # `gaps`: typed by hand
+                    refuse_if_cut_off(cell, [row[place] for row in earlier if place < len(row)])
+            except FormatError as error:
+                complaint = f"in column {column!r}, {error.complaint}"
+                raise FormatError(complaint, line=line.number) from None
+        earlier.append(found)
+        yield line, numbers
+
+
+def _rows(layout: TableLayout, lines: Iterator[TableLine]) -> Iterator[tuple[TableLine, list[str]]]:
+    separator, width = layout.separator, layout.width
+    heading = [cells(line, separator) for line in layout.heading]
+    first = cells(layout.rows[0], separator)
+    key = next((place for place, cell in enumerate(first) if is_value(cell)), 0)
+    remark: TableLine | None = None
+    for line in lines:
+        if line.is_comment:
+            continue
+        found = cells(line, separator)
+        if found in heading:
+            remark = None
+        elif line is layout.rows[0] or _is_row(found, key, width, separator):
+            if remark is not None:
+                complaint = f"{quoted(remark.text.strip())} interrupts the table"
+                advice = "begin that line with #, or give each table a file of its own"
+                raise FormatError(f"{complaint}; {advice}", line=remark.number)
+            if len(found) != width and not _lacks_only_last_cells(line, layout, len(found)):
+                raise wrong_width(line, separator, width)
+            if key < len(found) and found[key][:1].isalpha() and not is_value(found[key]):
+                complaint = f"the row has {quoted(found[key])} where the others have a number"
+                raise FormatError(
+                    f"{complaint}; begin it with #, to leave it out", line=line.number
+                )
+            yield line, found
+        else:
+            remark = remark or line
+
+
+def _is_row(found: list[str], key: int, width: int, separator: str) -> bool:
+    """Or else it is a remark. A line that may be a damaged row counts as one."""
+    if key < len(found) and (found[key][:1].isdigit() or is_value(found[key])):
+        return True
+    if separator != SPACES and len(found) > 1:
+        return any(map(is_value, found))
+    return len(found) == width and (width == 1 or any(map(is_value, found)))
+
+
+def _lacks_only_last_cells(line: TableLine, layout: TableLayout, count: int) -> bool:
+    """And not one in the middle, which would shift the rest into the wrong columns."""
+    if count > layout.width or layout.separator == SPACES:
+        return False
+    if line.text.count(layout.separator) >= layout.width - 1:
+        return True
+    left_out = cells(layout.rows[0], layout.separator)[count:]  # spreadsheets do, if they are empty
+    return line.is_ended and not any(map(is_value, left_out))
+
+
+class _DecimalMarks:
+    """1,234 and 1.234 may each be about one or about a thousand. The other cells must tell."""
+
+    def __init__(self, stated: str | None, sample: list[list[str]]) -> None:
+        self._stated = stated
+        self._shown: defaultdict[int, set[str]] = defaultdict(set)
+        """For each column, the decimal marks that its numbers leave no doubt of."""
+        self._grouped: set[str] = set()
+        """The decimal marks of the numbers that have both."""
+        for found in sample:
+            for place, cell in enumerate(found):
+                if looks_like_number(cell) and (mark := decimal_mark(cell)):
+                    self._shown[place].add(mark)
+                    if "." in cell and "," in cell:
+                        self._grouped.add(mark)
+        self._all = set[str]().union(*self._shown.values())
+        self._took_point = False
+
+    def read(self, cell: str, place: int) -> float:
+        if self._stated:
+            return read_value(cell, self._stated)
+        if "," not in cell and "," not in self._all:
+            self._took_point = self._took_point or "." in cell
+            return _quickly(cell)
+        if not looks_like_number(cell) or not ("," in cell or "." in cell):
+            return read_value(cell)
+        mark = decimal_mark(cell) or self._judge(cell, place)
+        if mark == "," and "," not in self._all and self._took_point:
+            raise FormatError(f"{quoted(cell)} has a decimal comma, but earlier rows have points")
+        return read_value(cell, mark)
+
+    def _judge(self, cell: str, place: int) -> str:
+        own = "," if "," in cell else "."
+        marks = self._shown[place] or self._all
+        if marks == {own} or (len(marks) == 1 and marks == self._grouped):
+            return next(iter(marks))
+        complaint = f"{quoted(cell)} may be about {cell[:-4]} or {cell.replace(own, '')}"
+        raise FormatError(f"{complaint}; {DECIMAL_ADVICE}")
+
+
+def _quickly(cell: str) -> float:
+    """Most cells need nothing but `float`."""
+    try:
+        number = float(cell)
+    except ValueError:
+        return read_value(cell)
+    return (
+        number if math.isfinite(number) and cell.isascii() and "_" not in cell else read_value(cell)
+    )
