@@ -2,9 +2,13 @@
 
 import math
 import re
+import struct
 import sys
-from dataclasses import replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
 
 from aiohops.problem.arrays import Vector, frozen
 from aiohops.problem.evaluation import Evaluation, Outcome
@@ -22,11 +26,21 @@ _DETAILS = ("citizen", "tag", "worker", "started", "finished")
 _OUTCOMES = {outcome.value: outcome for outcome in Outcome}
 
 
-class Header(NamedTuple):
+@dataclass(frozen=True)
+class Header:
     version: int
     problem: Problem
     """Just enough of one to say which evaluation is better."""
     labels: tuple[Label, ...]
+
+    @cached_property
+    def layout(self) -> struct.Struct:
+        """That of a point in memory."""
+        return struct.Struct(f"{self.problem.n}d")
+
+    @cached_property
+    def discrete(self) -> list[tuple[int, Label]]:
+        return [(i, label) for i, label in enumerate(self.labels) if label.whole or label.options]
 
 
 def header_record(header: Header) -> dict[str, object]:
@@ -117,20 +131,32 @@ def read_evaluation(record: Any, header: Header) -> Evaluation:
 
 
 def read_point(record: Any, header: Header) -> Vector:
-    x, n = frozen(record["x"]), header.problem.n
-    if x.shape != (n,):
-        raise ValueError(f"x has {x.size} values, but there are {n} variables")
-    if not all(map(math.isfinite, x.tolist())):
+    return np.frombuffer(packed_point(record, header))
+
+
+def packed_point(record: Any, header: Header) -> bytes:
+    """Checking a point and packing it takes a fraction of the time that making an array does."""
+    x, layout = record["x"], header.layout
+    try:
+        packed = layout.pack(*x)
+        finite = math.isfinite(sum(x)) or all(map(math.isfinite, x))
+    except struct.error:
+        if len(x) != header.problem.n:
+            complaint = f"x has {len(x)} values, but there are {header.problem.n} variables"
+            raise ValueError(complaint) from None
+        finite = False
+    if not finite:
         raise ValueError("x must be finite numbers")
-    for label, number in zip(header.labels, x.tolist(), strict=True) if header.labels else ():
-        no_option = label.options and number not in range(len(label.options))
-        if no_option or (label.whole and not number.is_integer()):
-            raise ValueError(f"{label.name!r} cannot be {number}")
-    return x
+    for index, label in header.discrete:
+        if x[index] % 1 or (label.options and not 0 <= x[index] < len(label.options)):
+            raise ValueError(f"{label.name!r} cannot be {float(x[index])}")
+    return packed
 
 
 def read_values(record: Any) -> Values:
-    f, ineq, eq = [tuple(map(float, record[name])) for name in ("f", "ineq", "eq")]
+    f, ineq, eq = tuple(map(float, record["f"])), record["ineq"], record["eq"]
+    ineq = () if ineq == [] else tuple(map(float, ineq))
+    eq = () if eq == [] else tuple(map(float, eq))
     if record.keys().isdisjoint(Extras._fields):
         return unchecked(f, ineq, eq)
     ineq_names, eq_names = (

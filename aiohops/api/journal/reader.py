@@ -16,9 +16,9 @@ from aiohops.engine.study import OpenTrial
 from aiohops.formats.history import (
     JOURNAL,
     Header,
+    packed_point,
     read_evaluation,
     read_header,
-    read_point,
     read_values,
     version_in,
     with_tolerances,
@@ -26,6 +26,7 @@ from aiohops.formats.history import (
 from aiohops.formats.text import FormatError, encoding_of
 from aiohops.problem.arrays import Matrix
 from aiohops.problem.evaluation import Evaluation
+from aiohops.problem.values import Values
 
 _OPENING = f'{{"format": "aiohops history {JOURNAL}"'
 _BLANK, _MOST_BLANK_LINES = "\ufeff \t\r\n", 100
@@ -66,12 +67,21 @@ class Contents:
         self.header = header
         self.history = self._new_history()
         self.runs: list[JournalRun] = []
-        self.open_trials: dict[int, OpenTrial] = {}
         self.last_tag = 0
         self.torn = ""
         """The end of the file, if that is no whole record."""
+        self._open: dict[int, tuple[bytes, str, bool, float]] = {}
+        """By tag. Nearly all are closed a few lines on, so they are kept in the cheapest form."""
+        self._told: dict[int, Values] = {}
         self._window = ResidualWindow(header.problem.n) if lean else None
         self._best_fit: Evaluation | None = None
+
+    @property
+    def open_trials(self) -> dict[int, OpenTrial]:
+        return {
+            tag: OpenTrial(tag, np.frombuffer(trial[0]), *trial[1:], self._told.get(tag))
+            for tag, trial in self._open.items()
+        }
 
     @property
     def all_failed(self) -> bool:
@@ -88,8 +98,7 @@ class Contents:
         elif event == "started":
             self._add_trial(record)
         elif event == "told":
-            trial = self.open_trials[record["tag"]]
-            self.open_trials[trial.tag] = trial._replace(told=read_values(record))
+            self._told[int(record["tag"])] = read_values(record)
         elif event == "begun":
             self._begin_run(record)
         elif event not in ("checkpoint", "optimum", "ended"):
@@ -110,24 +119,27 @@ class Contents:
 
     def _add_evaluation(self, point: Evaluation) -> None:
         self.history._append(point)
-        self.open_trials.pop(point.tag, None)
-        self.last_tag = max(self.last_tag, point.tag)
-        if self._window is not None and point.residuals is not None:
+        self._open.pop(tag := point.tag, None)
+        self._told.pop(tag, None)
+        if tag > self.last_tag:
+            self.last_tag = tag
+        if point.values.residuals is not None and self._window is not None:
             if self.history._problem.better(point, self._best_fit):
                 self._best_fit = point
             self.history._bound_residuals(self._window, self._best_fit)
 
     def _add_trial(self, record: Any) -> None:
         tag = int(record["tag"])
-        self.open_trials.pop(record.get("replaces"), None)
-        self.open_trials[tag] = OpenTrial(
-            tag,
-            read_point(record, self.header),
+        if "replaces" in record:
+            self._open.pop(record["replaces"], None)
+        self._open[tag] = (
+            packed_point(record, self.header),
             str(record["citizen"]),
             "constraints_only" in record,
             float(record["started"]),
         )
-        self.last_tag = max(self.last_tag, tag)
+        if tag > self.last_tag:
+            self.last_tag = tag
 
     def _begin_run(self, record: Any) -> None:
         if self.all_failed:
