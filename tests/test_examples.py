@@ -5,13 +5,14 @@ import shutil
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 from http.client import HTTPConnection
 
 import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from aiohops import solve_file
+from aiohops import load_history, solve_file
 from tests.shell import ROOT, copy_examples, environment, run
 
 EXAMPLES = ROOT / "examples"
@@ -78,15 +79,15 @@ def test_the_fins_are_as_light_as_a_gradient_method_makes_any_number_of_them(cap
     assert grams == pytest.approx(min(map(lightest, range(9, 15))), rel=0.02)
 
 
-@pytest.fixture
-def call():
-    """Sends a request to the web service, which must then shut down cleanly."""
-    command = [sys.executable, EXAMPLES / "web_service.py", "0"]
+@contextmanager
+def web_service(*folder, killed=False):
+    """Gives a function that sends it a request. Unless it is killed, it must shut down cleanly."""
+    command = [sys.executable, EXAMPLES / "web_service.py", "0", *folder]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen(command, env=environment(), **pipes) as service:
 
         def send(method, path, body=None):
-            connection.request(method, path, body and json.dumps(body))
+            connection.request(method, path, None if body is None else json.dumps(body))
             answer = connection.getresponse()
             text = answer.read()
             return json.loads(text) if answer.status < 400 else answer.status
@@ -96,22 +97,73 @@ def call():
             yield send
             connection.close()
         finally:
-            service.terminate()
-        assert (service.communicate()[1], service.returncode) == ("", 0)
+            (service.kill if killed else service.terminate)()
+        assert (service.communicate()[1], service.returncode != 0) == ("", killed)
+
+
+@pytest.fixture
+def call():
+    with web_service() as send:
+        yield send
+
+
+def report_once(call, url, condition=lambda report: False):
+    """The first that meets the condition, or the last."""
+    while (report := call("GET", url))["state"] == "running" and not condition(report):
+        time.sleep(0.005)
+    return report
+
+
+def test_the_web_service_is_killed_with_trials_out_and_finishes_the_same_studies(tmp_path):
+    def serve(report):
+        for trial in report["trials"]:
+            value = float(np.sum(np.square(trial["x"])))
+            if call("PUT", f"{remote}/trials/{trial['tag']}", value)["counted"]:
+                told[trial["tag"]] = value
+        return report
+
+    def with_trials(count):
+        return report_once(call, remote, lambda report: len(report["trials"]) >= count)
+
+    told = {}
+    with web_service(tmp_path, killed=True) as call:
+        remote = call("POST", "/runs", {"x0": [0.9, 0.8], "remote": True})["url"]
+        serve(with_trials(4))
+        out = with_trials(4)["trials"]
+        cancelled = call("POST", "/runs", {"x0": [0, 0], "seconds": 3600})["url"]
+        call("DELETE", cancelled)
+        own = call("POST", "/runs", {"x0": [0.9, 0.8], "seconds": 0.03})["url"]
+        seen = report_once(call, own, lambda report: report["evaluations"] >= 5)
+    journals = [tmp_path / "1.jsonl", tmp_path / "3.jsonl"]
+    before = [list(load_history(journal)) for journal in journals]
+    assert (seen["state"], len(before[0]), len(out)) == ("running", 4, 4)
+    assert len(before[1]) >= seen["evaluations"]
+
+    with web_service(tmp_path, killed=True) as call:
+        assert (call("GET", remote)["trials"], call("GET", cancelled)) == (out, 404)
+        assert call("PUT", f"{remote}/trials/1", 0.0) == 400
+        while (report := serve(with_trials(1)))["state"] == "running":
+            pass
+        reports = [report, report_once(call, own)]
+    for journal, report, earlier in zip(journals, reports, before, strict=True):
+        history = load_history(journal)
+        assert (report["state"], history[: len(earlier)]) == ("finished", earlier)
+        assert report["fun"] < 1e-6
+        assert len({point.x.tobytes() for point in history}) == report["evaluations"]
+    assert {point.tag: point.fun for point in load_history(journals[0])} == told
+    assert {trial["tag"] for trial in out} <= told.keys()
+
+    with web_service(tmp_path) as call:
+        assert [report_once(call, remote), report_once(call, own)] == reports
 
 
 def test_the_web_service_starts_watches_and_cancels_runs_side_by_side(call):
-    def watch(url):
-        while (report := call("GET", url))["state"] == "running":
-            time.sleep(0.02)
-        return report
-
     stuck, left_running, quick, broken = (
         call("POST", "/runs", {"x0": [start, 1], "seconds": seconds})["url"]
         for start, seconds in [(0, 3600), (0, 3600), (0.5, 0), ("nan", 0)]
     )
-    assert watch(quick)["fun"] < 1  # from 56.5
-    assert "x0 must be finite" in watch(broken)["message"]
+    assert report_once(call, quick)["fun"] < 1  # from 56.5
+    assert "x0 must be finite" in report_once(call, broken)["message"]
     assert call("DELETE", stuck) == {"state": "cancelled", "evaluations": 0}
     assert call("DELETE", quick)["state"] == "finished"
     assert call("GET", left_running)["state"] == "running"
