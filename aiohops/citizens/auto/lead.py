@@ -21,6 +21,7 @@ If the answers bring constraints or residuals, which it does not model, the tabl
 import math
 from collections import deque
 
+from aiohops.citizens.auto.checkpoint import Checkpoint
 from aiohops.citizens.certified import HANDOVERS, POLLS
 from aiohops.citizens.local.scales import Tolerance
 from aiohops.citizens.poll import Poll
@@ -69,7 +70,9 @@ class Lead:
         self._population_turn = _TURN * (self._d + 1)
         self._highest, self._steps = -math.inf, port.problem.steps
         self._role = "surface" if port.problem.noisy and not port.problem.nonlinear else "model"
-        self.member = port.spawn(self._members[self._role], name=self._role)
+        self._checkpoint = Checkpoint(port)
+        there = self._checkpoint.problem()
+        self.member = port.spawn(self._members[self._role], there, name=self._role)
 
     def claim(self, contested: bool) -> tuple[bool, int]:
         """Whether it is first in line for the next worker, and how many it can use.
@@ -113,6 +116,10 @@ class Lead:
             self._start("model", None, problem.steps)
         elif self.member.done:
             self.finished, self.advice = True, self.member.gave_up
+        if self._role != "model":
+            self._checkpoint.clear()
+        elif self.member.steps is not None:
+            self._checkpoint.save(self.member.steps)
 
     def _review(self) -> None:
         member, is_progress = self.member, self._tolerance.is_progress

@@ -84,7 +84,8 @@ class ModelSearch:
         leader, frame, trouble = self._leader, self._first.frame, self._trouble
         continuous = not has_integers(self._problem)
         if not (self._finished or (continuous and trouble.has_stalled(frame.d))):
-            return Standing(leader.centre and leader.centre.point, None, False)
+            region = frame.basis * leader.radius.size if continuous else None
+            return Standing(leader.centre and leader.centre.point, region, False)
         best = self._samples.lowest_feasible(leader.merit) or leader.centre
         answer = best.point if best else None
         if not (continuous and trouble.is_frequent):
