@@ -20,7 +20,7 @@ class Resumption(NamedTuple):
     problem: Problem
     """It starts at the best point, with the steps that the search had reached."""
     points: list[Evaluation]
-    """The best comes first. Some of the others may lie outside today's bounds."""
+    """Oldest first, so that citizens see the recent gains. Some may be out of today's bounds."""
 
 
 def resume(record: RunRecord) -> Resumption:
@@ -40,8 +40,9 @@ def resume(record: RunRecord) -> Resumption:
         if count > needed:
             problem = problem.continuing(best.x, steps)
     front = record.front.points
-    points = [best, *front[:: len(front) // _FRONT + 1], *map(record.stored_point, sorted(rows))]
-    return Resumption(problem, [*dict.fromkeys(filter(None, points))])
+    points = dict.fromkeys(filter(None, map(record.stored_point, sorted(rows))))
+    leaders = filter(None, [best, *front[:: len(front) // _FRONT + 1]])
+    return Resumption(problem, [*dict.fromkeys(p for p in leaders if p not in points), *points])
 
 
 def _distances(points: Matrix, x: Vector, scaling: Vector) -> Vector:

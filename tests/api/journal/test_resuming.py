@@ -1,10 +1,12 @@
 """One study over several runs."""
 
 import asyncio
+import itertools
 import math
 import random
 from collections import Counter
 from contextlib import asynccontextmanager
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -53,6 +55,7 @@ FINISHED = {
     "fit": (Status.CONVERGED, fit, AUTO),
     "noisy": (Status.MAX_EVALS, noisy, AUTO | {"noisy": True, "max_evals": 40}),
     "optima": (Status.CONVERGED, ripples, BOX | {"citizens": [team.MultiStart()], "tol": 0.03}),
+    "multimodal": (Status.MAX_EVALS, ripples, AUTO | BOX | {"multimodal": True, "max_evals": 40}),
     "front": (Status.MAX_EVALS, lambda x: [x @ x, valley(x)], AUTO | {"max_evals": 40}),
     "known": (Status.MAX_EVALS, valley, {"known": [([5, 5], -1.0)], "max_evals": 3}),
     "no objective": (Status.FEASIBLE, lambda x: Values(ineq=x[0] - 1), AUTO),
@@ -82,6 +85,22 @@ async def test_every_kind_of_study_carries_on_after_a_kill(status, fun, keywords
     assert result.status is status
     assert result.history[: len(before)] == before
     assert result.nfev == len(result.history) <= keywords.get("max_evals", math.inf)
+
+
+@pytest.mark.parametrize("kind", ["named", "fit", "noisy", "multimodal", "front"])
+@in_virtual_time
+async def test_every_kind_of_study_ends_well_if_its_last_records_are_torn(kind, journal):
+    status, fun, keywords = FINISHED[kind]
+    study = Study(journal, fun, **keywords)
+    whole, text = await study.run(workers=4), journal.read_bytes()
+    for size in itertools.accumulate(map(len, text.splitlines(keepends=True)[:-4:-1])):
+        journal.write_bytes(text[: 9 - size])
+        before = list(load_history(journal))
+        result = await study.run(workers=2)
+        assert (result.status, result.history[: len(before)]) == (status, before)
+        assert result.x == pytest.approx(whole.x, abs=0.1)
+        assert kind != "fit" or result.stderr == pytest.approx(whole.stderr, rel=1e-3)
+        assert (result.fun_stderr is None) == (whole.fun_stderr is None)
 
 
 @in_virtual_time
@@ -126,6 +145,35 @@ async def test_trials_lost_to_a_kill_go_out_first_under_new_tags(workers, journa
     assert {point.citizen for point in result.history} == {"GSS"}
     assert len({point.x.tobytes() for point in result.history}) == result.nfev == 30
     assert not under_way(records(journal))
+
+
+@in_virtual_time
+async def test_the_default_team_goes_on_in_the_trust_region_that_it_had(journal):
+    class Watched(team.TrustRegion):
+        async def run(self, port):
+            found.append(port.problem.steps)
+            await super().run(port)
+
+    study, found = Study(journal, ripples, **AUTO), []
+    saved = [line for line in await study.kill(15) if line.get("event") == "checkpoint"]
+    with mock.patch("aiohops.citizens.auto.lead.TrustRegion", Watched):
+        await study.kill(1)
+        assert found[0].tolist() == saved[-1]["state"]
+        journal.write_text(journal.read_text().replace('"state": [[', '"state": [["?", '))
+        found.clear()
+        assert (await study.run()).success
+        assert found[0].shape == (2, 2)
+
+
+@in_virtual_time
+async def test_the_model_search_keeps_its_workers_while_it_is_gaining(journal):
+    def rosenbrock(x):
+        return 100 * (x[1] - x[0] ** 2) ** 2 + (1 - x[0]) ** 2
+
+    study = Study(journal, rosenbrock, x0=[-1.2, 1], **AUTO)
+    lines = await study.kill(40, workers=4)
+    again = started((await study.kill(12, workers=4))[len(lines) :])
+    assert {line["citizen"] for line in again if "replaces" not in line} == {"Auto/model"}
 
 
 @in_virtual_time
