@@ -3,6 +3,7 @@
 import asyncio
 import json
 import multiprocessing
+import re
 import resource
 import sys
 import tempfile
@@ -31,17 +32,21 @@ def write(path, problem, count):
     """The records of one real evaluation, over and over with other numbers."""
     aiohops.solve_sync(bowl, **problem, journal=path, max_evals=1)
     header, begun, trial, evaluation, _ = map(json.loads, path.read_text().splitlines())
+    # Slot 0 is the tag, 1 and 2 the times, 3 the value, and the rest the point.
+    x = [f"<{4 + index}>" for index in range(VARIABLES)]
+    both = {"x": x, "tag": "<0>", "started": "<1>"}
+    evaluation |= both | {"finished": "<2>", "f": ["<3>"]}
+    if "params" in evaluation:
+        evaluation["params"] = dict(zip(evaluation["params"], x, strict=True))
+    layout = f"{json.dumps(trial | both)}\n{json.dumps(evaluation)}\n"
+    layout = re.sub(r'"<(\d+)>"', r"{\1}", layout.replace("{", "{{").replace("}", "}}"))
     rng = np.random.default_rng(0)
     with open(path, "w") as file:
         print(json.dumps(header), json.dumps(begun), sep="\n", file=file)
         for tag in range(1, count + 1):
-            x, now = (1 + rng.random(VARIABLES)).tolist(), tag + rng.random()
-            both = {"x": x, "tag": tag, "started": now}
-            values = {"f": [sum(v * v for v in x)], "finished": now + 0.5}
-            if "params" in evaluation:
-                values["params"] = dict(zip(evaluation["params"], x, strict=True))
-            for record in trial | both, evaluation | both | values:
-                print(json.dumps(record), file=file)
+            point, now = 1 + rng.random(VARIABLES), tag + rng.random()
+            numbers = tag, now, now + 0.5, float(point @ point), *point.tolist()
+            file.write(layout.format(*map(repr, numbers)))
 
 
 def parse(path):

@@ -220,10 +220,12 @@ def _damage(error: Exception, path: str | os.PathLike[str], line: int) -> Format
 
 
 def _is_torn(line: str, error: Exception) -> bool:
-    """After a power cut, a file system may leave zeros where the last write belonged."""
+    """A power cut may leave zeros where the last write belonged, and `copy` adds a Ctrl-Z."""
     if not isinstance(error, json.JSONDecodeError):
         return False
-    return line.startswith(("{", "\0")) and (error.msg != "Extra data" or line.endswith("\0"))
+    return line.startswith(("{", "\0", "\x1a")) and (
+        error.msg != "Extra data" or line.endswith("\0")
+    )
 
 
 def _is_torn_header(line: str, error: Exception) -> bool:

@@ -18,7 +18,10 @@ from aiohops.api.journal import resuming
 from aiohops.api.journal.reader import read_journal
 from tests.api.journal.studies import records, started
 from tests.engine.scripted import asking, firsts, run, unit_time
+from tests.parameter_files import SAVED
 from tests.virtual_time import in_virtual_time, run_virtually
+
+NO_JSON = {"comments", "non-breaking spaces", "windows-1252"}
 
 
 def search(journal, fun=unit_time, **keywords):
@@ -61,6 +64,15 @@ async def test_it_carries_on_however_it_was_saved_again(journal, text, encoding,
     journal.write_bytes(("\r\n".join(text.decode().splitlines()[:4]) + ending).encode(encoding))
     result = await search(journal)
     assert [point.tag for point in result.history] == [1, 2, 3]
+    assert list(load_history(journal)) == list(result.history)
+
+
+@pytest.mark.parametrize("way", sorted(SAVED.keys() - NO_JSON))
+@in_virtual_time
+async def test_it_carries_on_after_an_editor(journal, text, way):
+    journal.write_bytes(SAVED[way]("".join(text.decode().splitlines(keepends=True)[:5])))
+    result = await search(journal)
+    assert [point.tag for point in result.history] == [1, 3, 4]
     assert list(load_history(journal)) == list(result.history)
 
 
