@@ -167,9 +167,7 @@ class CitizenScheduler:
             if self.counts is None and point.values.counts == self.record.problem.counts:
                 self.counts = point.values.counts
             if news:
-                self._add_recent(point)
-            if news and owner.lineage:
-                self.answered.append(owner)
+                self._note_answer(owner, point)
             others = [state for state in owner.lineage[1:] if state.subscription != "own"]
             if news and len(self._listeners) > (owner in self._listeners):
                 others += [state for state in self._listeners if state not in owner.lineage]
@@ -184,6 +182,13 @@ class CitizenScheduler:
         # Parents hear first, so that they can share out the workers before their children act.
         for state in sorted(batches, key=lambda state: len(state.lineage)):
             self._wake(state, batches[state])
+
+    def _note_answer(self, owner: CitizenState, point: Evaluation) -> None:
+        self._add_recent(point)
+        if owner is not self.root:
+            self.answered.append(owner)
+        elif point.trial is not None:
+            owner.resent -= 1
 
     def recall(self, points: Sequence[Evaluation]) -> None:
         """Before the citizens of a resumed run start: make earlier runs' points the recent ones."""
@@ -213,7 +218,8 @@ class CitizenScheduler:
 
     def share(self, parent: CitizenState, limits: Sequence[tuple[CitizenState, float]]) -> int:
         """Give the parent's free workers to the first of its children that may use them."""
-        free = max(0, self.workers_of(parent) - parent.unanswered)
+        usable = min(self.workers_of(parent), self.workers - self.root.resent)
+        free = max(0, usable - parent.unanswered)
         for state, most in limits:
             more = max(0, min(free, most - state.unanswered))
             before, state.share = state.share, state.unanswered + more
