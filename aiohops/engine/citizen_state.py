@@ -1,6 +1,5 @@
 """What the engine keeps for each running citizen."""
 
-import asyncio
 import math
 from collections.abc import Sequence
 from typing import Literal, TypeAlias
@@ -8,6 +7,7 @@ from typing import Literal, TypeAlias
 import anyio
 import numpy as np
 
+from aiohops.engine.inbox import Inbox
 from aiohops.engine.trial_queue import TrialQueue
 from aiohops.problem.arrays import Matrix, Vector
 from aiohops.problem.evaluation import Evaluation
@@ -36,7 +36,7 @@ class CitizenState(TrialQueue):
         self.name = name
         self.isolated: bool = isolated or bool(parent and parent.isolated)
         self.subscription: Subscription = "own"
-        self.inbox: asyncio.Queue[Sequence[Evaluation]] = asyncio.Queue()
+        self.inbox: Inbox[Sequence[Evaluation]] = Inbox()
         self.recalled: Sequence[Evaluation] = ()
         """Points of earlier runs, until it has had them: from its first wait, or as `recent`."""
         self.children: dict[CitizenState, None] = {}

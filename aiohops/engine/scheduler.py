@@ -129,7 +129,7 @@ class CitizenScheduler:
 
     async def wait(self, state: CitizenState, wants_idle: bool) -> list[Evaluation]:
         """Wait for points, or if `wants_idle` for idle workers too."""
-        if state.inbox.empty():
+        if not state.inbox:
             self.awake.discard(state)
             self.reacting.discard(state)
             if wants_idle:
@@ -143,14 +143,14 @@ class CitizenScheduler:
             self._wants_idle.pop(state, None)
             if not state.done:
                 self.awake.add(state)
-        while not state.inbox.empty():
-            points += state.inbox.get_nowait()
+        while state.inbox:
+            points += state.inbox.popleft()
         return points
 
     def _wake(self, state: CitizenState, points: Sequence[Evaluation]) -> None:
         if state.done or state is self.root:
             return
-        state.inbox.put_nowait(points)
+        state.inbox.put(points)
         if state not in self.awake:
             self.awake.add(state)
             self.reacting.add(state)
@@ -180,7 +180,7 @@ class CitizenScheduler:
             for state in others:
                 batches.setdefault(state, []).append(point)
         # Parents hear first, so that they can share out the workers before their children act.
-        for state in sorted(batches, key=lambda state: len(state.lineage)):
+        for state in sorted(batches, key=_depth) if len(batches) > 1 else batches:
             self._wake(state, batches[state])
 
     def _note_answer(self, owner: CitizenState, point: Evaluation) -> None:
@@ -197,7 +197,7 @@ class CitizenScheduler:
             self._add_recent(point)
 
     def _add_recent(self, point: Evaluation) -> None:
-        self.recent.append(point._replace(trial=None))
+        self.recent.append(Evaluation(*point[:-1]))  # without its trial
         old = self._window.admit(self._delivered, point.values, self.record.best)
         self._delivered += 1
         if old is not None and (age := self._delivered - old) <= len(self.recent):
@@ -239,3 +239,7 @@ class CitizenScheduler:
         if state in self.awake or self._awaits_offer(state):
             return True
         return any(map(self._is_undecided, state.children))
+
+
+def _depth(state: CitizenState) -> int:
+    return len(state.lineage)
