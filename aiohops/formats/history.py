@@ -139,13 +139,12 @@ def packed_point(record: Any, header: Header) -> bytes:
     x, layout = record["x"], header.layout
     try:
         packed = layout.pack(*x)
-        finite = math.isfinite(sum(x)) or all(map(math.isfinite, x))
-    except struct.error:
-        if len(x) != header.problem.n:
-            complaint = f"x has {len(x)} values, but there are {header.problem.n} variables"
-            raise ValueError(complaint) from None
-        finite = False
-    if not finite:
+    except struct.error:  # perhaps only because some tool has put the numbers in quotes
+        x, n = frozen(x), header.problem.n
+        if x.shape != (n,):
+            raise ValueError(f"x has {x.size} values, but there are {n} variables") from None
+        packed, x = x.tobytes(), x.tolist()
+    if not (math.isfinite(sum(x)) or all(map(math.isfinite, x))):
         raise ValueError("x must be finite numbers")
     for index, label in header.discrete:
         if x[index] % 1 or (label.options and not 0 <= x[index] < len(label.options)):

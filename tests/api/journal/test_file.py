@@ -76,6 +76,11 @@ async def test_it_carries_on_after_an_editor(journal, text, way):
     assert list(load_history(journal)) == list(result.history)
 
 
+def test_numbers_may_be_in_quotes(journal, text):
+    journal.write_bytes(text.replace(b"[2.0]", b'["2.0"]'))
+    assert [(point.x[0], point.fun) for point in load_history(journal)] == [(3, 3), (2, 2), (1, 1)]
+
+
 @pytest.mark.parametrize(
     ("old", "new", "complaint"),
     [
