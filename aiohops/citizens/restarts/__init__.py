@@ -23,7 +23,10 @@ class Restarts(CertifiedMember):
 
     async def run(self, port: Port) -> None:
         search = OtherBasins(port.problem, port.rng, self.restarts)
-        search.hear([await port.evaluate(port.problem.start)] if self.certify else port.recent)
+        if port.problem.steps is not None:
+            search.carry_on(port.recent)
+        else:
+            search.hear([await port.evaluate(port.problem.start)] if self.certify else port.recent)
         await self._look(port, search)
         if self.certify:
             await finish_from(search.home, port, self.step_tolerance)

@@ -2,15 +2,16 @@
 
 import math
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import dropwhile
 
 import numpy as np
 
 from aiohops.citizens.local.scales import first_steps, origin
 from aiohops.citizens.local.stand_ins import outputs, stand_ins
 from aiohops.citizens.restarts.convexity import is_convex
-from aiohops.problem.arrays import Vector, lengths
+from aiohops.problem.arrays import Vector, length, lengths
 from aiohops.problem.evaluation import Evaluation, lightened
 from aiohops.problem.lattice import nearest_whole
 from aiohops.problem.problem import Problem
@@ -29,6 +30,8 @@ _NEW_BASIN = 1 / 3
 _OPTIMISM = 10.0
 # A gain of this share of all progress makes earlier misses out of date.
 _NEWS = 1e-3
+# Evaluations per variable that a descent makes outside the best basin, if it is a miss.
+_USUAL_DESCENT = 6
 _MAX_KEPT = 1000
 # With this size, any other option of a choice is far away.
 _CHOICE_SIZE = 1e-3
@@ -92,6 +95,13 @@ class OtherBasins:
                 self._best, self._highest = point, max(self._highest, point.cost)
                 if self._news - point.cost > _NEWS * (self._highest - point.cost):
                     self._news, self._misses = point.cost, 0.0
+
+    def carry_on(self, points: Sequence[Evaluation]) -> None:
+        """Hear an earlier run. What it spent far from home since its last news counts as misses."""
+        self.hear(points)
+        since = dropwhile(lambda point: point.cost > self._news, points)
+        far = sum(length((point.x - self.home) / self._sizes) > _BASIN for point in since)
+        self._misses = far / (_USUAL_DESCENT * (self.d + 1))
 
     def probes(self, room: int) -> list[Vector]:
         """Points on chords, for as long as all the values could be those of a convex function."""
