@@ -33,13 +33,16 @@ class Stages:
         if not refusals.has_integers(port.problem):
             await port.run(continuous_search(self._settings, port.problem, self._step))
             return
-        if self._settings.use_relaxation:
+        if (stage := port.checkpoint) is None and self._settings.use_relaxation:
             await self._relax()
-        while not await self._survives():
+        if stage:  # the start is the point that an earlier run had brought this far
+            walk.update([await port.evaluate(port.problem.start)])
+        while not await self._survives(stage or 0):
+            stage = 0
             port.say(2, "New assignment:", walk.best)
         port.say(1, "Finished at:", walk.best)
 
-    async def _survives(self) -> bool:
+    async def _survives(self, first: int) -> bool:
         """Whether the assignment withstands ever more costly attempts to better it."""
         walk, moves = self._walk, self._walk.moves
         stages: tuple[Callable[[], Awaitable[None]], ...] = (
@@ -50,10 +53,12 @@ class Stages:
             self._race,
             self._wait_for_stragglers,
         )
-        for stage in stages:
+        for number, stage in enumerate(stages[first:], first):
+            self._port.checkpoint = number
             await stage()
             if walk.moves != moves:
                 return False
+        self._port.checkpoint = 0  # a tighter tolerance needs every stage again
         return True
 
     async def _relax(self) -> None:
@@ -122,6 +127,8 @@ class Stages:
 
     def _settle(self, x: Vector, first: float, last: float | None) -> Child:
         problem = self._port.problem
+        if (x != problem.start).any():  # the steps that an earlier run reached hold only there
+            problem = replace(problem, steps=None)
         return self._spawn(problem.fixing(problem.integer, x), first, last)
 
     def _spawn(self, problem: Problem, first: float, last: float | None) -> Child:

@@ -41,11 +41,15 @@ class NLC(PenaltySettings):
         port.listen("family")
         port.say(1, "Starting with", self)
         schedule = Schedule(self, port.problem)
+        if port.checkpoint is not None:
+            schedule.restore(port.checkpoint)
         recent: deque[Evaluation] = deque(maxlen=_RECENT * port.problem.n)
         answer = None
         while not schedule.finished:
             if port.problem.counts and not port.problem.nonlinear:
                 schedule.drop_penalty()
+            else:
+                port.checkpoint = schedule.state()
             child = self._start_subproblem(port, schedule)
             while not child.done and not (child.answer and schedule.is_astray(child.answer)):
                 recent.extend(await port.receive())

@@ -5,12 +5,14 @@ are those of Lewis and Torczon's augmented Lagrangian pattern search, SIAM J. Op
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from aiohops.citizens.gss.penalty import SMOOTHED
 from aiohops.citizens.nlc.settings import INITIAL_STEP_TOLERANCE, PenaltySettings
 from aiohops.citizens.slopes import Slopes
+from aiohops.problem.arrays import frozen
 from aiohops.problem.evaluation import Evaluation
 from aiohops.problem.problem import Problem
 from aiohops.problem.values import Values
@@ -42,6 +44,26 @@ class Schedule:
         self._residual = np.inf
         self._violation = 0.0
         self._patience = _PATIENCE
+
+    def state(self) -> dict[str, Any]:
+        """What a later run needs to begin the next subproblem again."""
+        penalty, shifts = self.penalty, self.penalty.shifts
+        return {
+            "x": self.x,
+            "lengths": (self.step, self.tolerance),
+            "penalty": (penalty.weight, penalty.smoothing),
+            "shifts": shifts and (shifts.ineq, shifts.eq),
+            "progress": (self._residual, self._violation, self._patience),
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        (weight, smoothing), shifts = map(float, state["penalty"]), state["shifts"]
+        shifts = shifts and Values(None, *shifts)
+        self.penalty = replace(self.penalty, weight=weight, smoothing=smoothing, shifts=shifts)
+        self.x, (self.step, tolerance) = frozen(state["x"]), map(float, state["lengths"])
+        self.tolerance = max(tolerance, self._final)
+        self._residual, self._violation, patience = map(float, state["progress"])
+        self._patience = max(1, int(patience))
 
     def drop_penalty(self) -> None:
         """Without nonlinear constraints, one search to the final tolerance is all it takes."""

@@ -188,6 +188,24 @@ async def test_the_restarts_are_not_made_again(keyword, tmp_path):
     assert (later.success, len(study.calls) < first.nfev / 4) == (True, True)
 
 
+@pytest.mark.parametrize(
+    ("fun", "keywords"),
+    [
+        (lambda x: Values(valley(x), ineq=0.25 - x @ x), {"citizens": [team.NLC()]}),
+        (valley, {"citizens": [team.MIP()], "integrality": ["I", "C"]}),
+    ],
+)
+@in_virtual_time
+async def test_a_search_in_stages_goes_on_in_the_stage_that_it_had_reached(fun, keywords, journal):
+    keywords = keywords | {"tol": 1e-5, "workers": 4}
+    whole, study = await Study(None, fun, **keywords).run(), Study(journal, fun, **keywords)
+    for _ in range(3):
+        assert await study.kill(whole.nfev // 4)
+    result = await study.run()
+    assert result.x == pytest.approx(whole.x, abs=1e-3)
+    assert result.nfev < 1.25 * whole.nfev
+
+
 @in_virtual_time
 async def test_tags_that_leftovers_bear_are_skipped(journal):
     class Littered(Evaluator):
