@@ -1,8 +1,6 @@
 """`aiohops status STUDY_OR_JOURNAL`: how a study stands, whether or not it is running."""
 
 import json
-import math
-import os
 import statistics
 import sys
 import time
@@ -16,32 +14,32 @@ import numpy as np
 
 from aiohops.api.history_file import is_history
 from aiohops.api.study_file.state import StudyState, find_journal
-from aiohops.api.study_file.summary import Summary
 from aiohops.cli import study_layout
 from aiohops.cli.exits import report
 from aiohops.cli.layout import finite, point_fields
 from aiohops.cli.screen import Screen
 from aiohops.cli.study_layout import counted
-from aiohops.formats.spreadsheet import csv_text
+from aiohops.cli.study_table import save_table, table_text
 from aiohops.problem.arrays import Vector
+from aiohops.problem.evaluation import Evaluation
 
 
 def perform(arguments: Namespace) -> int:
     if not is_history(journal := find_journal(arguments.file)) and journal.stat().st_size:
         raise ValueError(f"{journal} is neither a study file nor a journal")
-    state, screen = StudyState(journal), Screen()
-    if arguments.csv == Path("-"):
-        if arguments.json:
-            raise ValueError("--csv needs a file, since --json takes standard output")
-        sys.stdout.write(_table(state.summary))
+    to_screen = arguments.csv == Path("-")
+    if to_screen and arguments.json:
+        raise ValueError("--csv needs a file, since --json takes standard output")
+    state, screen = StudyState(journal, lean=not arguments.csv), Screen()
+    if to_screen:
+        sys.stdout.write(table_text(state.summary))
         return 0
     if arguments.csv:
-        _save(_table(state.summary), arguments.csv)
-    screen.write(
-        *([json.dumps(_fields(state), allow_nan=False)] if arguments.json else _lines(state))
-    )
-    if arguments.csv and not arguments.json:
-        screen.write(f"\nWrote {arguments.csv}")
+        save_table(state.summary, arguments.csv)
+    if arguments.json:
+        screen.write(json.dumps(_fields(state), allow_nan=False))
+    else:
+        screen.write(*_lines(state), *[f"\nWrote {arguments.csv}"] * bool(arguments.csv))
     return report(screen.fault) if screen.fault else 0
 
 
@@ -94,6 +92,9 @@ def _lines(state: StudyState) -> Iterator[str]:
         if state.run.settings.get("noisy") and not estimate:
             yield "The noise flatters this best single value. The run ends with an estimate."
     yield from study_layout.alternatives(summary, "Pareto front", state.pareto)
+    yield from study_layout.alternatives(
+        summary, "Local optima", state.optima if conclusion else []
+    )
     yield from study_layout.failures(summary)
 
 
@@ -101,12 +102,15 @@ def _fields(state: StudyState) -> dict[str, Any]:
     """Those of a run's `--json`, and what else the lines say."""
     run, summary, best = state.run, state.summary, state.best
     ended = None if state.running else run.status
-    fields = point_fields(best) | study_layout.named_fields(summary, best)
+
+    def point(each: Evaluation | None) -> dict[str, Any]:
+        return point_fields(each) | study_layout.named_fields(summary, each)
+
+    fields = point(best)
     if run.conclusion and run.conclusion.estimate:
         fields["fun"], fields["fun_stderr"] = finite(run.conclusion.estimate)
     if (stderr := _stderr(state)) is not None:
         fields["stderr"] = dict(zip(summary.names, finite(stderr), strict=True))
-    failures = [each._asdict() for each in summary.failures()]
     return fields | {
         "running": state.running,
         "success": bool(ended and ended.is_success and state.pareto),
@@ -118,58 +122,13 @@ def _fields(state: StudyState) -> dict[str, Any]:
         "elapsed": state.elapsed,
         "constraints": [each._asdict() for each in summary.limits(best)] if best else [],
         "failures": [
-            {"count": each.pop("times")}
-            | each
-            | {"folder": each["folder"] and os.path.normpath(each["folder"])}
-            for each in failures
+            {"count": count, "outcome": outcome, "message": message, "folder": _text(folder)}
+            for count, outcome, message, folder in summary.failures()
         ],
-        **{
-            name: [point_fields(each) | study_layout.named_fields(summary, each) for each in points]
-            for name, points in (("pareto", state.pareto), ("optima", state.optima))
-        },
+        "pareto": [*map(point, state.pareto)],
+        "optima": [*map(point, state.optima)],
     }
 
 
-def _table(summary: Summary) -> str:
-    """The history's columns, with a study's outputs after the variables."""
-    history, points = summary.history, list(summary.history)
-    columns = {name: column.tolist() for name, column in history.to_dict().items()}
-    if summary.roles:
-        outputs = [summary.outputs(point) for point in points]
-        taken, columns = columns, {name: columns[name] for name in ("tag", *summary.names)}
-        rest = [
-            "violation",
-            "feasible",
-            "improvement",
-            "outcome",
-            "message",
-            "worker",
-            "started",
-            "finished",
-        ]
-        for name, role in summary.roles.items():
-            values = [each.get(name) for each in outputs]
-            title = f"output {name}" if name in (*columns, *rest, "folder", "fun") else name
-            if "measured" in role and any(isinstance(value, list) for value in values):
-                title = f"{name} RMS misfit"
-                values = [
-                    math.nan if each is None else summary.misfit(name, each) for each in values
-                ]
-            columns[title] = values
-        rest = ["fun"] * ("fun" in taken) + rest
-        columns |= {name: taken[name] for name in rest}
-        columns["folder"] = [(f := summary.folder(each)) and os.path.normpath(f) for each in points]
-    return csv_text(list(columns), zip(*columns.values(), strict=True))
-
-
-def _save(text: str, path: Path) -> None:
-    """Only over an earlier table of this kind: the name may be that of the measurements."""
-    if path.is_file() and path.stat().st_size:
-        with path.open("rb") as file:
-            if not file.read(8).removeprefix(b"\xef\xbb\xbf").startswith(b"tag,"):
-                raise ValueError(
-                    f"--csv {path} would overwrite a file of another kind; name a new one"
-                )
-    # Excel takes a file for UTF-8 only if it has a byte-order mark.
-    encoding = "ascii" if text.isascii() else "utf-8-sig"
-    path.write_bytes(text.encode(encoding, "replace"))
+def _text(folder: Path | None) -> str | None:
+    return None if folder is None else str(folder)

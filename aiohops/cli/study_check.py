@@ -14,7 +14,7 @@ from aiohops.api.study_file.state import read_contents
 from aiohops.cli.exits import FAILED, killed_by, tell
 from aiohops.cli.screen import Screen
 from aiohops.cli.signals import Interruption
-from aiohops.cli.study_layout import aligned, purpose, shown
+from aiohops.cli.study_layout import aligned, purpose, relation_text, shown
 from aiohops.engine.evaluator import Failure, Job
 from aiohops.evaluators.simulation.outputs import open_result, shown_name
 from aiohops.evaluators.simulation.runner import Runner, placeholder_values
@@ -24,6 +24,7 @@ from aiohops.formats.inputs.assignments import assignments
 from aiohops.formats.outputs.blocks import blocks_from_the_end
 from aiohops.formats.outputs.numbers import Reading
 from aiohops.formats.text import FormatError
+from aiohops.problem.arrays import Vector
 from aiohops.problem.naming import params_of
 
 _MOST_LABELS = 12
@@ -55,7 +56,7 @@ def _warn_of_changes(study: StudyFile) -> None:
     journal = study.plan.journal
     if journal is None or not journal.is_file() or not journal.stat().st_size:
         return
-    if changed := changes(read_contents(journal, lean=True), notes_of(study)):
+    if changed := changes(read_contents(journal), notes_of(study)):
         advice = f"{StudyGuard.advice}, or --force"
         tell("warning", f"a run will not carry on {journal}: {changed}. {advice}")
 
@@ -137,18 +138,13 @@ class _StartCheck:
         return f"; it has numbers for {', '.join(names[:_MOST_LABELS])}" if names else ""
 
 
-def _value(role: Role, value: object) -> str:
-    text = shown(value.tolist() if isinstance(value, np.ndarray) else value)
-    if isinstance(value, float):
-        breaches = (
-            relation
-            for _, relation, slack in role.slacks(value)
-            if slack < 0 or (slack and relation == "equals")
-        )
-        text += "".join(
-            f" (not {r.replace('_', ' ').replace('equals', 'equal to')} {role.limits[r]:.7g})"
-            for r in breaches
-        )
+def _value(role: Role, value: float | Vector) -> str:
+    if isinstance(value, np.ndarray):
+        return shown(value.tolist())
+    text = shown(value)
+    for _, relation, slack in role.slacks(value):
+        if slack < 0 or (slack and relation == "equals"):
+            text += f" (not {relation_text(relation, role.limits[relation])})"
     return text
 
 

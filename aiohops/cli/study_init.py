@@ -21,9 +21,7 @@ from aiohops.problem.naming import suggest_name
 
 # Without --vary, a deck that names more numbers than this is not searched as a whole.
 _MOST_VARIABLES = 12
-_LOG = re.compile(
-    r"(?<!2)(?:>>?|\s-o|\s--output|\s-log|\btee)[\s=]+([\w./-]+)|(?<![2&])>>?([\w./-]+)"
-)
+_LOG = re.compile(r"(?:(?<![2>])>>?\s*|(?:\s-o|\s--output|\s-log|\btee)[\s=]+)([\w.][\w./-]*)")
 _INCLUDE = re.compile(
     r"""^\W*(?:include|inc|lib|import|read_\w+)\b\W*?([\w./-]+\.\w+)""", re.I | re.M
 )
@@ -40,33 +38,20 @@ def init_study(arguments: Namespace) -> int:
     if command is None:
         raise ValueError('name the command too, as you would type it: --command "sim deck.in"')
     decks = [
-        _UserDeck(_seen_from(folder, p), *decode_exactly(p.read_bytes())) for p in arguments.deck
+        _UserDeck(_seen_from(folder, path), *decode_exactly(path.read_bytes()))
+        for path in arguments.deck
     ]
-    texts = [MarkedText(text, DELIMITERS, None) for text in (command, *(d.text for d in decks))]
-    delimiters = ("<<", ">>") if any(each.mistakes for each in texts) else DELIMITERS
-    texts = [MarkedText(text, delimiters, None) for text in (command, *(d.text for d in decks))]
-    marked = [name for each in texts for name in each.names if name not in (*PROVIDED, "pi")]
+    delimiters, marked = _placeholders([command, *(deck.text for deck in decks)])
     varied = _chosen(decks, arguments.vary) if arguments.vary or not marked else {}
     if not (marked or varied):
         advice = f"write {' name '.join(delimiters)} in place of each number to vary, and try again"
         raise ValueError(f"found no placeholder, and no name = number; {advice}")
-
-    files, templates = {}, []
-    for deck in decks:
-        text = _with_placeholders(deck.text, varied, delimiters)
-        if text == deck.text:
-            templates.append(deck.name)
-        else:  # the user's own file is never changed
-            is_outside = deck.name.startswith(os.pardir + os.sep)
-            templates.append(
-                (os.path.basename(deck.name) if is_outside else deck.name) + TEMPLATE_SUFFIX
-            )
-            files[folder / templates[-1]] = text.encode(deck.encoding)
-    ranges = dict.fromkeys(marked, "{ low = 0, high = 1 }") | {
-        n: _range(a) for n, a in varied.items()
-    }
-    lines = _study(ranges, command, templates, _needed(folder, command, decks), delimiters)
-    files = {folder / "study.toml": "\n".join([*lines, ""]).encode(errors="replace"), **files}
+    ranges = dict.fromkeys(marked, "{ low = 0, high = 1 }")
+    ranges |= {name: _range(assignment) for name, assignment in varied.items()}
+    templates = dict(_template(deck, varied, delimiters) for deck in decks)
+    lines = _study(ranges, command, [*templates], _needed(folder, command, decks), delimiters)
+    files = {folder / "study.toml": "\n".join([*lines, ""]).encode(errors="replace")}
+    files |= {folder / name: data for name, data in templates.items() if data}
     _write(files, folder)
     print(f"Wrote {' and '.join(map(str, files))}.")
     print("In study.toml, set the range of each variable and name the outputs. Next:\n")
@@ -74,6 +59,17 @@ def init_study(arguments: Namespace) -> int:
         print(f"  cd {shlex.quote(str(folder))}")
     print("  aiohops check study.toml\n  aiohops study.toml")
     return 0
+
+
+def _placeholders(texts: list[str]) -> tuple[tuple[str, str], list[str]]:
+    """The delimiters that suit the texts, and the variables that they have already."""
+    found = [MarkedText(text, DELIMITERS, None) for text in texts]
+    delimiters = DELIMITERS
+    if any(each.mistakes and not each.placeholders for each in found):  # braces of its own
+        delimiters = ("<<", ">>")
+        found = [MarkedText(text, delimiters, None) for text in texts]
+    names = (name for each in found for p in each.placeholders for name in p.expression.names)
+    return delimiters, [name for name in names if name not in (*PROVIDED, "pi")]
 
 
 def _seen_from(folder: Path, path: Path) -> str:
@@ -88,25 +84,31 @@ def _chosen(decks: list[_UserDeck], wanted: list[str]) -> dict[str, Assignment]:
             found.setdefault(each.name, []).append(each)
     single = {name: same[0] for name, same in found.items() if len({a.value for a in same}) == 1}
     for name in wanted:
+        if name not in found:
+            advice = suggest_name(name, single)
+            raise ValueError(f"--vary {name}: no deck has {name} = number; {advice}")
         if name not in single:
-            cause = "has several values" if name in found else "is given no number"
-            advice = (
-                f"write {{{{ {name} }}}} there yourself"
-                if name in found
-                else suggest_name(name, single)
-            )
-            raise ValueError(f"--vary {name}: that {cause} in the deck; {advice}")
+            advice = f"write {{{{ {name} }}}} in place of the one to vary"
+            raise ValueError(f"--vary {name}: it is given several values; {advice}")
     if not wanted and len(single) > _MOST_VARIABLES:
         names = ", ".join([*single][: 4 * _MOST_VARIABLES])
         raise ValueError(f"the deck names {len(single)} numbers; choose with --vary from {names}")
     return {name: single[name] for name in wanted or single}
 
 
-def _with_placeholders(text: str, varied: dict[str, Assignment], marks: tuple[str, str]) -> str:
+def _template(
+    deck: _UserDeck, varied: dict[str, Assignment], marks: tuple[str, str]
+) -> tuple[str, bytes | None]:
+    """Its name, and what to write if the deck will not do as it is. That is never changed."""
+    text = deck.text
     for each in reversed([*assignments(text)]):
         if each.name in varied:
             text = f"{text[: each.start]}{marks[0]} {each.name} {marks[1]}{text[each.end :]}"
-    return text
+    if text == deck.text:
+        return deck.name, None
+    is_outside = deck.name.startswith(os.pardir + os.sep)
+    name = os.path.basename(deck.name) if is_outside else deck.name
+    return name + TEMPLATE_SUFFIX, text.encode(deck.encoding)
 
 
 def _range(assignment: Assignment) -> str:
@@ -128,7 +130,7 @@ def _needed(folder: Path, command: str, decks: list[_UserDeck]) -> list[str]:
         *filter(None, words),
         *(name for deck in decks for name in _INCLUDE.findall(deck.text)),
     ]
-    written = {name for found in _LOG.findall(command) for name in found}
+    written = _LOG.findall(command)
     paths = [Path(name) for name in names if name not in written and not os.path.isabs(name)]
     found = dict.fromkeys(_seen_from(folder, path) for path in paths if path.is_file())
     return [name for name in found if all(name != deck.name for deck in decks)]
@@ -144,18 +146,13 @@ def _study(
     def listed(names: list[str] | tuple[str, ...]) -> str:
         return f"[{', '.join(map(written_string, names))}]"
 
-    yield "[variables]  # set each range; { value = 12 } holds one fixed"
+    yield "[variables]  # the ranges and kinds are guesses; { value = 12 } holds one fixed"
     yield from (f"{written_key(name)} = {text}" for name, text in ranges.items())
     yield f"\n[simulation]\ncommand = {written_string(command)}\ntemplates = {listed(templates)}"
     yield f"copy = {listed(copies)}  # the other files and folders that the command reads"
     if delimiters != DELIMITERS:
         yield f"delimiters = {listed(delimiters)}"
-    logs = [
-        name
-        for found in _LOG.findall(command)
-        for name in found
-        if name and not os.path.isabs(name)
-    ]
+    logs = _LOG.findall(command)
     file = f"file = {written_string(logs[-1])}, " if logs else ""
     yield "\n[outputs]  # name the text before each number; `aiohops check` lists what there is"
     yield f'result = {{ {file}after = "result =", goal = "minimize" }}'

@@ -1,7 +1,6 @@
 """A study's points, limits and failures as lines of text, and as JSON."""
 
 import math
-import os
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -36,13 +35,13 @@ def purpose(study: StudyFile) -> str:
     roles = study.scoring.roles
     aims = [f"{role.goal} {role.name}" for role in roles if role.goal]
     aims += [f"fit {name} to {fit.file}" for name, fit in study.outputs.fits.items()]
-    limits = [f"{r.name} {_relation(*each)}" for r in roles for each in r.limits.items()]
+    limits = [f"{r.name} {relation_text(*each)}" for r in roles for each in r.limits.items()]
     variables = counted(int(study.plan.problem.region.free.sum()), "variable")
     aim = f"{' and '.join(aims) or 'meet the limits'} over {variables}"
     return f"{aim}, with {', '.join(limits)}" if limits else aim
 
 
-def _relation(relation: str, limit: float) -> str:
+def relation_text(relation: str, limit: float) -> str:
     return f"{relation.replace('_', ' ').replace('equals', 'equal to')} {limit:.7g}"
 
 
@@ -50,7 +49,7 @@ def _verdict(limit: Limit) -> str:
     if limit.kind == "bound":
         return f"at its {'lower' if limit.relation == 'at_least' else 'upper'} bound"
     state = {"broken": ": NOT MET", "binds": ": binds", "slack": ""}[limit.state]
-    return _relation(limit.relation, limit.limit) + state
+    return relation_text(limit.relation, limit.limit) + state
 
 
 def best_point(
@@ -60,38 +59,36 @@ def best_point(
     limits, folder = summary.limits(best), summary.folder(best)
     title = "Best point" if summary.history._problem.feasible(best) else "Least infeasible point"
     origin = f"evaluation {best.tag}" if best.tag > 0 else "known from before"
-    yield f"{title}: {origin}" + (f", in {os.path.normpath(folder)}" if folder else "")
-
-    def remarks(name: str, kind: str) -> list[str]:
-        return [_verdict(each) for each in limits if (each.name, each.kind) == (name, kind)]
-
+    yield f"{title}: {origin}" + (f", in {folder}" if folder else "")
+    bounds = {each.name: _verdict(each) for each in limits if each.kind == "bound"}
     rows = []
     for index, (name, value) in enumerate(summary.params(best).items()):
-        error = math.nan if stderr is None else stderr[index]
-        text = shown(value) + ("" if math.isnan(error) else f" +- {error:.2g}")
-        rows.append([name, text, *(remarks(name, "bound") or [""])[:1]])
-    count = len(rows)
-    for name, value in summary.outputs(best).items():
+        error = "" if stderr is None or math.isnan(stderr[index]) else f" +- {stderr[index]:.2g}"
+        rows.append([name, shown(value) + error, bounds.get(name, "")])
+    lines = [*aligned([*rows, *_output_rows(summary, best, limits, estimate)])]
+    yield from [*lines[: len(rows)], "Outputs:", *lines[len(rows) :]]
+
+
+def _output_rows(
+    summary: Summary, best: Evaluation, limits: list[Limit], estimate: Sequence[float] | None
+) -> Iterator[list[str]]:
+    outputs = summary.outputs(best)
+    for name, value in outputs.items():
         role = summary.roles[name]
-        notes = [f"{role['goal']}d"] * bool(role["goal"]) + remarks(name, "output")
-        notes += [f"RMS misfit {summary.misfit(name, value):.3g}"] if "measured" in role else []
-        is_curve = isinstance(value, list)
-        rows.append(
-            [
-                name,
-                *([counted(len(value), "value")] if is_curve else [shown(value)]),
-                ", ".join(notes),
-            ]
-        )
-    if not any(role["goal"] for role in summary.roles.values()):
+        notes = [f"{role['goal']}d"] if role["goal"] else []
+        notes += [_verdict(each) for each in limits if (each.name, each.kind) == (name, "output")]
+        if "measured" in role:
+            notes.append(f"RMS misfit {summary.misfit(name, value):.3g}")
+        text = counted(len(value), "value") if isinstance(value, list) else shown(value)
+        yield [name, text, ", ".join(notes)]
+    if not any(summary.roles[name]["goal"] for name in outputs):
         name = "objective" if best.residuals is None else "sum of squares"
-        rows += [[name, shown(value), ""] for value in best.values.f]
+        yield from ([name, shown(value), ""] for value in best.values.f)
     if estimate:
-        rows.append(["estimate", f"{estimate[0]:.7g} +- {estimate[1]:.2g}", "without the noise"])
-    others = (each for each in limits if each.kind in ("linear", "constraint"))
-    rows += [[each.name, shown(float(each.value)), _verdict(each)] for each in others]
-    lines = list(aligned(rows))
-    yield from [*lines[:count], "Outputs:", *lines[count:]]
+        yield ["estimate", f"{estimate[0]:.7g} +- {estimate[1]:.2g}", "without the noise"]
+    for limit in limits:
+        if limit.kind in ("linear", "constraint"):
+            yield [limit.name, shown(float(limit.value)), _verdict(limit)]
 
 
 def alternatives(summary: Summary, title: str, points: Sequence[Evaluation]) -> Iterator[str]:
@@ -115,7 +112,7 @@ def failures(summary: Summary) -> Iterator[str]:
     for group in groups[:_MOST_CAUSES]:
         yield f"  {group.times:,} {group.outcome}: {group.message}".replace("\n", "\n      ")
         if group.folder:
-            yield f"      look in {os.path.normpath(group.folder)}"
+            yield f"      look in {group.folder}"
     if rest := groups[_MOST_CAUSES:]:
         yield f"  {sum(each.times for each in rest):,} of {counted(len(rest), 'other cause')}"
 
@@ -124,6 +121,10 @@ def named_fields(summary: Summary, point: Evaluation | None) -> dict[str, Any]:
     """What JSON has for a point of a study, beside its arrays."""
     if point is None:
         return {"params": None, "outputs": None, "folder": None}
+    outputs, folder = summary.outputs(point), folder_of(summary, point)
+    return {"params": point.params, "outputs": outputs, "folder": folder}
+
+
+def folder_of(summary: Summary, point: Evaluation) -> str | None:
     folder = summary.folder(point)
-    fields = {"params": point.params, "outputs": summary.outputs(point)}
-    return fields | {"folder": folder and os.path.normpath(folder)}
+    return None if folder is None else str(folder)

@@ -11,7 +11,8 @@ from aiohops.evaluators.simulation.fits import read_interpolated, read_row_by_ro
 from aiohops.evaluators.simulation.outputs import Output, Read, read_column, read_reduced
 from aiohops.evaluators.simulation.scoring import RELATIONS, Role
 from aiohops.evaluators.simulation.work_folders import STDOUT
-from aiohops.formats.inputs.expressions import Expression
+from aiohops.formats.inputs.expressions import Expression, names_in
+from aiohops.formats.inputs.placeholders import DELIMITERS
 from aiohops.formats.outputs.json_values import value_at
 from aiohops.formats.outputs.logs import compile_pattern, number_after, number_matching
 from aiohops.formats.text import FormatError, quoted
@@ -30,7 +31,6 @@ class OutputReader:
         self.files: set[str] = set()
         self.used: set[str] = set()
         """The names in the formulas."""
-        self.has_bad_formula = False
         self._section, self._variables, self._beside = section, variables, beside
         if section.sound and not section.entries:
             section.error(None, f"is missing; write [outputs], and mass = {_EXAMPLE} below it")
@@ -58,7 +58,7 @@ class OutputReader:
             formula.check_names([*self._variables, *names])
         except FormatError as error:
             table.error("expression", f"is refused: {error}")
-            self.has_bad_formula = True
+            self.used.update(names_in(source))
             return None
         return formula
 
@@ -105,6 +105,9 @@ def result_file(table: TomlTable, name: str | None) -> str:
     if os.path.isabs(file) or PurePath(file).parts[:1] in ((), (os.pardir,)) or "\0" in file:
         advice = "each evaluation needs its own, so have the command write it there"
         table.error("file", f"is {quoted(name, 200)}, which is not in the work folder; {advice}")
+    elif DELIMITERS[0] in name:
+        advice = "each evaluation has a folder of its own, so one name does for all"
+        table.error("file", f"cannot have a placeholder; {advice}")
     return file
 
 

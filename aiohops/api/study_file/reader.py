@@ -1,6 +1,8 @@
 """A whole study file, with the caller's overrides."""
 
-from collections.abc import Callable, Mapping
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -25,7 +27,7 @@ from aiohops.formats.findings import Findings
 from aiohops.formats.inputs.placeholders import DELIMITERS, MarkedText
 from aiohops.formats.inputs.shell_line import ShellLine
 from aiohops.formats.toml import TomlTable, read_toml
-from aiohops.problem.options import OptionError, OptionTypeError
+from aiohops.problem.options import OptionError, OptionTypeError, declarations
 from aiohops.problem.variables import Linear
 
 _SECTIONS = ("variables", "simulation", "outputs", "linear", "run")
@@ -73,8 +75,9 @@ def read_study_file(
     is_own = _own_files(paths, keywords)
     inputs = InputReader(table, paths.beside, results, is_own).read(written, [*names, *PROVIDED])
     command = _command(table, written, [*names, *PROVIDED])
-    if table.sound and not outputs.has_bad_formula:
-        _check_use(declared, inputs, {*command.names, *outputs.used}, linear)
+    if _has_every_text(table, written, inputs):
+        texts = [command, *(each.deck.marked for each in inputs.templates.values())]
+        _check_use(declared, variables, outputs.used.union(*(t.names for t in texts)), linear)
     launch = _launch(table, command, inputs, paths.beside, runs_here)
     findings.raise_errors()
 
@@ -113,9 +116,12 @@ def journal_of(findings: Findings) -> Path:
 
 
 def _written_simulation(table: TomlTable) -> SimulationTable:
+    """Even without a command, so that the mistakes in the other keys show too."""
     if table.sound and "command" not in table.entries:
         table.error(None, 'needs a command; write [simulation], and command = "..." below it')
-    written = table.fill(SimulationTable) or SimulationTable(command="")
+    declared = declarations(SimulationTable)
+    table.refuse_unknown([each.keyword for each in declared])
+    written = replace(SimulationTable(command=""), **table.checked(declared))
     if len(written.delimiters) != 2 or not all(map(str.strip, written.delimiters)):
         table.error("delimiters", 'must be two strings, such as ["<<", ">>"]')
         return replace(written, delimiters=DELIMITERS)
@@ -143,6 +149,9 @@ def _own_files(paths: StudyPaths, keywords: Mapping[str, Any]) -> Callable[[Path
 def _command(table: TomlTable, written: SimulationTable, known: list[str]) -> MarkedText:
     if "\0" in written.command:
         table.error("command", "must not hold a null character")
+    if lookalike := re.search("[\xa0\u2013\u2018\u2019\u201c\u201d]", written.command):
+        name = unicodedata.name(lookalike[0]).lower()
+        table.warn("command", f"has a word processor's {name}, which the shell takes for a letter")
     command = MarkedText(written.command.replace("\0", ""), written.delimiters, known)
     for mistake in command.mistakes:
         table.error("command", f"is refused: {mistake.complaint}")
@@ -161,9 +170,18 @@ def _launch(
         return None
 
 
-def _check_use(declared: TomlTable, inputs: Inputs, used: set[str], linear: list[Linear]) -> None:
-    used = used.union(*(template.deck.marked.names for template in inputs.templates.values()))
-    for name in (name for name in declared.entries if name not in used and name.isidentifier()):
+def _has_every_text(table: TomlTable, written: SimulationTable, inputs: Inputs) -> bool:
+    """Or else a variable that seems unused may be in the one that could not be read."""
+    listed = table.entries.get("templates", [])
+    count = len({*map(str, listed)}) if isinstance(listed, list) else 1
+    is_misspelt = not table.entries.keys() <= SimulationTable.__annotations__.keys()
+    return bool(written.command) and len(inputs.templates) >= count and not is_misspelt
+
+
+def _check_use(
+    declared: TomlTable, variables: Iterable[str], used: set[str], linear: list[Linear]
+) -> None:
+    for name in (name for name in variables if name not in used):
         complaint = "is used by no template, command or expression"
         if any(name in constraint.terms for constraint in linear):
             declared.warn(name, f"{complaint}, only by a linear constraint")
@@ -181,5 +199,7 @@ def _blame(error: ValueError, root: TomlTable, overrides: Mapping[str, Any]) -> 
         run.error(keyword, error.complaint)
     elif "known" in keyword:
         run.error("known", f"is refused: {error}")
+    elif re.search(r"\blinear", str(error)):
+        root.error("linear", f"cannot be used: {error}")
     else:
-        root.error("linear" if "linear" in str(error) else None, f"cannot be used: {error}")
+        run.error("citizens" if "citizens" in run.entries else None, f"cannot be used: {error}")

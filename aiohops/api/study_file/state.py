@@ -24,7 +24,7 @@ def find_journal(path: Path) -> Path:
     return journal
 
 
-def read_contents(journal: Path, lean: bool = False) -> Contents:
+def read_contents(journal: Path, lean: bool = True) -> Contents:
     with open_lines(journal) as lines:
         contents = read_journal(lines, journal, lean)
     if contents is None:
@@ -33,11 +33,13 @@ def read_contents(journal: Path, lean: bool = False) -> Contents:
 
 
 class StudyState:
-    def __init__(self, journal: Path) -> None:
+    """With `lean`, only the latest residuals and the best are read into memory."""
+
+    def __init__(self, journal: Path, lean: bool = True) -> None:
         self.journal = journal
         self.running = WriterLock(journal).is_held()
         """None if the file system does not tell."""
-        self.contents = contents = read_contents(journal)
+        self.contents = contents = read_contents(journal, lean)
         self.run = contents.runs[-1] if contents.runs else JournalRun(0, {})
         """The last."""
         history = contents.history
@@ -46,23 +48,27 @@ class StudyState:
         self.summary = Summary(history, last_notes(contents), journal, bounds)
         self.best: Evaluation | None = None
         self.since_improvement = 0
-        front = Front()
-        for point in history:
-            on_front = len(point.costs) > 1 and history._problem.feasible(point)
-            is_better = history._problem.better(point, self.best)
-            self.since_improvement += 1
-            if (is_better or on_front) and self.summary.is_allowed(point):
-                self.best = point if is_better else self.best
-                if (on_front and front.add(point)) or is_better:
-                    self.since_improvement = 0
-        self.pareto = sorted(front.points, key=history._problem.rank)
+        self.pareto = self._weigh_points()
         optima = self.run.optima
-        if self.run.conclusion is not None:
+        if self.run.conclusion is not None:  # in noise, only the run knew which is best
             self.best = labelled(self.run.conclusion.best, history._labels)
             optima = self.run.conclusion.optima
         self.optima = [labelled(point, history._labels) for point in optima]
         if self.best and not self.pareto and history._problem.feasible(self.best):
             self.pareto = [self.best]
+
+    def _weigh_points(self) -> list[Evaluation]:
+        """Find the best of those that the last run allows. Return the front, if there is one."""
+        problem, front = self.contents.history._problem, Front()
+        for point in self.contents.history:
+            contends = len(point.costs) > 1 and problem.feasible(point)
+            is_better = problem.better(point, self.best)
+            self.since_improvement += 1
+            if (is_better or contends) and self.summary.is_allowed(point):
+                self.best = point if is_better else self.best
+                if (contends and front.add(point)) or is_better:
+                    self.since_improvement = 0
+        return sorted(front.points, key=problem.rank)
 
     @property
     def elapsed(self) -> float:

@@ -1,6 +1,7 @@
 """A study's points, limits and failures by name. A journal of `solve` has no notes, and will do."""
 
 import math
+import os
 import re
 from collections import defaultdict
 from collections.abc import Iterator
@@ -15,6 +16,7 @@ from aiohops.api.study_file.retention import folder_tag
 from aiohops.engine.history import History
 from aiohops.evaluators.simulation.fits import Measured, read_curve
 from aiohops.evaluators.simulation.outputs import open_result
+from aiohops.evaluators.simulation.scoring import recorded_outputs
 from aiohops.formats.text import FormatError
 from aiohops.plots.captions import Captions, FittedCurve
 from aiohops.problem.arrays import Matrix, Vector
@@ -59,7 +61,9 @@ class Summary:
             each["name"]: each for each in (notes or {}).get("outputs", ())
         }
         self._linear = (notes or {}).get("linear", ())
-        self._folders = journal.parent / notes["folders"] if notes else None
+        self._folders = Path(os.path.normpath(journal.parent / notes["folders"])) if notes else None
+        fitted = {name: role["measured"] for name, role in self.roles.items() if "measured" in role}
+        self._fits = {name: _measured(note) for name, note in fitted.items()}
         self.names = [label.name for label in history._labels]
         self.names = self.names or [f"x[{index}]" for index in range(history._problem.n)]
 
@@ -68,13 +72,13 @@ class Summary:
 
     def outputs(self, point: Evaluation) -> dict[str, Any]:
         """A fitted column is given at its measurements."""
-        recorded = point.info.get("outputs", {}) if isinstance(point.info, dict) else {}
-        fitted = {name: values.tolist() for name, _, values in self._fitted(point)}
-        return {name: (fitted | recorded)[name] for name in self.roles if name in fitted | recorded}
+        found = {name: values.tolist() for name, _, values in self._fitted(point)}
+        found |= recorded_outputs(point.values)
+        return {name: found[name] for name in self.roles if name in found}
 
     def misfit(self, name: str, value: Any) -> float:
         """The root mean square, in the output's units."""
-        return float(np.sqrt(np.mean((np.array(value) - self._measured(name).values) ** 2)))
+        return float(np.sqrt(np.mean((np.array(value) - self._fits[name].values) ** 2)))
 
     def folder(self, point: Evaluation) -> Path | None:
         """None if it has not been kept."""
@@ -114,17 +118,13 @@ class Summary:
         fixed = [*compress(self.names, self._bounds[:, 0] == self._bounds[:, 1])]
         return Captions(objectives, signs, fits, fixed)
 
-    def _measured(self, name: str) -> Measured:
-        members = self.roles[name]["measured"].items()
-        arrays: dict[str, Any] = {k: v and np.array(v, dtype=float) for k, v in members}
-        return Measured(**arrays)
-
     def _fitted(self, point: Evaluation) -> Iterator[tuple[str, Measured, Vector]]:
-        fits = {name: self._measured(name) for name in self.roles if "measured" in self.roles[name]}
-        ends = np.cumsum([len(each.values) for each in fits.values()])
-        if fits and point.residuals is not None and len(point.residuals) == ends[-1]:
-            for name, residuals in zip(fits, np.split(point.residuals, ends[:-1]), strict=True):
-                yield name, fits[name], fits[name].values + fits[name].sigma * residuals
+        """Each fit's simulated values, from the residuals."""
+        ends = np.cumsum([len(each.values) for each in self._fits.values()])
+        if self._fits and point.residuals is not None and len(point.residuals) == ends[-1]:
+            parts = np.split(point.residuals, ends[:-1])
+            for (name, measured), residuals in zip(self._fits.items(), parts, strict=True):
+                yield name, measured, measured.values + measured.sigma * residuals
 
     def _curve(
         self, best: Evaluation, name: str, measured: Measured, values: Vector
@@ -147,7 +147,7 @@ class Summary:
 
     def _of_outputs(self, point: Evaluation) -> Iterator[Limit]:
         outputs, is_met = self.outputs(point), self.history._problem.feasible(point)
-        sound = [each.info.get("outputs", {}) for each in self.history._values if each.info]
+        sound = [*map(recorded_outputs, self.history._values)]
         for name, role in self.roles.items():
             for relation, limit in role["limits"].items() if name in outputs else ():
                 seen = [abs(each[name] - limit) for each in sound if name in each]
@@ -186,6 +186,11 @@ class Summary:
             for relation, bound in ("at_least", low), ("at_most", high):
                 if low < high and name not in choices and math.isclose(x, bound, rel_tol=_AT_BOUND):
                     yield Limit(name, "bound", relation, bound, x, "binds")
+
+
+def _measured(note: dict[str, Any]) -> Measured:
+    arrays: dict[str, Any] = {key: each and np.array(each, float) for key, each in note.items()}
+    return Measured(**arrays)
 
 
 def _state(relation: str, excess: float, scale: float, tolerance: float) -> str:

@@ -75,7 +75,7 @@ class FitTable(Options):
         "Without it the rows are compared in their order.",
     )
     sigma: Any = option(1, "The measurements' standard error: a number, or a column's header.")
-    decimal: str | None = _decimal("the measurements")
+    decimal: str | None = _decimal("that table")
 
 
 class LinearTable(Options):

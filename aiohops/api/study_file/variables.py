@@ -106,4 +106,4 @@ def _blame(table: TomlTable, complaint: str) -> None:
     if key in table.entries and not rest.startswith("="):
         table.error(key, rest)
     else:
-        table.error(None, f"is refused: {complaint}")
+        table.error(None, complaint if key in ("has", "names") else f"is refused: {complaint}")

@@ -19,11 +19,11 @@ class Role(NamedTuple):
     """Of one output. Without a goal, limits or measurements it is only recorded."""
 
     name: str
-    goal: str | None = None
-    limits: dict[str, float] = {}  # noqa: RUF012
+    goal: str | None
+    limits: dict[str, float]
     """By relation."""
-    measured: Measured | None = None
-    expression: Expression | None = None
+    measured: Measured | None
+    expression: Expression | None
 
     def slacks(self, value: float) -> Iterator[tuple[str, str, float]]:
         """For each limit: the constraint's name, the relation, and how much is to spare."""
@@ -79,3 +79,8 @@ class Scoring:
             residuals=np.concatenate(residuals) if residuals else None,
             info={"outputs": recorded, "folder": folder},
         )
+
+
+def recorded_outputs(values: Values) -> dict[str, Any]:
+    """Those that `Scoring.values` has put in `info`. A failure or a known point may have none."""
+    return values.info.get("outputs", {}) if isinstance(values.info, dict) else {}

@@ -16,7 +16,7 @@ import numpy as np
 from aiohops.engine.evaluator import Evaluate, Evaluator, Failure, Job, interpret
 from aiohops.evaluators.simulation.outputs import Readings
 from aiohops.evaluators.simulation.runner import Simulation
-from aiohops.evaluators.simulation.scoring import Scoring
+from aiohops.evaluators.simulation.scoring import Scoring, recorded_outputs
 from aiohops.formats.text import FormatError
 from aiohops.problem.evaluation import Evaluation, Outcome
 from aiohops.problem.naming import Params
@@ -95,11 +95,13 @@ class Scored(Evaluator):
 
     def recall(self, history: Iterable[Evaluation]) -> None:
         """Share the runs that a journal has all the readings of."""
+        if self._identities is None:
+            return
         names = [output.name for output in self._simulation.outputs]
-        for point in history if self._identities else ():
-            recorded = point.info.get("outputs", {}) if isinstance(point.info, dict) else {}
-            if self._identities and point.ok and all(name in recorded for name in names):
-                run = _SimulatorRun({n: recorded[n] for n in names}, point.info.get("folder"))
+        for point in history:
+            recorded = recorded_outputs(point.values)
+            if recorded and all(name in recorded for name in names):
+                run = _SimulatorRun({name: recorded[name] for name in names}, point.info["folder"])
                 self._keep(self._identities.of_files(point.params or {}), run)
 
     @asynccontextmanager

@@ -38,6 +38,11 @@ def is_name(text: str) -> bool:
     return text.isidentifier() and text not in _KEYWORDS
 
 
+def names_in(text: str) -> list[str]:
+    """Even if it is no formula. The e of 1e3 or 1.e3 is none."""
+    return re.findall(r"(?<![\w.])[^\W\d]\w*", text)
+
+
 class Expression:
     """Raises `FormatError` if the source is no formula, and when it has no value."""
 
@@ -135,7 +140,8 @@ def _compile(source: str) -> tuple[TemplateExpression, tuple[str, ...]]:
         raise
     except (TemplateSyntaxError, SyntaxError, ValueError, RecursionError, MemoryError) as error:
         advice = (f"; {text}" for sign, text in _SYNTAX_ADVICE.items() if re.search(sign, source))
-        raise FormatError(f"{quoted(source)} is no formula: {error}{next(advice, '')}") from None
+        cause = getattr(error, "message", error)
+        raise FormatError(f"{quoted(source)} is no formula: {cause}{next(advice, '')}") from None
     return TemplateExpression(template, undefined_to_none=False), names
 
 

@@ -5,13 +5,11 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import cache
 from typing import NamedTuple
 
-from aiohops.formats.inputs.expressions import Expression, Scalar
+from aiohops.formats.inputs.expressions import Expression, Scalar, names_in
 from aiohops.formats.text import FormatError, quoted
 
 DELIMITERS = ("{{", "}}")
 LINE_END = re.compile(r"\r\n?|\n")
-# The e of 1e3 or 1.e3 is none.
-_NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")
 
 
 class Placeholder(NamedTuple):
@@ -35,10 +33,10 @@ class MarkedText:
         self.literals: list[str] = []
         self.placeholders: list[Placeholder] = []
         self.mistakes: list[FormatError] = []
-        self._opening = delimiters[0]
+        self._opening, self._in_mistakes = delimiters[0], list[str]()
         compiled, end, counted, line = cache(Expression), 0, 0, 1
         for found in _pattern(*delimiters).finditer(text):
-            if not _NAME.search(found[1]):
+            if not names_in(found[1]):
                 continue
             line += len(LINE_END.findall(text, counted, found.start()))
             counted = found.start()
@@ -47,6 +45,7 @@ class MarkedText:
                 expression.check_names(expression.names if known is None else known)
             except FormatError as error:
                 complaint = f"in {quoted(found[0])}, {error.complaint}"
+                self._in_mistakes += names_in(found[1])
                 self.mistakes.append(FormatError(complaint, line=line))
                 continue
             self.literals.append(text[end : found.start()])
@@ -56,8 +55,9 @@ class MarkedText:
 
     @property
     def names(self) -> list[str]:
+        """Those that its formulas use, or were meant to."""
         used = (name for each in self.placeholders for name in each.expression.names)
-        return list(dict.fromkeys(used))
+        return list(dict.fromkeys([*used, *self._in_mistakes]))
 
     def texts(self, values: Mapping[str, Scalar]) -> list[str]:
         """One for each placeholder. Raises `FormatError`, with the line, if one has no value."""
@@ -75,7 +75,7 @@ class MarkedText:
         firsts = [1, *(each.line for each in self.placeholders)]
         for first, literal in zip(firsts, self.literals, strict=True):
             for found in opened.finditer(literal):
-                if not set(names).isdisjoint(_NAME.findall(found[0])):
+                if not set(names).isdisjoint(names_in(found[0])):
                     yield first + len(LINE_END.findall(literal, 0, found.start())), found[0]
 
 

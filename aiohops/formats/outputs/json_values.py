@@ -14,7 +14,8 @@ from aiohops.formats.text import FormatError, quoted
 
 # Bytes at the end of a file that are read. Parsing takes about ten times their memory.
 _MOST = 2**25
-_DOCUMENT_START = re.compile(r"\A\s*(?=\{)|^(?=\{)", re.MULTILINE)
+_DOCUMENT_START = re.compile(r'^[ \t]*(?=\{\s*(?:["}]|\Z))', re.MULTILINE)
+_NEXT_ON_LINE = re.compile(r"[ \t]*(?=\{)")
 _TWICE: Any = object()
 
 
@@ -24,7 +25,8 @@ def value_at(stream: BinaryIO, key: str, decimal: str | None = None) -> Reading:
     if block is None or not block.text.strip():
         raise FormatError("the file is empty")
     try:
-        document = _last_document(block.text)
+        whole = block.text if block.is_first else block.text.rstrip().rpartition("\n")[2]
+        document = _last_document(whole)
     except (ValueError, RecursionError) as error:
         if not block.is_first:
             raise FormatError(f"JSON of more than {_MOST >> 20} MB is not read") from None
@@ -60,17 +62,10 @@ def _last_document(text: str) -> Any:
     except json.JSONDecodeError:
         if re.match(r"\s*\[\s*[\[{]", text) or not (start := _DOCUMENT_START.search(text)):
             raise
-    while True:
-        try:
-            document, end = _DECODER.raw_decode(text, start.end())
-        except json.JSONDecodeError as error:
-            if not (start := _DOCUMENT_START.search(text, max(error.pos, start.end() + 1))):
-                raise
-            continue
-        if not (start := re.compile(r"[ \t]*(?=\{)").match(text, end)):
-            start = _DOCUMENT_START.search(text, end)
-        if start is None:
-            return document
+    while start:
+        document, end = _DECODER.raw_decode(text, start.end())
+        start = _NEXT_ON_LINE.match(text, end) or _DOCUMENT_START.search(text, end)
+    return document
 
 
 def _follow(part: Any, steps: list[str], path: str) -> Any:

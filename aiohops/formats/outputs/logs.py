@@ -2,8 +2,10 @@
 
 import re
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
+from functools import cache
+from itertools import pairwise
 from typing import BinaryIO
 
 from aiohops.formats.outputs.blocks import Block, blocks_from_the_end
@@ -67,11 +69,9 @@ def number_matching(
     stream: BinaryIO, pattern: re.Pattern[str], decimal: str | None = None
 ) -> Reading:
     """The group of the last match."""
-    label = _label(pattern)
     for block in blocks_from_the_end(stream):
         found = _last_few(block, _matches(pattern, block.text))
-        if label is not None:
-            _refuse_later_gap(block, label, found[-1].end() if found else 0)
+        _refuse_later_gap(block, pattern, found[-1].end() if found else 0)
         if found:
             if complaint := _flaw(found[-1]):
                 raise _refusal(block, found[-1].start(), complaint)
@@ -80,13 +80,14 @@ def number_matching(
     raise FormatError(f"the pattern {quoted(pattern.pattern)} does not match")
 
 
+@cache
 def _loosely(text: str) -> re.Pattern[str]:
     """Programs pad their columns, so any run of spaces does for another."""
     words = text.split()
     source = re.escape(words[0])
     if text[0].isspace():  # after the word, so that the search can skip ahead to that
         source += rf"(?<!\S{source})"
-    for before, word in zip(words, words[1:], strict=False):  # noqa: RUF007
+    for before, word in pairwise(words):
         needed = before[-1].isalnum() and word[0].isalnum()
         source += _BLANK + ("+" if needed else "*") + re.escape(word)
     return re.compile(source + r"(?!\w)" * (text[-1].isspace() and words[-1][-1].isalnum()))
@@ -157,28 +158,35 @@ def _flaw(found: re.Match[str]) -> str:
     return ""
 
 
-def _label(pattern: re.Pattern[str]) -> Callable[[str, int], Iterator[re.Match[str]]] | None:
-    """Finds what the pattern has before its group, if that can stand alone."""
-    source = pattern.pattern
+@cache
+def _parts(pattern: re.Pattern[str]) -> tuple[re.Pattern[str], re.Pattern[str]] | None:
+    """What the pattern has before its group, and the group, if each can stand alone."""
+    source, flags = pattern.pattern, pattern.flags
     for opening in re.finditer(r"(?<!\\)\((?!\?[^P])", source):
-        with suppress(re.error):
-            label = re.compile(source[: opening.start()], pattern.flags)
-            return label.finditer if not label.groups and not label.search("") else None
+        for closing in re.finditer(r"\)", source):
+            with suppress(re.error):
+                label = re.compile(source[: opening.start()], flags)
+                group = re.compile(source[opening.start() : closing.end()], flags)
+                if group.groups:
+                    return None if label.search("") else (label, group)
     return None
 
 
-def _refuse_later_gap(
-    block: Block, label: Callable[[str, int], Iterator[re.Match[str]]], start: int
-) -> None:
+def _refuse_later_gap(block: Block, pattern: re.Pattern[str], start: int) -> None:
     """A pattern of digits does not match `gain = NaN`, and would fall back on an earlier line."""
-    for found in _last_few(block, label(block.text, start))[-1:]:
-        name = found[0].strip()
-        end = found.start() + len(found[0].rstrip())
+    if (parts := _parts(pattern)) is None:
+        return
+    for found in _last_few(block, parts[0].finditer(block.text, start))[-1:]:
+        label, end = found[0].strip(), found.start() + len(found[0].rstrip())
         word = block.text[slice(*_next_word(block.text, end))]
-        is_assigned = name.endswith(("=", ":")) and not re.match(r"[-+]?\.?\d", word)
-        if re.search(r"[^\W\d]", name) and (is_assigned or means_no_value(word)):
+        is_assigned = label.endswith(("=", ":"))
+        if not re.search(r"[^\W\d]", label):
+            return
+        if means_no_value(word) or (is_assigned and not re.match(r"[-+]?\.?\d", word)):
             what = f"{quoted(word)} is not a finite number" if word else "the value is missing"
             raise _refusal(block, end, what)
+        if looks_like_number(word) and not parts[1].fullmatch(word):
+            raise _refusal(block, end, rf"the pattern does not take {quoted(word)}; try (\S+)")
 
 
 def _line_at(block: Block, at: int) -> tuple[str, int | None]:

@@ -10,7 +10,10 @@ from aiohops.problem.arrays import Vector
 
 DECIMAL_ADVICE = 'say which mark is the decimal one, with decimal = "," or decimal = "."'
 _SIGN = "[-+\u2212\u2013]?"
-_NUMBER = re.compile(rf"{_SIGN}[.,]?\d[\d.,]*(?:[edq][-+\u2212]?\d+|[-+]\d{{3}})?", re.I | re.A)
+_NUMBER = re.compile(
+    rf"{_SIGN}(?:\d+(?:[.,]\d*)?(?<!,)|[.,]\d+)(?:[edq][-+\u2212]?\d+|[-+]\d{{3}})?", re.I | re.A
+)
+_USUAL = re.compile(r"[-+]?[0-9]+\.?[0-9]*(?:[eE][-+]?[0-9]+)?")
 _SPACED = re.compile(rf"{_SIGN}\d{{1,3}}(?:[ '\u2019\xa0\u2009\u202f]\d{{3}})+(?:[.,]\d+)?")
 _GROUPED = {
     ".": re.compile(rf"{_SIGN}[1-9]\d{{0,2}}(?:,\d{{3}})+(?:\.\d*)?"),
@@ -43,12 +46,8 @@ def means_no_value(word: str) -> bool:
 
 
 def looks_like_number(word: str) -> bool:
-    return bool(_NUMBER.fullmatch(word) or _SPACED.fullmatch(word)) and not _is_date(word)
-
-
-def _is_date(word: str) -> bool:
-    return any(
-        word.count(mark) > 1 and not _GROUPED[other].fullmatch(word) for mark, other in (".,", ",.")
+    return bool(_NUMBER.fullmatch(word)) or any(
+        form.fullmatch(word) for form in (_SPACED, *_GROUPED.values())
     )
 
 
@@ -64,6 +63,8 @@ def decimal_mark(word: str) -> str | None:
 
 def read_value(word: str, decimal: str | None = None) -> float:
     """Without a `decimal` mark it is the point, and any comma is refused."""
+    if decimal != "," and _USUAL.fullmatch(word) and math.isfinite(number := float(word)):
+        return number
     plain = re.sub(r"[\s'\u2019]", "", word) if _SPACED.fullmatch(word) else word
     if not looks_like_number(plain) or re.fullmatch(r"[-+]?\d+[-+]\d+", plain):
         raise FormatError(f"{quoted(word)} is {_what_else(word)}")

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections import Counter, deque
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple, TypeAlias
@@ -18,6 +18,7 @@ SAMPLE = 200
 """Rows from which the form of a table is judged."""
 # Lines that may lie between a header and the first row: units and comments.
 _HEADER_REACH = 30
+_NUMBER_START = re.compile(r"[-+]?\.?\d(?!/)")  # but 1/s is a unit
 _UNIT = re.compile(r"\s*(?:\[[^\]]*\]|\([^)]*\)|\s/\s.*)$")
 
 
@@ -26,6 +27,8 @@ class TableLayout(NamedTuple):
     width: int
     places: list[int]
     """Of the wanted columns, from 0."""
+    key: int
+    """The place of the first column that has numbers."""
     heading: list[TableLine]
     """The header and its units, which may come again on each page."""
     rows: list[TableLine]
@@ -61,15 +64,18 @@ def _by_header(lines: Iterator[TableLine], columns: Sequence[Column]) -> TableLa
     above_numbers: TableLine | None = None
     for line in lines:
         headers = [each for each in headers if each.line.number >= recent[0].number]
-        if own := _as_header(line, wanted):
+        goes_on = headers and _NUMBER_START.match(line.text.lstrip())
+        if not goes_on and (own := _as_header(line, wanted)):
             headers = sorted([*own, *headers], key=lambda each: each.line.is_comment)
         elif not line.is_comment and (rows := [h for h in headers if _is_row(line, h.separator)]):
             for header in rows:
                 between = [e for e in recent if e.number > header.line.number and not e.is_comment]
                 if not (misfit := _misfit(header, between, line)):
                     places = [_place(header, column) for column in columns]
-                    heading = [header.line, *between]
-                    return TableLayout(header.separator, len(header.names), places, heading, [line])
+                    separator, heading = header.separator, [header.line, *between]
+                    key = [*map(is_value, cells(line, separator)), True].index(True)
+                    key, width = min(key, *places), len(header.names)
+                    return TableLayout(separator, width, places, key, heading, [line])
                 trouble = trouble or misfit
         if recent and not above_numbers and all(map(is_value, _loose_cells(line))):
             above_numbers = recent[-1]
@@ -126,7 +132,7 @@ def _loose_cells(line: TableLine) -> list[str]:
 
 def _is_row(line: TableLine, separator: str) -> bool:
     """Also if its numbers have units stuck to them, so that it is refused and not skipped."""
-    return any(is_value(c) or re.match(r"[-+]?\.?\d(?!/)", c) for c in cells(line, separator))
+    return any(is_value(c) or _NUMBER_START.match(c) for c in cells(line, separator))
 
 
 def _misfit(header: _HeaderLine, between: list[TableLine], row: TableLine) -> FormatError | None:
@@ -154,37 +160,49 @@ def _by_shape(lines: Iterator[TableLine], places: list[int], decimal: str | None
     """Without names to look for, the table is the commonest kind of line that has numbers."""
     sample = list(islice((line for line in lines if not line.is_comment), SAMPLE))
     shapes = {separator: _commonest_shape(sample, separator) for separator in SEPARATORS}
-    separator = max(shapes, key=lambda each: shapes[each][:2])
-    count, _, width, key = shapes[separator]
-    if not count:
+    separator = max(shapes, key=lambda each: shapes[each][0])
+    weight, width, key = shapes[separator]
+    if not weight:
         raise FormatError("there is no table of numbers" if sample else "the file is empty")
-
-    def is_row(line: TableLine) -> bool:
-        found = cells(line, separator)
-        if len(found) == width:
-            return is_value(found[key]) or bool(re.match(r"[-+]?\.?\d(?!.*\d[-/:.]\d)", found[key]))
-        return len(found) > 1 and all(is_value(cell) for cell in found if cell)
-
-    first = next(place for place, line in enumerate(sample) if is_row(line))
-    heading, rows = sample[:first][-3:], sample[first:]
-    # "1,5" is one number or two, unless a header or another row tells.
-    commas = [bool(re.fullmatch(r"\s*[-+]?\d+,\d+\s*", row.text)) for row in rows if is_row(row)]
-    if any(commas) and (width == 1 or (all(commas) and separator == ",")):
-        if not (decimal or heading or max(places)):
-            complaint = f"{quoted(rows[commas.index(True)].text)} may be one number or two"
-            raise FormatError(f"{complaint}; {DECIMAL_ADVICE}", line=rows[0].number)
-        split = decimal == "." if decimal else bool(max(places)) or "," in heading[-1].text
-        separator, width = (",", 2) if split else (SPACES, 1)
-    return TableLayout(separator, width, places, heading, rows)
+    first = next(n for n, line in enumerate(sample) if _has_shape(line, separator, width, key))
+    above = cells(sample[first - 1], separator) if first else []
+    # A line with a number where the rows have theirs is a damaged row, unless it counts them.
+    if (len(above) == width or (len(above) == 1 and first > 1)) and any(map(is_value, above)):
+        first -= 1
+    layout = TableLayout(separator, width, places, key, sample[:first][-3:], sample[first:])
+    return _with_commas_settled(layout, decimal)
 
 
-def _commonest_shape(sample: list[TableLine], separator: str) -> tuple[int, float, int, int]:
-    """How many rows have it, their share of numbers, their width, and where the first one is."""
-    shapes: Counter[tuple[float, int, int]] = Counter()
+def _has_shape(line: TableLine, separator: str, width: int, key: int) -> bool:
+    found = cells(line, separator)
+    if len(found) == width:
+        return is_value(found[key]) or bool(re.match(r"[-+]?\.?\d(?!.*\d[-/:.]\d)", found[key]))
+    is_count = line.text.strip().isdecimal()
+    return not is_count and all(is_value(cell) for cell in found if cell)
+
+
+def _with_commas_settled(layout: TableLayout, decimal: str | None) -> TableLayout:
+    """A row such as 1,5 is one number or two, unless a header or the caller tells."""
+    rows = [row for row in layout.rows if _NUMBER_START.match(row.text.lstrip())]
+    pairs = [row for row in rows if re.fullmatch(r"\s*[-+]?\d+,\d+\s*", row.text)]
+    if not pairs or (layout.width > 1 and (pairs != rows or layout.separator != ",")):
+        return layout
+    if decimal or max(layout.places):
+        is_split = decimal != ","
+    elif layout.heading:
+        is_split = "," in layout.heading[-1].text
+    else:
+        complaint = f"{quoted(pairs[0].text)} may be one number or two"
+        raise FormatError(f"{complaint}; {DECIMAL_ADVICE}", line=pairs[0].number)
+    return layout._replace(separator="," if is_split else SPACES, width=1 + is_split)
+
+
+def _commonest_shape(sample: list[TableLine], separator: str) -> tuple[float, int, int]:
+    """Its weight, its width, and the place of its first value. A row weighs its share of values."""
+    weights: defaultdict[tuple[int, int], float] = defaultdict(float)
     for line in sample:
         found = cells(line, separator)
-        if numbers := [place for place, cell in enumerate(found) if looks_like_number(cell)]:
-            share = sum(map(is_value, found)) / sum(map(bool, found))
-            shapes[share, len(found), numbers[0]] += 1
-    ranked = ((count, *shape) for shape, count in shapes.items())
-    return max(ranked, default=(0, 0.0, 0, 0))
+        if any(map(looks_like_number, found)):
+            values = [place for place, cell in enumerate(found) if is_value(cell)]
+            weights[len(found), values[0]] += len(values) / sum(map(bool, found))
+    return max(((weight, *shape) for shape, weight in weights.items()), default=(0, 0, 0))

@@ -61,10 +61,8 @@ def read_rows(
 
 
 def _rows(layout: TableLayout, lines: Iterator[TableLine]) -> Iterator[tuple[TableLine, list[str]]]:
-    separator, width = layout.separator, layout.width
+    separator, width, key = layout.separator, layout.width, layout.key
     heading = [cells(line, separator) for line in layout.heading]
-    first = cells(layout.rows[0], separator)
-    key = next((place for place, cell in enumerate(first) if is_value(cell)), 0)
     remark: TableLine | None = None
     for line in lines:
         if line.is_comment:
@@ -131,7 +129,7 @@ class _DecimalMarks:
             return read_value(cell, self._stated)
         if "," not in cell and "," not in self._all:
             self._took_point = self._took_point or "." in cell
-            return _quickly(cell)
+            return read_value(cell)
         if not looks_like_number(cell) or not ("," in cell or "." in cell):
             return read_value(cell)
         mark = decimal_mark(cell) or self._judge(cell, place)
@@ -146,14 +144,3 @@ class _DecimalMarks:
             return next(iter(marks))
         complaint = f"{quoted(cell)} may be about {cell[:-4]} or {cell.replace(own, '')}"
         raise FormatError(f"{complaint}; {DECIMAL_ADVICE}")
-
-
-def _quickly(cell: str) -> float:
-    """Most cells need nothing but `float`."""
-    try:
-        number = float(cell)
-    except ValueError:
-        return read_value(cell)
-    return (
-        number if math.isfinite(number) and cell.isascii() and "_" not in cell else read_value(cell)
-    )
