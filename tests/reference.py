@@ -1,8 +1,11 @@
-"""Writes docs/parameters.md from the declarations: `python -m tests.reference`."""
+"""Writes docs/parameters.md and the end of docs/study.md: `python -m tests.reference`."""
 
 import inspect
+import json
+from dataclasses import replace
 from pathlib import Path
 
+from aiohops.api.keywords import SCALARS
 from aiohops.api.parameter_file.imports import built_in_citizens
 from aiohops.api.parameter_file.sublists import (
     CitizenSublist,
@@ -11,6 +14,8 @@ from aiohops.api.parameter_file.sublists import (
     MediatorSublist,
     ProblemSublist,
 )
+from aiohops.api.solve import KEYWORDS
+from aiohops.api.study_file import tables
 from aiohops.citizens import Citizen
 from aiohops.engine.stopping import Goal, Rules
 from aiohops.evaluators.command import CommandSettings
@@ -25,11 +30,13 @@ SUBLISTS = {
     "Evaluator": (EvaluatorSublist, CommandSettings),
     "Mediator": (MediatorSublist, Rules),
 }
-INTRODUCTION = """\
+NOTICE = (
+    "<!-- Written by `python -m tests.reference`. Change the declarations, not this page. -->\n"
+)
+INTRODUCTION = f"""\
 # Parameters
 
-<!-- Written by `python -m tests.reference`. Change the declarations, not this page. -->
-
+{NOTICE}
 Every parameter of a parameter file, by sublist. [Coming from HOPSPACK](hopspack.md) has the syntax.
 A citizen takes the same parameters in Python, as keywords: `"Step Tolerance" double 1e-4` is
 `GSS(step_tolerance=1e-4)`. A dash is a default that is absent, or that the meaning explains.
@@ -91,5 +98,40 @@ def page():
     return "\n".join([*parts, table(in_files(CitizenSublist, Citizen)), *citizen_sections()])
 
 
+STUDY_PAGE = PAGE.with_name("study.md")
+STUDY_HEADING = "## Every key\n"
+STUDY_TABLES = {
+    "Each of `[variables]`": declarations(tables.VariableTable),
+    "`[simulation]`": declarations(tables.SimulationTable),
+    "Each of `[outputs]`": declarations(tables.OutputTable),
+    "An output's `fit`": declarations(tables.FitTable),
+    "`[[linear]]`": declarations(tables.LinearTable),
+    "`[run]`": [
+        *(replace(each, default=KEYWORDS[keyword]) for keyword, each in SCALARS.items()),
+        *declarations(tables.RunTable),
+    ],
+}
+
+
+def study_row(each):
+    default = "" if each.default in (None, ()) else "required"
+    if default and each.default is not UNSET:
+        default = f"`{json.dumps(each.default)}`"
+    meaning = each.meaning.partition(" In a file,")[0]  # that is, in a parameter file
+    allowed = f" Must be {each.allowed}." if each.choices else ""
+    return f"| `{each.keyword}` | {default} | {meaning}{allowed} |"
+
+
+def study_page():
+    """The guide as it stands, and then the keys."""
+    guide = STUDY_PAGE.read_text(encoding="utf-8").partition(STUDY_HEADING)[0]
+    parts = [guide + STUDY_HEADING, NOTICE.replace("this page", "this section")]
+    for title, declared in STUDY_TABLES.items():
+        rows = [f"| {title} | Default | Meaning |", "|---|---|---|", *map(study_row, declared)]
+        parts.append("\n".join([*rows, ""]))
+    return "\n".join(parts)
+
+
 if __name__ == "__main__":
     PAGE.write_text(page(), encoding="utf-8")
+    STUDY_PAGE.write_text(study_page(), encoding="utf-8")
