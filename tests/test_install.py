@@ -2,6 +2,8 @@
 
 import re
 import shutil
+import signal
+import subprocess
 import sys
 import tomllib
 from pathlib import Path
@@ -9,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from tests.pages import blocks
-from tests.shell import ROOT, copy_checkout, run
+from tests.shell import ROOT, copy_checkout, environment, run
 
 pytestmark = pytest.mark.timeout(600)
 
@@ -61,6 +63,33 @@ def as_git_url(checkout):
     return f"git+{checkout.as_uri()}"
 
 
+def size_an_amplifier(python, folder):
+    """From the deck alone, with a Ctrl-C in the middle of the run."""
+    example, command = ROOT / "examples/amplifier", python.with_name("aiohops")
+
+    def aiohops(*words):
+        return run(command, *words, cwd=folder, python=python)
+
+    folder.mkdir()
+    shutil.copy(example / "amp.cir", folder)
+    aiohops("init", "--deck", "amp.cir", "--command", "ngspice -b amp.cir -o amp.log")
+    written, edited = ((each / "study.toml").read_text() for each in (folder, example))
+    study = tomllib.loads(written)
+    assert study["variables"].keys() == tomllib.loads(edited)["variables"].keys()
+    assert study["outputs"]["result"]["file"] == "amp.log"
+    (folder / "study.toml").write_text(edited)
+    assert "from amp.log" in aiohops("check", "study.toml")
+    options = {"cwd": folder, "env": environment(python), "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([command, "study.toml"], **options) as process:
+        next(line for line in process.stdout if line.startswith("best"))
+        process.send_signal(signal.SIGINT)
+        assert ("stopped on request" in process.stdout.read(), process.wait()) == (True, 130)
+    assert "The journal study.jsonl holds" in aiohops("study.toml", "--max-evals", "20")
+    assert "20 evaluations" in aiohops("status", "study.toml")
+    aiohops("plot", "study.toml")
+    assert (folder / "study.png").read_bytes().startswith(b"\x89PNG")
+
+
 @pytest.mark.parametrize("source", [as_wheel, as_git_url])
 def test_init_check_run_and_plot_work_without_the_checkout(source, tmp_path):
     checkout, python = copy_checkout(tmp_path / "aiohops"), tmp_path / "env/bin/python"
@@ -75,4 +104,6 @@ def test_init_check_run_and_plot_work_without_the_checkout(source, tmp_path):
     for record in "cache.txt", "run.jsonl":
         run(python.with_name("aiohops"), "plot", record, cwd=folder, python=python)
         assert (folder / record).with_suffix(".png").read_bytes().startswith(b"\x89PNG")
+    if shutil.which("ngspice"):
+        size_an_amplifier(python, tmp_path / "my amplifier")
     assert list(tmp_path.glob("env/lib/*/site-packages/aiohops/py.typed"))

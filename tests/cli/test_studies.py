@@ -1,0 +1,269 @@
+"""`aiohops` with a study file: a run, check, status, plot and init."""
+
+import csv
+import io
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from aiohops import Values, solve_sync
+from aiohops.api.study_file.state import StudyState
+from aiohops.plots import draw
+from tests.parameter_files import params
+from tests.shell import ROOT
+from tests.studies import BOWL, COMMAND, LIMITED, OUTPUTS, VARIABLES, folders, study, write
+
+LINEAR = "[[linear]]\nterms = { x = 1, y = -2 }\nat_most = 50"
+FLAKY = (
+    'case {{ TAG }} in 2|4) echo "at t=0.{{ TAG }}" >&2; exit 3;; 3) echo f = NaN;; '
+    f"*) {COMMAND};; esac"
+)
+
+
+def words(text):
+    return " ".join(text.split())
+
+
+def test_a_run_tells_the_best_point_by_name_and_status_agrees(cli):
+    variables = VARIABLES.replace("high = 5", "high = 0.25", 1)
+    study(command=FLAKY, outputs=LIMITED, variables=variables, run="max_evals = 40", more=LINEAR)
+    done = cli("study.toml")
+    assert (done.status, done.err.count("\n")) == (0, 1)
+    assert "minimize f over 2 variables, with sum at most 2." in done.out
+    result = json.loads(cli("study.toml", "--json").out)
+    assert result["params"] == pytest.approx({"x": 0.25, "y": 1.75})
+    assert result["outputs"] == pytest.approx({"f": 0.625, "sum": 2})
+    for text in words(done.out), words(cli("status", "study.toml").out):
+        assert f"in {result['folder']} x 0.25 at its upper bound y 1.75 Outputs:" in text
+        assert "f 0.625 minimized sum 2 at most 2: binds x - 2 y -3.25 at most 50 Failures" in text
+        assert "2 crashed: the command exited with status 3 in study.runs/2" in text
+        assert "1 failed: the output 'f' cannot be read" in text
+        assert "look in study.runs/3" in text
+    state = json.loads(cli("status", "study.jsonl", "--json").out)
+    shared = (
+        "x",
+        "fun",
+        "ineq",
+        "params",
+        "outputs",
+        "folder",
+        "nfev",
+        "status",
+        "success",
+        "pareto",
+    )
+    assert {key: state[key] for key in shared} == {key: result[key] for key in shared}
+    assert [(each["name"], each["state"]) for each in state["constraints"]] == [
+        ("sum", "binds"),
+        ("x - 2 y", "slack"),
+        ("x", "binds"),
+    ]
+    assert [(each["count"], each["folder"]) for each in state["failures"]] == [
+        (2, "study.runs/2"),
+        (1, "study.runs/3"),
+    ]
+
+
+def test_fresh_and_force(cli):
+    assert cli(study(), "--max-evals", 2).status == 0
+    write("deck.in", "x = {{ x }}\ny = {{ -y }}\n")
+    done = cli("study.toml")
+    assert (done.status, "the template deck.in has changed" in done.err) == (2, True)
+    assert "deck.in has changed" in cli("check", "study.toml").err
+    assert "holds 3 evaluations" in cli("study.toml", "--force", "--max-evals", 3).out
+    assert "moved to study.old.1" in cli("study.toml", "--fresh", "--max-evals", 1).err
+    assert "in study.old.1/study.runs/" in cli("status", "study.old.1/study.jsonl").out
+    assert cli("study.toml", "--fresh", "--force").status == cli(params(), "--fresh").status == 2
+
+
+def test_status_while_it_runs_after_ctrl_c_and_after_a_kill(cli):
+    waiting = "test -e ../../go -o {{ TAG }} -lt 4 || { touch waits; sleep 1000; }"
+    study(command=f"{waiting}; {COMMAND}")
+    assert "has not been run yet" in cli("status", "study.toml").err
+    command = [sys.executable, "-m", "aiohops", "study.toml"]
+    environment = os.environ | {"PYTHONPATH": str(ROOT)}
+    endings = {signal.SIGINT: (4, 130, "stopped on request"), signal.SIGKILL: (5, -9, "was killed")}
+    for number, (tag, status, condition) in endings.items():
+        with subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL) as process:
+            try:
+                while not Path(f"study.runs/{tag}/waits").exists() and process.poll() is None:
+                    time.sleep(0.02)
+                text = cli("status", "study.toml").out
+                state = json.loads(cli("status", "study.toml", "--json").out)
+            finally:
+                process.send_signal(number)
+        assert "is running.\n3 evaluations, 1 under way" in text
+        assert (state["running"], state["under_way"], state["status"]) == (True, [tag], None)
+        assert state["fun"] == state["outputs"]["f"] <= 5
+        assert (process.returncode, condition in cli("status", "study.toml").out) == (status, True)
+    write("go", "")
+    assert json.loads(cli("study.toml", "--json", "--max-evals", 5).out)["nfev"] == 5
+    assert folders() == [*range(1, 8)]
+
+
+def test_status_keeps_to_todays_bounds_and_needs_only_the_journal(cli):
+    cli(study(), "--max-evals", 20)
+    study(variables=VARIABLES.replace("high = 5", "high = 0.5"))
+    cli("study.toml", "--max-evals", 22)
+    lines = Path("study.jsonl").read_text().splitlines()
+    write("study.jsonl", "\n".join([*lines[:-1], '{"event": "star']))
+    os.remove("deck.in")
+    state = json.loads(cli("status", "study.toml", "--json").out)
+    assert (max(state["x"]) <= 0.5, state["running"]) == (True, False)
+
+
+def test_status_of_a_journal_of_solve_and_of_other_files(cli):
+    def fun(x):
+        return Values(x @ x, ineq={"far": x[0] - 1, "near": 9 - x[0]}) if x[0] < 2.5 else 1 / 0
+
+    solve_sync(fun, [2], bounds=[(0, 3)], journal="j.jsonl", max_evals=25).save_history("h.jsonl")
+    for name in "j.jsonl", "h.jsonl":
+        text = words(cli("status", name).out)
+        assert "x[0] 1 Outputs: objective 1 far" in text
+        assert "at least 0: binds near 8 at least 0" in text
+    assert cli("status", "j.jsonl", "--csv").out.startswith("tag,x[0],fun,far,near,")
+    assert cli("status", params()).status == cli("status", write("empty", "")).status == 2
+
+
+def test_the_table_for_a_spreadsheet(cli):
+    variables = f'{VARIABLES}\nkind = {{ choices = ["=é, \\"b\\""] }}'
+    study(
+        command=FLAKY + " # {{ kind }}", outputs=LIMITED, variables=variables, run="max_evals = 12"
+    )
+    cli("study.toml")
+    for _ in range(2):
+        assert "Wrote all.csv" in cli("status", "study.toml", "--csv", "all.csv").out
+    text = Path("all.csv").read_bytes().decode()
+    assert text == "\ufeff" + cli("status", "study.toml", "--csv").out
+    rows = list(csv.DictReader(io.StringIO(text[1:])))
+    assert [*rows[0].items()][:6] == [
+        *{"tag": "1", "x": "0.0", "y": "0.0", "kind": '\'=é, "b"', "f": "5.0", "sum": "0.0"}.items()
+    ]
+    assert (rows[2]["f"], rows[2]["outcome"], rows[2]["folder"]) == ("", "failed", "study.runs/3")
+    for name in "study.jsonl", "deck.in":
+        assert "would overwrite" in cli("status", "study.toml", "--csv", name).err
+
+
+def test_check_shows_each_line_that_goes_in_and_comes_out_and_leaves_nothing(cli):
+    outputs = f'{LIMITED}\ng = {{ expression = "f / 2", at_least = 3 }}'
+    done = cli(
+        "check", study(run="", deck='title\nx = {{ "%5.2f" % x }}\ny = {{ y }}\n', outputs=outputs)
+    )
+    assert (done.status, done.err) == (0, "")
+    assert (
+        "deck.in:2  x =  0.00\n  deck.in:3  y = 0.0\nCommand: awk -f bowl.awk deck.in" in done.out
+    )
+    shown = "f 5 from standard output:1: f = 5 sum 0 from standard output:2: sum = 0 "
+    assert shown + "g 2.5 (not at least 3) = f / 2" in words(done.out)
+    assert sorted(os.listdir()) == ["bowl.awk", "deck.in", "study.toml"]
+
+
+def test_check_tells_every_output_that_fails_and_keeps_the_folder(cli):
+    outputs = f'{OUTPUTS}\na = {{ after = "mass" }}\nb = {{ file = "log", key = "b" }}'
+    outputs += '\nc = { after = "um" }'
+    done = cli("check", study(outputs=outputs))
+    assert done.status == 1
+    assert '"mass" does not occur; it has numbers for f, sum\n' in done.err
+    assert "'b' cannot be read from log in study.check/1" in done.err
+    assert '"um" ends a longer word' in done.err
+    assert ("f = 5" in done.out, folders("study.check")) == (True, [1])
+    write("table", "")
+    assert "names table; if it reads that" in cli("check", study(command="cat table")).err
+    assert "took more" in cli("check", study(command="sleep 9"), "--eval-timeout", 0.05).err
+    done = cli("check", study(deck="{{ x + z }}", run="workers = 0"))
+    assert [line.split(":")[2] for line in done.err.splitlines()] == ["3", "6", "11"]
+
+
+def test_a_fit_is_drawn_over_its_measurements(cli):
+    shutil.copytree(ROOT / "examples/cooling", "c")
+    result = json.loads(cli("c/study.toml", "--json", "--max-evals", 20).out)
+    measured = np.loadtxt("c/measured.csv", delimiter=",", skiprows=2)
+    assert result["outputs"]["temperature"] == pytest.approx(measured[:, 1], abs=9)
+    assert cli("plot", "c/study.toml").out == "Wrote c/study.png\n"
+    assert "temperature RMS misfit,peak" in cli("status", "c/study.toml", "--csv").out
+    for has_folder in True, False:
+        state = StudyState(Path("c/study.jsonl"))
+        captions = state.summary.captions(state.best)
+        axes = draw(state.contents.history, "fit.svg", "", captions).axes[0]
+        assert (axes.get_xlabel(), axes.get_ylabel()) == ("time", "temperature")
+        dots, curve = axes.lines[0].get_xydata(), axes.lines[-1].get_xydata()
+        assert np.array_equal(dots, measured)
+        assert np.interp(dots[:, 0], *curve.T) == pytest.approx(result["outputs"]["temperature"])
+        assert (len(curve) > len(dots)) == has_folder
+        shutil.rmtree("c/study.runs", ignore_errors=True)
+
+
+def test_goals_are_drawn_by_name_and_with_their_own_signs(cli):
+    outputs = f'{OUTPUTS}\n"$sum^" = {{ after = "sum =", goal = "maximize" }}'
+    variables, deck = f"{VARIABLES}\nz = {{ value = 1.0 }}", "x = {{ x * z }}\ny = {{ y }}"
+    done = cli(study(outputs=outputs, variables=variables, deck=deck, run="max_evals = 15"))
+    assert "evaluation f $sum^ x y z" in words(done.out)
+    state = StudyState(Path("study.jsonl"))
+    figure = draw(state.contents.history, "a.svg", "", state.summary.captions(state.best))
+    (front,) = (axes for axes in figure.axes if axes.get_title().startswith("Pareto"))
+    assert (front.get_xlabel(), front.get_ylabel()) == ("f", "$sum^")
+    drawn = sorted(front.collections[-1].get_offsets().tolist())
+    assert drawn == [[*point.info["outputs"].values()] for point in state.pareto]
+    assert [axes.get_xlabel() for axes in figure.axes[-3:]] == ["time (s)", "x", "y"]
+
+
+def test_init_from_a_deck_as_it_is(cli):
+    deck = "! 5 µm\r\nx = 0.5\r\ny = 4\r\ninclude 'lib/a.inc'\r\n".encode("latin-1")
+    Path("my deck").write_bytes(deck)
+    write("bowl.awk", BOWL), write("lib/a.inc", ""), write("run.log", "f = 0")
+    assert (
+        cli("init", "--deck", "my deck", "--command", "awk -f bowl.awk 'my deck' > run.log").status
+        == 0
+    )
+    text = Path("study.toml").read_text()
+    assert "x = { low = 0.25, high = 1, start = 0.5 }" in text
+    assert "y = { low = 2, high = 8, start = 4, integer = true }" in text
+    assert 'copy = ["bowl.awk", "lib/a.inc"]' in text
+    assert "it has numbers for f, sum" in cli("check", "study.toml").err
+    write("study.toml", text.replace('"result ="', '"f ="'))
+    assert json.loads(cli("study.toml", "--json", "--max-evals", 1).out)["fun"] == 4.25
+    assert Path("study.runs/1/my deck").read_bytes() == Path("my deck").read_bytes() == deck
+    done = cli("init", "--deck", "my deck", "--command", "true")
+    assert (done.status, "study.toml exists" in done.err) == (2, True)
+
+
+def test_init_into_another_folder_from_placeholders_or_chosen_names(cli):
+    (
+        write("a.in", "{{ x }} {{ TAG }}\ny = 1.5\nz = 2\nw = 1\nw = 2"),
+        write("sim", "echo result = 1", 0o755),
+    )
+    write("b.in", "m = {{a, b}}\nk = 3.0")
+    for folder, more, names in [
+        ("one", ["a.in"], ["n", "x"]),
+        ("two", ["a.in", "--vary", "y"], ["n", "x", "y"]),
+        ("three", ["b.in"], ["k"]),
+    ]:
+        assert cli("init", folder, "--command", "./sim {{ n }}", "--deck", *more).status == 0
+        assert [
+            *json.loads(cli(f"{folder}/study.toml", "--json", "--max-evals", 1).out)["params"]
+        ] == names
+
+
+@pytest.mark.parametrize(
+    ("flags", "complaint"),
+    [
+        (["--deck", "a.in"], "--command"),
+        (["--command", "sim"], "no placeholder"),
+        (["--command", "sim", "--deck", "b.in"], "b.in: No such file"),
+        (["--command", "sim", "--deck", "a.in"], "choose with --vary from v0, v1"),
+        (["--command", "sim", "--deck", "a.in", "--vary", "w"], "several values"),
+        (["--command", "sim", "--deck", "a.in", "--vary", "V1"], "did you mean 'v1'"),
+    ],
+)
+def test_init_says_what_it_needs(cli, flags, complaint):
+    write("a.in", "".join(f"v{n} = 1\n" for n in range(20)) + "w = 1\nw = 2")
+    done = cli("init", *flags)
+    assert (done.status, complaint in done.err, os.listdir()) == (2, True, ["a.in"])

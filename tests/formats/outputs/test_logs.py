@@ -1,0 +1,184 @@
+import io
+import tracemalloc
+
+import pytest
+
+from aiohops.formats.outputs.blocks import BLOCK, OVERLAP
+from aiohops.formats.outputs.logs import compile_pattern, holds, number_after, number_matching
+from aiohops.formats.text import FormatError
+
+USUAL = r"gain\s*=\s*(\S+)"
+
+
+def stream(text):
+    return io.BytesIO(text if isinstance(text, bytes) else text.encode())
+
+
+def after(text, label="gain =", **more):
+    return number_after(stream(text), label, **more).value
+
+
+def matching(text, pattern=USUAL, **more):
+    return number_matching(stream(text), compile_pattern(pattern), **more).value
+
+
+@pytest.mark.parametrize(
+    ("line", "value"),
+    [
+        ("gain = 1.5D+02", 150),
+        ("gain = -1.5-102", -1.5e-102),
+        ("gain = +.5 dB", 0.5),
+        ("gain = 5.", 5),
+        ("gain      =\t\u22122", -2),
+        ("gain=2", 2),
+        ("\x1b[1;32mgain\x1b[0m = \x1b[31m2.5\x1b[0m\x1b[K", 2.5),
+        ("\x1b]0;title\x07gain = 2\x1b(B", 2),
+        ("gain = 1 gain = 2", 2),
+        ("gain = 1\rgain = 2", 2),
+        ("gain = 2, phase = 3", 2),
+    ],
+)
+def test_the_last_value_is_read(line, value):
+    text = f"gain = 7\n{line}\ndone\n"
+    assert after(text) == matching(text) == value
+
+
+@pytest.mark.parametrize(
+    "word", ["2.5,b=3", "(2.5)", "[ 2.5 ]", "2.5;", "2.5.", '"2.5"', "2.5,3.5", "= 2.5", "2.5}"]
+)
+def test_punctuation_is_no_part_of_the_word(word):
+    assert after(f"gain {word}\n", "gain") == 2.5
+
+
+@pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "latin-1", "utf-16", "utf-16-le"])
+def test_any_encoding_and_line_end(encoding, ending):
+    data = ending.join(["Größe = 1", "µ °C", "Größe = 2", "3", ""]).encode(encoding)
+    assert number_after(stream(data), "Größe =")[:3] == (2, "Größe = 2", 3)
+    assert matching(data, r"^Größe = (\d)$") == 2
+    assert (holds(stream(data), "µ °C"), holds(stream(data), "°F")) == (True, False)
+
+
+def test_utf_16_that_was_appended_to_a_plain_log():
+    assert after(b"gain = 1\n" * 20 + "gain = 2\r\n".encode("utf-16-le")) == 2
+
+
+@pytest.mark.parametrize(
+    ("line", "complaint"),
+    [
+        *(
+            (f"gain = {word}\n", "not a finite number")
+            for word in ("NaN", "-inf", "*****", "1e999")
+        ),
+        ("gain = -nan(ind)\n", "not a finite number"),
+        ("gain = 1.#INF\n", "not a finite number"),
+        ("gain =\n42 steps\n", "missing"),
+        ("gain = ", "missing"),
+        ("gain = failed\n", "failed"),
+        ("gain = 4.7k\n", 'unit or prefix "k"'),
+        ("gain = 85%\n", "unit or prefix"),
+        ("gain = 1,5\n", "decimal"),
+        ("gain = 1,234.5\n", "decimal"),
+        ("gain = 1.234,5\n", "decimal"),
+        ("gain = 10-100\n", "not a number"),
+        ("gain = 1.5E+02-3.2E+01\n", "not a number"),
+        ("gain = 1_000\n", "not a number"),
+        ("gain = 1.5E", "cut off"),
+        ("gain = 1.23", "cut off"),
+        ("gain = 1.2345E+0", "cut off"),
+        ("gain = 1.2\0\0\0", "not a number"),
+        ("gai", "cut off"),
+    ],
+)
+@pytest.mark.parametrize("read", [after, matching])
+def test_a_bad_last_value_is_not_made_up_for_by_an_earlier_one(read, line, complaint):
+    with pytest.raises(FormatError, match=complaint) as caught:
+        read(f"gain = 7.0000E+00\n{line}")
+    assert caught.value.line == 2
+
+
+@pytest.mark.parametrize(
+    "text", ["gain = 2.5", "gain = 1.25\ngain = 2.5", "gain = 0.12345678901234567\ngain = 2.5"]
+)
+def test_a_file_need_not_end_its_last_line(text):
+    assert after(text) == matching(text) == 2.5
+
+
+@pytest.mark.parametrize(
+    ("word", "decimal", "value"),
+    [("1,5", ",", 1.5), ("1.234,5", ",", 1234.5), ("1,234.5", ".", 1234.5), ("1,234", ".", 1234)],
+)
+def test_a_stated_decimal_mark(word, decimal, value):
+    assert after(f"gain = {word}\n", decimal=decimal) == value
+
+
+def test_groups_of_digits_that_leave_no_doubt():
+    assert after("gain = 1\u202f234.5 dB\n") == after("gain = 1'234.5\n") == 1234.5
+
+
+@pytest.mark.parametrize(
+    ("pattern", "line"),
+    [
+        (r"gain = ([\d.]+)", "gain = NaN"),
+        (r"gain = ([\d.]+)", "gain = -3"),
+        (r"gain = ([\d.]+)", "gain = diverged"),
+        (r"gain ([\d.]+)", "gain *****"),
+        (r"gain = ([\d.]+)", "gain = 1.5e-3"),
+        (r"gain = ([-\d.e]+)", "gain = 1.5D+02"),
+        (r"gain = (\d+)", "gain = 1,234"),
+        (r"gain.*(\d+\.\d+)", "gain = 12.5"),
+        (r"gain.*?([\d.]+)", "gain = -2.5"),
+        (r"gain (?:= (\S+)|lost)", "gain lost"),
+    ],
+)
+def test_a_narrow_pattern_neither_cuts_a_number_nor_falls_back(pattern, line):
+    with pytest.raises(FormatError, match="in the line") as caught:
+        matching(f"gain = 7.5 gain 7.5\n{line}\n", pattern)
+    assert caught.value.line == 2
+
+
+def test_what_patterns_are_for():
+    assert matching("took 4.7ms\n", r"took ([\d.]+)ms") == 4.7
+    assert matching("gain = 2 dB\ngain = 1.26 linear\n", r"gain = (\S+) dB") == 2
+    assert matching("TOTAL\n  12.5\nend\n", r"TOTAL\n\s*(\S+)") == 12.5
+    assert matching("gain =\ngain = 3\n") == 3
+    assert matching("1,2,3\n", r"^\d+,(\d+),") == 2
+    assert matching("run-12\n", r"run-(\d+)") == 12
+    assert matching("start\n 2.5\n\n", r"(\S+)\s*\Z") == 2.5
+
+
+def test_a_name_within_a_longer_one():
+    text = "gain = 1\nloop_gain = 2\nx10 = 5\n"
+    assert "ends a longer word" in number_after(stream(text), "gain =").doubt
+    assert after(text, " gain =") == 1
+    with pytest.raises(FormatError, match="start of a longer word"):
+        after(text, "x1")
+
+
+@pytest.mark.parametrize("pattern", ["gain", "(a)(b)", "(", "\bgain (.*)"])
+def test_a_pattern_needs_one_group(pattern):
+    with pytest.raises(FormatError):
+        compile_pattern(pattern)
+
+
+@pytest.mark.parametrize(
+    ("encoding", "filler"), [("utf-8", "é\n"), ("utf-16", "x\r"), ("ascii", ".")]
+)
+def test_a_value_is_found_wherever_the_blocks_part(encoding, filler):
+    line = " total\ngain = 12345.678 " if filler != "." else " total gain = 12345.678 "
+    size = len(f"a{filler}".encode(encoding)) - len("a".encode(encoding))
+    for shift in range(-32, 4, 7):
+        text = "gain = 1\n" + filler * OVERLAP + line + filler * ((BLOCK + shift) // size)
+        assert after(text.encode(encoding)) == 12345.678
+        assert matching(text.encode(encoding), r"total[ \n]gain = (\S+)") == 12345.678
+
+
+def test_a_long_log_takes_little_memory(tmp_path):
+    with (tmp_path / "log").open("w+b") as file:
+        file.write(b"gain = 3\n" + b"step 1, residual 1e-3\n" * 1_500_000)
+        tracemalloc.start()
+        try:
+            assert number_after(file, "gain =").value == 3
+            assert tracemalloc.get_traced_memory()[1] < file.seek(0, 2) / 4
+        finally:
+            tracemalloc.stop()

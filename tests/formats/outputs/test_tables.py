@@ -1,0 +1,142 @@
+import io
+import math
+
+import pytest
+
+from aiohops.formats.outputs.tables import read_rows
+from aiohops.formats.text import FormatError
+
+ROWS = [[0, 1.5], [0.5, -2000], [1, 0.25]]
+PLAIN = "time,v\n0,1.5\n0.5,-2e3\n1,0.25\n"
+SAVED = {
+    "plain": PLAIN,
+    "no last line end": PLAIN.strip(),
+    "CRLF": PLAIN.replace("\n", "\r\n"),
+    "CR": PLAIN.replace("\n", "\r"),
+    "tabs": PLAIN.replace(",", "\t"),
+    "semicolons": PLAIN.replace(",", ";"),
+    "decimal commas": "time;v\n0;1,5\n0,5;-2,0E+03\n1;0,25\n",
+    "tabs and decimal commas": "time\tv\n0\t1,5\n0,5\t-2000\n1\t0,25\n",
+    "spaces and decimal commas": "time v\n0 1,5\n0,5 -2000\n1 0,25\n",
+    "quoted decimal commas": 'time,v\n0,"1,5"\n"0,5",-2000\n1,"0,25"\n',
+    "thousands": 'time,v\n0,1.5\n0.5,"-2,000.00"\n1,0.25\n',
+    "German thousands": "time;v\n0;1,5\n0,5;-2.000,00\n1;0,25\n",
+    "French thousands": "time;v\n0;1,5\n0,5;-2\u202f000,00\n1;0,25\n",
+    "Fortran": "   time        v\n 0.0D+00  1.5D+00\n 5.0-001 -2.0D+03\n 1.0D+00  2.5D-01\n",
+    "quoted": '"time", "v"\n"0", "1.5"\n"0.5", "-2000"\n"1", "0.25"\n',
+    "another case": PLAIN.replace("time,v", " Time , V "),
+    "units in the header": PLAIN.replace("time,v", "Time (s),v [V]"),
+    "units and spaces": "Time (s)  v [V]\n0 1.5\n0.5 -2000\n1 0.25\n",
+    "a row of units": PLAIN.replace("\n", "\ns,V\n", 1),
+    "titles": f"Plot of v against time\nRun 12, 2024-01-05\n\n{PLAIN}",
+    "a spreadsheet's titles": f"sep=,\nMeasured v,\n,\n{PLAIN},\n,\n",
+    "comments": f"# v by time\n{PLAIN}".replace("0.5", "% 9,9\n\n// v time\n0.5"),
+    "a header in a comment": "# made today\n# time v\n0 1.5\n0.5 -2000 # low\n1 0.25\n",
+    "a separator at the end": PLAIN.replace("\n", ",\n"),
+    "a repeated header": PLAIN.replace("0.5", "time,v\n0.5"),
+    "a closing remark": f"{PLAIN}Run finished after 3 steps\n",
+    "notes": 'time,v,note\n0,1.5,"two\nlines, here"\n0.5,-2000\n1,0.25,ok\n',
+    "colours": PLAIN.replace("1.5", "\x1b[31m1.5\x1b[0m"),
+    "pages": "Page\n----\ntime   v\n----\n0\t1.5\t\n\x0c\ntime   v\n----\n0.5\t-2e3\t\n1\t.25\t\n",
+    "bars": "| time | v |\n|---|---|\n| 0 | 1.5 |\n| 0.5 | -2000 |\n| 1 | 0.25 |\n",
+}
+
+
+def read(text, *columns, encoding="utf-8", **more):
+    stream = io.BufferedReader(io.BytesIO(text.encode(encoding)))
+    return [numbers for _, numbers in read_rows(stream, columns, **more)]
+
+
+@pytest.mark.parametrize("columns", [("time", "v"), (1, 2), ("time", 2)])
+@pytest.mark.parametrize("way", SAVED)
+def test_every_way_of_saving_gives_the_same_numbers(way, columns):
+    assert read(SAVED[way], *columns) == ROWS
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "latin-1", "utf-16", "utf-16-be"])
+def test_encodings(encoding):
+    assert read(PLAIN.replace("time", "Länge µm"), "länge μm", "v", encoding=encoding) == ROWS
+
+
+@pytest.mark.parametrize(
+    ("text", "column", "values"),
+    [
+        ("0 1\n2 3\n", 2, [1, 3]),
+        ("0,1\n2,3\n", 2, [1, 3]),
+        ("3\n0 1\n2 3\n", 1, [0, 2]),
+        ("1.5\n2\n", 1, [1.5, 2]),
+        ("v\n1,5\n2,5\n", 1, [1.5, 2.5]),
+        ("v\n1,5\n2\n", "v", [1.5, 2]),
+        ("a,b\n1,5\n2,5\n", 1, [1, 2]),
+        ("t,T\n1,2\n", "T", [2]),
+        ("name,v\nleft,1\nright,2\n", "v", [1, 2]),
+        ("day;v\n05.01.2024;1,5\n06.01.2024;2\n", "v", [1.5, 2]),
+        (",a,v\n0,5,1\n1,,2\n", "v", [1, 2]),
+        ("0\t\t1\n2\t5\t3\n", 3, [1, 3]),
+        ("t;v\n0,5;1,234\n", "v", [1.234]),
+        ("t,v\n0,1.234\n", "v", [1.234]),
+        ("t  wall heat  q\n0 1 2\n", "wall heat", [1]),
+        ("Index time v(out)\n0 0 1\n", "v(out)", [1]),
+        ("t,400,500\n0,1,2\n", "500", [2]),
+        ("v\n" + "1\n" * 300 + "2.5\n", "v", [1] * 300 + [2.5]),
+    ],
+)
+def test_other_tables(text, column, values):
+    assert read(text, column) == [[value] for value in values]
+
+
+@pytest.mark.parametrize("column", ["v", 2])
+@pytest.mark.parametrize("place", [0, 1, 3])
+@pytest.mark.parametrize(
+    "row", ["2,NaN", "2,*****", "2,", "2", "2,oops", "2,5 V", "#N/A,#N/A", "nan,nan", "2,0,5"]
+)
+def test_no_row_is_dropped_or_read_as_zero(row, place, column):
+    rows = ["0,1.5", "1,2.5", "3,3.5"]
+    rows.insert(place, row)
+    with pytest.raises(FormatError) as caught:
+        read("\n".join(["t,v", *rows, ""]), column)
+    assert caught.value.line == place + 2
+
+
+@pytest.mark.parametrize(
+    ("text", "column", "complaint"),
+    [
+        ("", "v", "empty"),
+        ("t,v\n", "v", "no rows"),
+        ("t,volts\n0,1\n", "v", 'no header has the column "v"; the table begins with "t,volts"'),
+        ("v,V\n0,1\n", "v [V]", "no header"),
+        ("v,t,v\n0,1,2\n", "v", "column 1 or 3"),
+        ("t,a,v\n,x,1\n1,y,2\n2,z,3\n", 1, "line 2: in column 1, the cell is empty"),
+        ("Temperature 300\n0 1\n1 2\n", 2, '"Temperature" where the others have a number'),
+        ("0 1\n", 3, "no column 3"),
+        ("0,5\n1,5\n", 1, "one number or two"),
+        ("t;v\n1;1,234\n", "v", "about 1 or 1234"),
+        ("t;v\n0,5;1.234\n", "v", "about 1 or 1234"),
+        ('t,v\n0.5,"1,234"\n', "v", "about 1 or 1234"),
+        ("t;v\n" + "1;1.234\n" * 300 + "1;0,5\n", "v", "earlier rows have points"),
+        ("t,v\n0,5,1,5\n", "v", "commas cannot both"),
+        ("t a v\n0 1 2\n1 3\n", "a", "has 2 cells"),
+        ("t,a,v\n0,1,2\n1,3\n", "a", "has 2 cells"),
+        ("t,v\n0,1\nTotal,1\n", "v", '"Total" where the others have a number'),
+        ("t,v\n0,1\nsolver diverged\n1,2\n", "v", "interrupts the table"),
+        ("t,v\n0,1\nv,t\n1,2\n", "v", "interrupts the table"),
+        ("t,v\n0 s,1 V\n", "v", "unit or prefix"),
+        ("t,v\n0,1.2345\n1,1.2", "v", "cut off"),
+        ("v\n1\ndiverged\n", "v", "diverged"),
+    ],
+)
+def test_what_is_ambiguous_gets_a_message(text, column, complaint):
+    with pytest.raises(FormatError, match=complaint):
+        read(text, column)
+
+
+def test_a_stated_decimal_mark_settles_it():
+    assert read("0,5\n1,5\n", 1, decimal=",") == [[0.5], [1.5]]
+    assert read("0,5\n1,5\n", 1, decimal=".") == [[0], [1]]
+    assert read("t;v\n1.000;1,234\n", "t", "v", decimal=",") == [[1000, 1.234]]
+    assert read("t;v\n1.000;1,234\n", "t", "v", decimal=".") == [[1, 1234]]
+
+
+def test_gaps_on_request():
+    (_, missing), (_, present) = read("t,v\n0,\n1,2\n", "t", "v", gaps=True)
+    assert (math.isnan(missing), present) == (True, 2)
