@@ -32,15 +32,17 @@ def read_named_problem(
         len(names),
     )
     lower, upper = np.array([axis.bounds for axis in axes]).T
+    # One that is held fixed needs no search among whole values, which would cost evaluations.
+    whole = [axis.whole and axis.low < axis.high for axis in axes]
     problem = define(
         lower,
         upper,
         np.array([axis.to_search(axis.start) for axis in axes]),
         rows=None if linear is None else _in_search_coordinates(linear, declared),
-        kinds="".join("O" if axis.whole else "C" for axis in axes),
+        kinds="".join("O" if each else "C" for each in whole),
         scaling=np.array([each.scaling for each in declared]) if all_scaled else None,
     )
-    choices = tuple(index for index, each in enumerate(declared) if each.unordered)
+    choices = tuple(index for index, each in enumerate(declared) if each.unordered and whole[index])
     problem = replace(problem, nonlinear=bool(nonlinear), choices=choices, names=names)
     return problem, nonlinear, Coordinates([each.label for each in declared], axes)
 

@@ -3,10 +3,11 @@
 import math
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import timedelta
+from itertools import repeat
 
 from aiohops.cli.exits import printable
 from aiohops.problem.evaluation import Evaluation
@@ -23,11 +24,14 @@ class Tally:
     evaluations: int = 0
     failures: int = 0
     busy: int = 0
+    signs: Sequence[int] = ()
+    """What turns each objective into the output that it stands for."""
     began: float = field(default_factory=time.monotonic)
 
     def __str__(self) -> str:
         best = self.best
-        value = " ".join(f"{f:.8g}" for f in best.values.f) if best else ""
+        objectives = zip(best.values.f if best else (), self.signs or repeat(1), strict=False)
+        value = " ".join(f"{sign * f:.8g}" for f, sign in objectives)
         violation = f"{best.violation:.2g}" if best else "-"
         elapsed = timedelta(seconds=int(time.monotonic() - self.began))
         return (

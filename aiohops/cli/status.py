@@ -55,7 +55,8 @@ def _condition(state: StudyState) -> str:
         return "is not running: it was killed. The same command carries it on."
     if run.conclusion is not None:
         return f"has finished. {run.message}"
-    return f"is not running. {run.message.rstrip('.')}. The same command carries it on."
+    cause = run.message.removeprefix("EvaluationError: ").rstrip(".")
+    return f"is not running. {cause[:1].upper()}{cause[1:]}. The same command carries it on."
 
 
 def _duration(seconds: float) -> str:

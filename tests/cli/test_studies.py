@@ -205,6 +205,7 @@ def test_goals_are_drawn_by_name_and_with_their_own_signs(cli):
     outputs = f'{OUTPUTS}\n"$sum^" = {{ after = "sum =", goal = "maximize" }}'
     variables, deck = f"{VARIABLES}\nz = {{ value = 1.0 }}", "x = {{ x * z }}\ny = {{ y }}"
     done = cli(study(outputs=outputs, variables=variables, deck=deck, run="max_evals = 15"))
+    assert "best 5 0 " in done.out
     assert "evaluation f $sum^ x y z" in words(done.out)
     state = StudyState(Path("study.jsonl"))
     figure = draw(state.contents.history, "a.svg", "", state.summary.captions(state.best))

@@ -77,7 +77,7 @@ def _fixed(value: Any) -> Variable:
     """It stays a variable, so that the journal knows which points had another value."""
     if type(value) is int:
         return Integer(value, value)
-    return Real(value, value) if type(value) is float else Choice([value], ordered=True)
+    return Real(value, value) if type(value) is float else Choice([value])
 
 
 def read_linear(

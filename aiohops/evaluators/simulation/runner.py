@@ -1,9 +1,10 @@
 """One evaluation: make the folder, fill it, run the command, read the outputs."""
 
 import errno
+import io
 import os
 from collections.abc import AsyncIterator, Callable
-from contextlib import ExitStack, asynccontextmanager, closing, suppress
+from contextlib import asynccontextmanager, closing, suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
@@ -109,14 +110,15 @@ class Runner:
     async def _start(self, words: list[str], job: Job) -> int:
         folder = self._folders.of(job.tag)
         self._environment[b"PWD"] = folder  # some programs believe that, and not the system
-        with ExitStack() as stack:
-            streams = {}
-            for stream, name in ("stdout", STDOUT), ("stderr", STDERR):
-                flags = os.O_WRONLY | os.O_CREAT | os.O_APPEND
-                streams[stream] = os.open(f"{folder}/{name}", flags, 0o666)
-                stack.callback(os.close, streams[stream])
-            options: dict[str, Any] = {"cwd": folder, "env": self._environment, **streams}
-            async with self._trees.start(words, tidying=job.off_the_clock, **options) as process:
+        options: dict[str, Any] = {"cwd": folder, "env": self._environment}
+        with (
+            io.FileIO(f"{folder}/{STDOUT}", "a") as stdout,
+            io.FileIO(f"{folder}/{STDERR}", "a") as stderr,
+        ):
+            options |= {"stdout": stdout, "stderr": stderr, "tidying": job.off_the_clock}
+            async with self._trees.start(words, **options) as process:
+                stdout.close()  # while the command runs, and not after it
+                stderr.close()
                 await self._trees.exited(process.pid)
                 return process.wait()
 

@@ -26,6 +26,7 @@ _NEXT_WORD = re.compile(
 _PUNCTUATION = re.compile(r"""[;|)\]}"].*|,(?!\d).*|'(?!\d).*|(?<=\d)\.$|(?<=\d)[:!]$""")
 _NEXT_IN_LIST = re.compile(r"([-+]?\d*\.(?!\d{3},\d+$)[^,]*),.*")
 _MORE_OF_NUMBER = re.compile(r"\d|\.\d|\.?[edq][-+]?\d|[-+]\d{3}\b|\.?#", re.I)
+_WITHIN_WORD = re.compile(r"(?<=\w)\w")
 _SHOWN_AROUND = 200
 
 
@@ -39,12 +40,12 @@ def number_after(stream: BinaryIO, text: str, decimal: str | None = None) -> Rea
     wanted = _loosely(text)
     for block in blocks_from_the_end(stream):
         if found := _last_few(block, wanted.finditer(block.text)):
-            last, before = found[-1], block.text[: found[-1].start()][-1:]
-            if re.fullmatch(r"\w\w", block.text[last.end() - 1 : last.end() + 1]):
+            last = found[-1]
+            if _WITHIN_WORD.match(block.text, last.end()):
                 raise _refusal(block, last.end(), f"{quoted(text)} is the start of a longer word")
             spans = [_next_word(block.text, each.end()) for each in found]
             reading = _read(block, spans, decimal, 'take the number alone with a "pattern"')
-            if re.fullmatch(r"\w\w", before + text[0]):
+            if _WITHIN_WORD.match(block.text, last.start()):
                 advice = f'to rule that out, begin it with a space: " {text}"'
                 return reading._replace(doubt=f"{quoted(text)} ends a longer word; {advice}")
             return reading

@@ -8,7 +8,7 @@ from aiohops import Choice, Integer, Real, solve_file
 from aiohops.api.keywords import SCALARS
 from aiohops.api.solve import KEYWORDS
 from aiohops.formats.findings import ParameterError
-from tests.studies import OUTPUTS, VARIABLES, read_study, study, write
+from tests.studies import DECK, OUTPUTS, VARIABLES, read_study, study, write
 
 
 def mistakes(path="study.toml"):
@@ -30,8 +30,16 @@ def test_each_kind_of_variable():
         Integer(1, 9, step=2),
         Choice(["u", 2], start=2, ordered=True),
         Integer(12, 12),
-        Choice(["on"], ordered=True),
+        Choice(["on"]),
     ]
+
+
+async def test_a_fixed_value_is_written_as_it_is_and_costs_no_evaluation():
+    fixed = f'{VARIABLES}\nn = {{ value = 12 }}\nkind = {{ value = "a" }}'
+    plain = await solve_file(study(run=""))
+    study(variables=fixed, deck=DECK + "{{ n }} {{ kind }}", run="")
+    assert (await solve_file("study.toml", fresh=True)).nfev == plain.nfev
+    assert Path("study.runs/1/deck.in").read_text().endswith("\n12 a")
 
 
 def test_run_takes_the_keywords_of_solve_and_the_caller_overrides_them():
