@@ -53,6 +53,8 @@ class FormatError(ValueError):
 
 def encoding_of(head: bytes) -> str:
     """The encoding of a file that begins so. Windows-1252 shows only when UTF-8 fails."""
+    if head.isascii() and 0 not in head:
+        return "utf-8"
     for mark, encoding in _MARKS.items():
         if head.startswith(mark):
             return encoding

@@ -4,15 +4,17 @@ import asyncio
 import contextlib
 import itertools
 import os
+import shlex
 import subprocess
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import aiohops
 from tests.benchmarks.figures import at_least, conclude
 
-CALLS, ROUNDS = 600, 8
+CALLS, ROUNDS = 500, 10
 START = {"a": -1.2, "b": 1.0, "c": -0.7, "d": 0.4}
 SOURCE = r"""
 #include <stdio.h>
@@ -35,15 +37,16 @@ run = {{ citizens = ["GSS"], tol = 1e-15, max_evals = {CALLS} }}
 rounds = itertools.count()
 
 
-def bare():
+def bare(shell):
     """It makes a folder, writes the deck and runs the program. It reads nothing."""
-    program = os.path.abspath("sim")
+    words = [os.path.abspath("sim"), "deck.in", "out.log"]
+    command = shlex.join(words) if shell else words
     os.mkdir(runs := f"bare{next(rounds)}")
     for tag in range(CALLS):
         os.mkdir(folder := f"{runs}/{tag}")
         with open(f"{folder}/deck.in", "w") as file:
             file.write("".join(f"{name} = {x!r}\n" for name, x in START.items()))
-        subprocess.run([program, "deck.in", "out.log"], cwd=folder, check=True)
+        subprocess.run(command, cwd=folder, check=True, shell=shell)
 
 
 def ours():
@@ -63,9 +66,15 @@ def main():
         Path("sim.c").write_text(SOURCE)
         Path("deck.in").write_text("".join(f"{name} = {{{{ {name} }}}}\n" for name in START))
         subprocess.run(["cc", "-O2", "-o", "sim", "sim.c"], check=True)
-        mine, base = map(max, zip(*((rate(ours), rate(bare)) for _ in range(ROUNDS)), strict=True))
-    beside = f"{mine:.0f} and {base:.0f} evaluations a second"
-    conclude(at_least("a study's rate beside a bare loop's", mine / base, 0.6, beside))
+        loops = ours, partial(bare, shell=True), partial(bare, shell=False)
+        mine, *others = map(max, zip(*([*map(rate, loops)] for _ in range(ROUNDS)), strict=True))
+    verdicts = [
+        at_least(
+            f"rate beside a loop {how}", mine / base, 0.6, f"{mine:.0f} and {base:.0f} a second"
+        )
+        for how, base in zip(("with a shell", "without one"), others, strict=True)
+    ]
+    conclude(*verdicts)
 
 
 if __name__ == "__main__":

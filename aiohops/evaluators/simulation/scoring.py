@@ -10,7 +10,7 @@ from aiohops.evaluators.simulation.outputs import Readings
 from aiohops.formats.inputs.expressions import Expression
 from aiohops.formats.text import FormatError
 from aiohops.problem.naming import Params
-from aiohops.problem.values import Values
+from aiohops.problem.values import Values, altered
 
 RELATIONS = ("at_least", "at_most", "equals")
 
@@ -64,21 +64,24 @@ class Scoring:
     def values(self, outputs: dict[str, Any], folder: str | None) -> Values:
         """A fitted column is not in `info`: the residuals say the same."""
         constraints: dict[str, dict[str, float]] = {"ineq": {}, "eq": {}}
-        residuals, recorded = [], dict(outputs)
+        residuals, recorded = [], {}
         for role in self.roles:
-            for name, relation, slack in role.slacks(outputs[role.name]):
+            value = outputs[role.name]
+            for name, relation, slack in role.slacks(value):
                 constraints["eq" if relation == "equals" else "ineq"][name] = slack
             if role.measured is not None:
-                residuals.append(role.measured.residuals(outputs[role.name]))
-                if isinstance(outputs[role.name], np.ndarray):
-                    del recorded[role.name]
-        return Values(
+                residuals.append(role.measured.residuals(value))
+            if not isinstance(value, np.ndarray):
+                recorded[role.name] = value
+            elif role.measured is None:
+                recorded[role.name] = value.tolist()
+        values = Values(
             tuple(self.sign(role) * outputs[role.name] for role in self.goals) or None,
             constraints["ineq"] or None,
             constraints["eq"] or None,
             residuals=np.concatenate(residuals) if residuals else None,
-            info={"outputs": recorded, "folder": folder},
         )
+        return altered(values, info={"outputs": recorded, "folder": folder})
 
 
 def recorded_outputs(values: Values) -> dict[str, Any]:

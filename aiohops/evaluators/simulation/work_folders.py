@@ -5,24 +5,26 @@ import shutil
 import stat
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
 
 STDOUT, STDERR = "stdout.txt", "stderr.txt"
 
 
-class WorkFolders(NamedTuple):
-    path: Path
-    """Absolute. It holds the folders, and nothing else."""
+class WorkFolders:
+    """`path` is absolute. It holds the folders, and nothing else."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._whole, self._last = f"{path}{os.sep}", f"{path.name}/"
 
     def of(self, tag: int) -> str:
-        return f"{self.path}{os.sep}{tag}"
+        return f"{self._whole}{tag}"
 
     def name(self, tag: int) -> str:
         """As seen from the study file, which stays true if the study is moved."""
-        return f"{self.path.name}/{tag}"
+        return f"{self._last}{tag}"
 
     def free_tag(self, tag: int) -> int:
-        while os.path.lexists(self.of(tag)):
+        while os.access(self.of(tag), os.F_OK, follow_symlinks=False):
             tag += 1
         return tag
 

@@ -80,7 +80,9 @@ class MarkedText:
 
 
 def joined(literals: Sequence[str], texts: Sequence[str]) -> str:
-    return "".join(part for pair in zip(literals, [*texts, ""], strict=True) for part in pair)
+    parts = [""] * (len(literals) + len(texts))
+    parts[::2], parts[1::2] = literals, texts
+    return "".join(parts)
 
 
 def _pattern(opening: str, closing: str) -> re.Pattern[str]:

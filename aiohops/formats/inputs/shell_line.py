@@ -65,6 +65,8 @@ class ShellLine:
 
     def words(self, texts: Sequence[str]) -> list[str]:
         """Of a line that needs no shell."""
+        if not texts:
+            return [word for (word,) in self._words or ()]
         rest = iter(texts)
         return [joined(word, [next(rest) for _ in word[1:]]) for word in self._words or ()]
 

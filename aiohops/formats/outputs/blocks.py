@@ -33,10 +33,15 @@ def without_terminal_codes(text: str) -> str:
 
 def blocks_from_the_end(stream: BinaryIO, size: int = BLOCK) -> Iterator[Block]:
     """Each begins with a line, unless the line is longer than the overlap."""
-    stream.seek(0)
-    encoding = encoding_of(stream.read(64))
-    unit = len("\n".encode(encoding))
     end = total = stream.seek(0, os.SEEK_END)
+    stream.seek(0)
+    head = stream.read(total if total <= size else 64)
+    encoding = encoding_of(head[:64])
+    if 0 < total <= size:
+        text = _shown(head, encoding)
+        yield Block(text, len(text), True, True)
+        return
+    unit = len("\n".encode(encoding))
     overlap = ""
     while end:
         start = stream.seek(max(0, end - size) // unit * unit)

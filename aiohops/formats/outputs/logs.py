@@ -23,9 +23,11 @@ _BLANK = r"[^\S\n]"
 _NEXT_WORD = re.compile(
     rf"""{_BLANK}*(?:[=:]{_BLANK}*)?[(\[{{"']*{_BLANK}*((?:\S|(?<=\d)[\xa0\u2009\u202f](?=\d))*)"""
 )
+_PLAIN_WORD = re.compile(r"[-+.\w]*\w")
 _PUNCTUATION = re.compile(r"""[;|)\]}"].*|,(?!\d).*|'(?!\d).*|(?<=\d)\.$|(?<=\d)[:!]$""")
 _NEXT_IN_LIST = re.compile(r"([-+]?\d*\.(?!\d{3},\d+$)[^,]*),.*")
 _MORE_OF_NUMBER = re.compile(r"\d|\.\d|\.?[edq][-+]?\d|[-+]\d{3}\b|\.?#", re.I)
+_SPACED_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(?: \d{3})+(?:[.,]\d+)?(?!\w)")
 _WITHIN_WORD = re.compile(r"(?<=\w)\w")
 _SHOWN_AROUND = 200
 
@@ -44,6 +46,7 @@ def number_after(stream: BinaryIO, text: str, decimal: str | None = None) -> Rea
             if _WITHIN_WORD.match(block.text, last.end()):
                 raise _refusal(block, last.end(), f"{quoted(text)} is the start of a longer word")
             spans = [_next_word(block.text, each.end()) for each in found]
+            spans[-1] = _with_thousands(block, *spans[-1], decimal)
             reading = _read(block, spans, decimal, 'take the number alone with a "pattern"')
             if _WITHIN_WORD.match(block.text, last.start()):
                 advice = f'to rule that out, begin it with a space: " {text}"'
@@ -77,6 +80,8 @@ def number_matching(
             if complaint := _flaw(found[-1]):
                 raise _refusal(block, found[-1].start(), complaint)
             spans = [each.span(1) for each in found]
+            if found[-1].end() == spans[-1][1]:
+                spans[-1] = _with_thousands(block, *spans[-1], decimal)
             return _read(block, spans, decimal, "leave it out of the pattern's group")
     raise FormatError(f"the pattern {quoted(pattern.pattern)} does not match")
 
@@ -101,9 +106,22 @@ def _last_few(block: Block, matches: Iterator[re.Match[str]]) -> list[re.Match[s
 def _next_word(text: str, start: int) -> tuple[int, int]:
     found = _NEXT_WORD.match(text, start)
     assert found is not None
+    if _PLAIN_WORD.fullmatch(found[1]):
+        return found.span(1)
     word = _PUNCTUATION.sub("", found[1]) if not means_no_value(found[1]) else found[1]
     listed = _NEXT_IN_LIST.fullmatch(word)
     return found.start(1), found.start(1) + len(listed[1] if listed else word)
+
+
+def _with_thousands(block: Block, start: int, end: int, decimal: str | None) -> tuple[int, int]:
+    """1 234 is one number or two. A stated decimal mark makes it one."""
+    grouped = _SPACED_THOUSANDS.match(block.text, start)
+    if grouped is None or grouped.end() <= end:
+        return start, end
+    if decimal is None:
+        advice = 'set decimal = "." or "," if it is one, or else write a pattern that has both'
+        raise _refusal(block, start, f"{quoted(grouped[0])} may be one number or two; {advice}")
+    return grouped.span()
 
 
 def _read(block: Block, spans: list[tuple[int, int]], decimal: str | None, advice: str) -> Reading:

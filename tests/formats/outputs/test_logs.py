@@ -80,6 +80,7 @@ def test_utf_16_that_was_appended_to_a_plain_log():
         ("gain = 1,5\n", "decimal"),
         ("gain = 1,234.5\n", "decimal"),
         ("gain = 1.234,5\n", "decimal"),
+        ("gain = 1 234.5\n", "one number or two"),
         ("gain = 10-100\n", "not a number"),
         ("gain = 1.5E+02-3.2E+01\n", "not a number"),
         ("gain = 1_000\n", "not a number"),
@@ -113,6 +114,8 @@ def test_a_stated_decimal_mark(word, decimal, value):
 
 
 def test_groups_of_digits_that_leave_no_doubt():
+    assert after("gain = 1 234,5\n", decimal=",") == 1234.5
+    assert matching("gain = 1 234\n", r"gain = (\d+) \d") == after("gain = 1 23\n") == 1
     assert after("gain = 1\u202f234.5 dB\n") == after("gain = 1'234.5\n") == 1234.5
 
 
