@@ -1,19 +1,16 @@
-"""The code blocks of a page of the manual. As a script, it runs them in the current folder.
+"""The code blocks of a page of the manual, and a reader who tries them in order.
 
-A `python` block runs in the namespace of the page and may await; an `sh` block runs in bash. A
-block with a `title` is written to that file instead, and one with a `role` has a test of its own.
+A `python` block is saved as a script and run by itself, and an `sh` block runs in bash. A block
+marked `output` is what the one before it prints. A block with a `title` is saved under that name,
+and one with a `role` has a test of its own.
 """
 
-import ast
-import asyncio
-import inspect
 import re
-import subprocess
 import sys
 import textwrap
-import types
-from pathlib import Path
 from typing import NamedTuple
+
+from tests.shell import run
 
 _FENCE = re.compile(r"^( *)(`{3,})(\w*)(.*)\n((?:.*\n)*?)\1\2 *$", re.MULTILINE)
 
@@ -30,7 +27,7 @@ def blocks(page):
     return [
         Block(
             found[3],
-            dict(re.findall(r'(\w+)="([^"]*)"', found[4])),
+            dict(re.findall(r'(\w+)(?:="([^"]*)")?', found[4])),
             textwrap.dedent(found[5]),
             text.count("\n", 0, found.start(5)),
         )
@@ -38,27 +35,21 @@ def blocks(page):
     ]
 
 
-def follow(page):
-    # A `__main__` of its own, as in a script, so that what the page defines can be pickled.
-    sys.modules["__main__"] = script = types.ModuleType("__main__")
-    sys.path[0] = str(Path.cwd())
-    with asyncio.Runner() as runner:
-        for block in blocks(page):
-            if "role" in block.attributes:
-                continue
-            if "title" in block.attributes:
-                path = Path(block.attributes["title"])
-                path.parent.mkdir(parents=True, exist_ok=True)
-                path.write_text(block.code, encoding="utf-8")
-                path.chmod(0o755 if block.code.startswith("#!") else 0o644)
-            elif block.language == "sh":
-                subprocess.run(["bash", "-e", "-c", block.code], check=True)
-            elif block.language == "python":
-                source = "\n" * block.line + block.code
-                code = compile(source, page, "exec", ast.PyCF_ALLOW_TOP_LEVEL_AWAIT)
-                if inspect.iscoroutine(outcome := eval(code, vars(script))):
-                    runner.run(outcome)
-
-
-if __name__ == "__main__":
-    follow(Path(sys.argv[1]))
+def follow(page, folder):
+    printed = None
+    for block in blocks(page):
+        if "role" in block.attributes:
+            continue
+        if "title" in block.attributes:
+            path = folder / block.attributes["title"]
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_text(block.code, encoding="utf-8")
+            path.chmod(0o755 if block.code.startswith("#!") else 0o644)
+        elif "output" in block.attributes:
+            assert printed == block.code, f"{page.name}, line {block.line}: it prints\n{printed}"
+        elif block.language == "sh":
+            printed = run("bash", "-e", "-c", block.code, cwd=folder)
+        elif block.language == "python":
+            script = folder / f"line_{block.line}.py"
+            script.write_text(block.code, encoding="utf-8")
+            printed = run(sys.executable, script.name, cwd=folder)

@@ -1,14 +1,13 @@
 import re
-import sys
 
 import pytest
 
 import aiohops
 from aiohops.api.solve import KEYWORDS
 from tests import pages
-from tests.shell import ROOT, copy_examples, run
+from tests.shell import ROOT, copy_examples
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
@@ -19,15 +18,23 @@ def test_the_snippets_run(page, tmp_path):
         assert block.language in ("python", "sh", "text") or "title" in block.attributes, block
         assert "role" not in block.attributes or page.name == "README.md", block
     copy_examples(tmp_path)
-    run(sys.executable, pages.__file__, page, cwd=tmp_path)
+    pages.follow(page, tmp_path)
 
 
-@pytest.mark.parametrize("snippet", ["python\nawait f(1 / 0)", "sh\nfalse\ntrue"])
-def test_a_broken_snippet_is_noticed(snippet, tmp_path):
-    start = "```python\nfrom asyncio import sleep as f\n```\n"
-    (tmp_path / "page.md").write_text(f"{start}```{snippet}\n```\n")
-    with pytest.raises(pytest.fail.Exception, match=r"ZeroDivisionError|CalledProcessError"):
-        run(sys.executable, pages.__file__, "page.md", cwd=tmp_path)
+@pytest.mark.parametrize(
+    ("snippet", "complaint"),
+    [
+        ("python\nimport asyncio\nawait asyncio.sleep(0)", "SyntaxError"),
+        ("python\nprint(earlier)", "NameError"),
+        ("sh\nfalse\ntrue", "exited with 1"),
+        ("text output\n2", "it prints"),
+    ],
+)
+def test_a_snippet_that_would_fail_a_reader_is_noticed(snippet, complaint, tmp_path):
+    page = tmp_path / "page.md"
+    page.write_text(f"```python\nprint(earlier := 1)\n```\n```{snippet}\n```\n")
+    with pytest.raises((pytest.fail.Exception, AssertionError), match=complaint):
+        pages.follow(page, tmp_path)
 
 
 def anchors(page):
