@@ -40,7 +40,8 @@ _SURFACE_WORKERS = 64
 # A population that makes progress hands back after this many evaluations per variable, and after
 # twice as many the next time: the models may have been only briefly out of their depth.
 _TURN = 30
-# The lead is gaining if its last 4 (d + 1) evaluations gave over 1e-5 of the total improvement.
+# The lead is gaining if its last 4 (d + 1) evaluations gave at least 1e-5 of all improvement.
+# So it also is until its first gain.
 _LATELY, _MATTERS = 4, 1e-5
 # While it is not, it has first claim on one worker in this many.
 _MINOR_SHARE = 4
@@ -89,7 +90,7 @@ class Lead:
         costs = self._costs
         if len(costs) != costs.maxlen or self._role == "surface":
             return True
-        return costs[0] - costs[-1] > _MATTERS * (self._highest - costs[-1])
+        return costs[0] - costs[-1] >= _MATTERS * (self._highest - costs[-1])
 
     def wide_problem(self) -> Problem:
         """From the best point, with steps as long as the first."""

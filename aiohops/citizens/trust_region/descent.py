@@ -275,7 +275,9 @@ class Descent:
         """Sample far enough out that the signal shows, and now and then at the models' minimum."""
         radius, noise = self.radius, self.noise
         noise.note_average(float(near.model.smoothed[0]))
-        if near.can_widen(radius.size) and near.variation(radius.size) < noise.signal:
+        # A slope that promises no gain points into a bound or row, and is no signal along it.
+        variation = near.variation(radius.size, with_slope=len(near.centre.y) > 1)
+        if near.can_widen(radius.size) and variation < noise.signal:
             radius.size = radius.floor = 1.5 * radius.size
         if not noise.averaged % 2 and (trial := self._try(Purpose.STEP, [u])):
             return trial

@@ -130,11 +130,11 @@ class Neighbourhood:
         places = geometry.candidates(self.model, self.frame, self.centre.x, around, radius, rng)
         return geometry.least_known(self.model, places, pending, self._failures, radius, least)
 
-    def variation(self, radius: float) -> float:
+    def variation(self, radius: float, with_slope: bool = True) -> float:
         """About how much the objective changes within a radius."""
         slope, curvatures = length(self.model.gradients[0]), self.model.hessians[0].ravel()
         curvature = length(curvatures) / self.frame.d**0.5
-        return float(self.model.rates[0] * radius * (slope + curvature * radius / 2))
+        return float(self.model.rates[0] * radius * (slope * with_slope + curvature * radius / 2))
 
     def can_widen(self, radius: float) -> bool:
         widest = _WIDEST * np.maximum(self.frame.region.scaling, np.abs(self.centre.x))
