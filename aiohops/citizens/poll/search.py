@@ -96,8 +96,9 @@ class PollSearch:
         """Return nothing if it has converged, and otherwise why it gives up."""
         frame, tolerance, successes, late = self._frame, self._tolerance, 0, 0
         (centre,) = yield [self._problem.start]
-        # The multiple of the final tolerance. Another search has already tried the longer steps.
-        size = tolerance.multiples(centre.x, frame.extents) if self._problem.steps is None else 1.0
+        # The multiple of the final tolerance. Whoever asks for a check has tried longer steps.
+        checks = self._polls is not None and self._problem.steps is not None
+        size = 1.0 if checks else tolerance.multiples(centre.x, frame.extents)
         while successes != self._polls:
             centre = self._or_better(centre)
             self._standing = self._standing._replace(answer=centre if centre.ok else None)
