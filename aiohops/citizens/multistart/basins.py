@@ -1,6 +1,7 @@
 """The descents under way and the optima found, and when two are in the same basin."""
 
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
@@ -13,10 +14,13 @@ from aiohops.problem.problem import Problem
 # their number, and its share of an evaluation should not.
 _LOOKS_PER_ROUND = 2
 
+Start: TypeAlias = tuple[float, ...]
+
 
 @dataclass(eq=False)
 class LocalRun:
     child: Child
+    start: Start
     awaited: bool
     """Whether the search goes on until it ends. If not, it only keeps idle workers busy."""
     point: Evaluation | None = None
@@ -26,6 +30,8 @@ class Basins:
     def __init__(self, problem: Problem, radii: Vector, tolerance: float) -> None:
         """Two points share a basin if they are within `radii` in every variable."""
         self.running: list[LocalRun] = []
+        self.ended: list[tuple[Start, Vector | None]] = []
+        """The start of each awaited descent that is over, and the optimum that it added."""
         self.optima: list[Evaluation] = []
         self._problem, self._radii = problem, radii
         # Two searches that end at one optimum differ by this: it is flat there, to second order.
@@ -47,9 +53,17 @@ class Basins:
         for descent in [descent for descent in self.running if descent.child.done]:
             self.running.remove(descent)
             point = descent.child.answer
-            if descent.child.converged and point and self._is_new_optimum(point):
-                self.optima.append(point)
+            added = point.x if descent.child.converged and point and self.add(point) else None
+            if descent.awaited:
+                self.ended.append((descent.start, added))
         return self.optima[known:]
+
+    def add(self, point: Evaluation) -> bool:
+        """Take the end of a descent. Return whether it is a new optimum."""
+        if is_new := self._is_new_optimum(point):
+            self.optima.append(point)
+            self._best_rank = min(self._best_rank, self._problem.rank(point))
+        return is_new
 
     def _merge(self) -> None:
         """Stop the descents that have come upon a better point."""

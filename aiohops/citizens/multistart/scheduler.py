@@ -1,44 +1,51 @@
 """When to sample, and when to start another descent."""
 
 import math
+from typing import Any
 
 from aiohops.citizens import refusals
+from aiohops.citizens.local.scales import origin
 from aiohops.citizens.mip import MIP
-from aiohops.citizens.multistart.basins import Basins, LocalRun
+from aiohops.citizens.multistart.basins import Basins, LocalRun, Start
 from aiohops.citizens.multistart.candidates import Candidates
 from aiohops.citizens.multistart.sampling import Sampler
 from aiohops.citizens.multistart.settings import StartSettings
 from aiohops.citizens.nlc.choice import continuous_search
 from aiohops.engine.port import Citizen, Port
-from aiohops.problem.arrays import Vector
+from aiohops.problem.arrays import Vector, frozen
 from aiohops.problem.evaluation import Evaluation, Trial
 
 # The first step of a descent as a share of the region: short enough to stay in its basin.
 _LOCAL_STEP = 0.1
 # The sample is at first as large as for this many starts, so that the first has some choice.
 _FIRST_WAVE = 10
-_GIVEN = "the initial point"
+_GIVEN, _FOUND = "the initial point", "an earlier run's optimum"
 
 
 class StartScheduler:
     def __init__(self, settings: StartSettings, port: Port, sampler: Sampler) -> None:
         self._settings, self._port, problem = settings, port, port.problem
-        tolerance = settings.step_tolerance or problem.tol
+        self._tolerance = tolerance = settings.step_tolerance or problem.tol
         self.basins = Basins(problem, settings.basin_radius * sampler.widths, tolerance)
         self._candidates = Candidates(problem, sampler.widths)
         self._planned = settings.total_start_points or min(100, max(10, 5 * problem.n))
         sides = (sampler.widths / problem.region.scaling)[problem.region.free]
         self._step = settings.initial_step or _LOCAL_STEP * float(sides.max(initial=1.0))
         self._poll_size = 2 * max(1, len(sides))
-        self._started = self._sampled = self._out = 0
+        self._started = self._sampled = self._out = self._recalling = 0
         self._offer_taken = False
         # Samples that the cache answers occupy no worker, so on a small lattice idle workers would
         # call for them without end. Each uses up a credit, which a real evaluation gives back.
         self._credit = port.workers
+        saved = port.checkpoint
+        ended = saved["ended"] if saved and saved["tolerance"] <= tolerance else ()
+        self._earlier: dict[Start, Any] = {tuple(start): optimum for start, optimum in ended}
+        """The descents that earlier runs finished. They count, and are not made again."""
+        self._to_recall, self._saved = dict(self._earlier), 0
 
     @property
     def over(self) -> bool:
-        return self._started >= self._planned and not self.basins.awaited
+        return self._started >= self._planned and not (self.basins.awaited or self._recalling)
 
     @property
     def can_grow(self) -> bool:
@@ -72,7 +79,10 @@ class StartScheduler:
             start = self._port.problem.start
             self._out += 1
             self._port.submit([Trial(start, _GIVEN)])  # ahead of the sample
-            self._descend(start)
+            if (first := tuple(origin(self._port.problem).tolist())) in self._earlier:
+                self._recall(first)
+            else:
+                self._descend(start, name=first)
             return True
         wanted = math.ceil(self._idle / self._poll_size)
         if not self._out and self._started < self._planned:
@@ -80,8 +90,10 @@ class StartScheduler:
             wanted = max(wanted, least - len(self.basins.running))
         before = self._started
         while self._started < before + wanted and self.can_grow:
-            if (x := self._candidates.take()) is not None:
-                self._descend(x)
+            if self._to_recall:
+                self._recall(next(iter(self._to_recall)))
+            elif (x := self._candidates.take()) is not None:
+                self._descend(x, name=tuple(x.tolist()))
             elif self._out:
                 break
             else:  # its share of the sample failed, or was all known before
@@ -90,28 +102,43 @@ class StartScheduler:
         return self._started > before
 
     def update(self, points: list[Evaluation]) -> None:
-        self._offer_taken = False
+        self._offer_taken, optima = False, []
         for point in points:
             if point.tag:
                 self._credit = min(self._credit + 1, self._port.workers)
             elif point.mine:
                 self._credit = max(self._credit - 1, 0)
-            if point.mine:
-                self._out -= 1
-                self._candidates.add(point, is_start=point.note is not _GIVEN)
-        for optimum in self.basins.review(len(points)):
+            self._out -= point.mine
+            if point.mine and point.note is _FOUND:
+                self._recalling -= 1
+                optima += [point] * self.basins.add(point)
+            elif point.mine:
+                used = point.note is _GIVEN or tuple(point.x.tolist()) in self._earlier
+                self._candidates.add(point, is_start=not used)
+        for optimum in optima + self.basins.review(len(points)):
             self._candidates.add(optimum, is_start=False)
             self._port.report_optimum(optimum)
             self._port.say(1, "Local optimum:", optimum)
+        if len(ended := self.basins.ended[: self._planned]) > self._saved:
+            self._saved, ended = len(ended), [*self._earlier.items(), *ended]
+            self._port.checkpoint = {"tolerance": self._tolerance, "ended": ended}
 
-    def _descend(self, x: Vector) -> None:
+    def _recall(self, start: Start) -> None:
+        """Count an earlier run's descent. The cache has its optimum."""
+        self._started += 1
+        if (optimum := self._to_recall.pop(start)) is not None:
+            self._out, self._recalling = self._out + 1, self._recalling + 1
+            self._port.submit([Trial(frozen(optimum), _FOUND)])
+
+    def _descend(self, x: Vector, name: Start) -> None:
+        """`name` is where it first began: a resumed run starts at the best point instead."""
+        self._started += 1
         settings, problem = self._settings, self._port.problem.starting_at(x)
         if refusals.has_integers(problem):
             changes = settings._for_children() | {"max_subproblem_evaluations": -1}
             search: Citizen = settings._handed_to(MIP, **changes, initial_step=self._step)
         else:
             search = continuous_search(settings, problem, self._step)
-        self._started += 1
         self._port.say(2, f"Start {self._started}:", x)
         child = self._port.spawn(search, problem, isolated=True)
-        self.basins.running.append(LocalRun(child, awaited=self._started <= self._planned))
+        self.basins.running.append(LocalRun(child, name, awaited=self._started <= self._planned))

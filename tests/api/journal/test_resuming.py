@@ -207,6 +207,20 @@ async def test_a_search_in_stages_goes_on_in_the_stage_that_it_had_reached(fun, 
 
 
 @in_virtual_time
+async def test_finished_descents_are_made_again_only_for_a_tighter_tolerance(journal):
+    def wells(x):
+        return (x[0] ** 2 - 1) ** 2 + 0.1 * x[0] + (x[1] - 0.3) ** 2
+
+    keywords = {"citizens": [team.MultiStart()], "bounds": [(-2, 2)] * 2, "x0": [1.5, 1]}
+    whole, study = await Study(None, wells, **keywords).run(), Study(journal, wells, **keywords)
+    assert await study.kill(whole.nfev - 2)
+    result = await study.run()
+    assert len(study.calls) < 10
+    assert [each.x.tolist() for each in result.optima] == [each.x.tolist() for each in whole.optima]
+    assert abs(result.x[1] - 0.3) > 1e-6 > abs((await study.run(tol=1e-8)).x[1] - 0.3)
+
+
+@in_virtual_time
 async def test_tags_that_leftovers_bear_are_skipped(journal):
     class Littered(Evaluator):
         def free_tag(self, tag):
