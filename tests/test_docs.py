@@ -52,7 +52,9 @@ def test_the_links_lead_somewhere(page):
 
 
 def test_the_reference_has_every_name_keyword_field_and_status():
-    text = "".join((ROOT / f"docs/{name}.md").read_text("utf-8") for name in ("python", "evaluators"))
+    text = "".join(
+        (ROOT / f"docs/{name}.md").read_text("utf-8") for name in ("python", "evaluators")
+    )
     fields = [*aiohops.Result.__annotations__, *aiohops.Progress.__annotations__]
     members = [*aiohops.Status.__members__, *aiohops.Outcome.__members__]
     names = [*aiohops.__all__, *KEYWORDS, *fields, *members]

@@ -9,7 +9,8 @@ from aiohops.problem.arrays import length
 
 # The models are in trouble if they met one of the three in this share of their late trials.
 _OFTEN = 0.4
-# A smooth minimum levels out. At a kink the slope stays above this share of its mean on the way.
+# At a kink the models' error per length stays above this share of the mean slope on the way there.
+# The slope itself says nothing, since it stays steep at any active bound or constraint.
 _STEEP = 1e-3
 # They have stalled after this many evaluations per variable without a gain that matters, which is
 # one of this share of all progress.
@@ -36,10 +37,12 @@ class Trouble:
         frame, near = trial.descent.frame, trial.descent.near
         trouble = bool(near and near.at_edge)
         if sample and trial.origin and near:
-            change = abs(sample.y[0] - trial.origin.y[0])
-            travelled = length(frame.offsets(origin(frame.problem), sample.x))
-            steep = change * travelled > _STEEP * self.progress * trial.length
-            trouble |= (near.model.hypothesis.kink > 0 and steep) or not (change or self.progress)
+            trouble |= sample.y[0] == trial.origin.y[0] and not self.progress
+            if near.model.hypothesis.kink > 0:
+                predicted = near.model.predict(near.frame.offsets(near.centre.x, sample.x))[0]
+                travelled = length(frame.offsets(origin(frame.problem), sample.x))
+                error = abs(sample.y[0] - predicted)
+                trouble |= not error * travelled <= _STEEP * self.progress * trial.length
         self._share += (trouble - self._share) / (frame.d + 4)
         self._since_gain += 1
 
