@@ -10,7 +10,7 @@ from aiohops.citizens import GSS
 from aiohops.evaluators import MPI
 from tests.benchmarks.figures import at_least, at_most, conclude
 from tests.benchmarks.overhead import rosenbrock, start
-from tests.evaluators.simulation import MPIEXEC
+from tests.evaluators.misbehaving import MPIEXEC
 
 SECONDS, CALLS = 0.05, 300
 

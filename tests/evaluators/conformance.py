@@ -12,7 +12,7 @@ import pytest
 
 from aiohops import Choice, EvaluationError, Outcome, Real, Status, Values
 from tests.engine.scripted import asking, run
-from tests.evaluators.simulation import (
+from tests.evaluators.misbehaving import (
     EXITS,
     FINE,
     FIT,

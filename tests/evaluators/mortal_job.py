@@ -15,7 +15,7 @@ from pathlib import Path
 import aiohops
 from aiohops.citizens import GSS
 from aiohops.evaluators import Command
-from tests.evaluators.simulation import script
+from tests.evaluators.misbehaving import script
 
 WORKERS = 3
 PROGRAM = """

@@ -21,7 +21,7 @@ from aiohops import Outcome, Status, Values, solve, solve_file
 from aiohops.citizens import GSS
 from aiohops.evaluators import MPI, Command, Processes
 from tests.evaluators.conformance import CHECKS, FUNCTION_CHECKS, evaluate
-from tests.evaluators.simulation import FINE, HANG, Simulation, script, until
+from tests.evaluators.misbehaving import FINE, HANG, Simulation, script, until
 from tests.parameter_files import params
 
 RANK = COMM_WORLD.rank

@@ -17,7 +17,7 @@ from aiohops.engine.evaluator import Job
 from aiohops.evaluators import MPI, Command
 from aiohops.evaluators.constrained import Constrained
 from tests.engine.scripted import asking, run
-from tests.evaluators.simulation import is_running, script, until
+from tests.evaluators.misbehaving import is_running, script, until
 
 ECHO = 'printf "1\\n%s\\n" "$(sed -n 3p "$1")" > "$2"'
 AWKWARD = 'it\'s a "dir"; touch $(echo oops) é'

@@ -11,7 +11,7 @@ from tests.evaluators.conformance import (
     FUNCTION_CHECKS,
     variables_arrive_in_the_users_units,
 )
-from tests.evaluators.simulation import Simulation
+from tests.evaluators.misbehaving import Simulation
 
 BACK_ENDS = {
     "coroutine": lambda simulation, pool: simulation.coroutine,

@@ -12,8 +12,8 @@ from aiohops import Outcome, solve
 from aiohops.citizens import GSS
 from aiohops.evaluators import Command
 from aiohops.formats.records import read_cache
+from tests.evaluators.misbehaving import ENVIRONMENT, script
 from tests.evaluators.mortal_job import WORKERS, value
-from tests.evaluators.simulation import ENVIRONMENT, script
 from tests.virtual_time import in_virtual_time
 
 KILLS = 20

@@ -14,7 +14,7 @@ from aiohops import Integer, Outcome, Status, solve_sync
 from aiohops.citizens import GSS
 from aiohops.evaluators import Futures
 from tests.engine.scripted import asking, run, unit_time
-from tests.evaluators.simulation import is_running, until
+from tests.evaluators.misbehaving import is_running, until
 from tests.virtual_time import in_virtual_time
 
 

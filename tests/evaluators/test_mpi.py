@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from aiohops.evaluators import MPI
-from tests.evaluators.simulation import ENVIRONMENT, MPIEXEC, ROOT, is_running, script, until
+from tests.evaluators.misbehaving import ENVIRONMENT, MPIEXEC, ROOT, is_running, script, until
 
 
 def launch(*words, folder, ranks=3):

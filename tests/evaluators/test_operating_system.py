@@ -11,7 +11,7 @@ import pytest
 
 from aiohops.evaluators import Command, Processes
 from tests.engine.scripted import asking, run
-from tests.evaluators.simulation import ENVIRONMENT, ROOT, is_running, script, until
+from tests.evaluators.misbehaving import ENVIRONMENT, ROOT, is_running, script, until
 from tests.parameter_files import linked
 
 LINUX_ONLY = ["pidfd_open", "memfd_create", "sched_getaffinity"]

@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 from aiohops import Outcome, load_history
-from tests.evaluators.simulation import is_running
+from tests.evaluators.misbehaving import is_running
 from tests.pages import blocks
 from tests.parameter_files import BOWL, params, script
 from tests.shell import ROOT
