@@ -74,7 +74,7 @@ def test_the_derivative_on_a_grid_is_its_step_unless_the_grid_is_rounded_to():
 def test_a_grid_has_its_values_as_written(variable, values):
     problem, coordinates = posed(variable)
     whole = np.arange(problem.region.lower[0], problem.region.upper[0] + 1)
-    assert problem.kinds == "OC"
+    assert problem.kinds == ("OC" if len(values) > 1 else "CC")  # one value needs no search
     assert [coordinates.to_user(np.array([z, 0]))[0] for z in whole] == values
 
 

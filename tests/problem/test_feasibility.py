@@ -24,7 +24,10 @@ def circle(kind, unit):
 def test_the_answer_is_the_same_in_any_units(kind, unit):
     result = run(Auto(restarts=0), circle(kind, unit), [2, 0.5], max_evals=500)
     assert result.status is Status.CONVERGED
-    assert result.x == pytest.approx([-1, -1], abs=1e-4)
+    assert (result.x.sum(), result.x @ result.x) == pytest.approx((-2, 2), abs=1e-6)
+    # A point that uses up the tolerance beats the optimum, even this far along the circle.
+    assert result.x == pytest.approx([-1, -1], abs=math.sqrt(1e-7))
+    assert min(abs(point.x + 1).max() for point in result.history) < 1e-5
 
 
 @pytest.mark.parametrize("unit", [1e-9, 1e9])
