@@ -17,7 +17,7 @@ _BOTTOMLESS = -1e150
 class Status(enum.Enum):
     """Why a run ended. The value says so in words."""
 
-    CONVERGED = "Every citizen has finished."
+    CONVERGED = "The search has converged."
     TARGET = "The objective target was reached."
     FEASIBLE = "A feasible point was found, and there is no objective."
     INFEASIBLE = (
@@ -34,6 +34,11 @@ class Status(enum.Enum):
     )
     ALL_FAILED = "No evaluation succeeded."
     BROKEN = "The run could not go on."
+
+    @classmethod
+    def _missing_(cls, value: object) -> "Status | None":
+        """A pickle holds the words, and those of release 0.1.0 must still be understood."""
+        return cls.CONVERGED if value == "Every citizen has finished." else None
 
     @property
     def is_success(self) -> bool:
