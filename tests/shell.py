@@ -41,5 +41,7 @@ def copy_examples(folder):
 
 def copy_checkout(folder):
     """Without what .gitignore names. It does not need git, which a source archive lacks."""
-    ignored = [line.strip("/") for line in (ROOT / ".gitignore").read_text().split()]
+    ignored = [
+        line.rstrip("/").rpartition("/")[2] for line in (ROOT / ".gitignore").read_text().split()
+    ]
     return shutil.copytree(ROOT, folder, ignore=shutil.ignore_patterns(".git", *ignored))

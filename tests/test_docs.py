@@ -37,6 +37,11 @@ def test_a_snippet_that_would_fail_a_reader_is_noticed(snippet, complaint, tmp_p
         pages.follow(page, tmp_path)
 
 
+def test_the_readmes_study_file_is_the_example():
+    (block,) = (each for each in pages.blocks(ROOT / "README.md") if each.language == "toml")
+    assert block.code == (ROOT / block.attributes["title"]).read_text(encoding="utf-8")
+
+
 def anchors(page):
     headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
     return [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]

@@ -25,7 +25,8 @@ def test_the_readmes_command_installs_and_solves_an_example(tmp_path):
     checkout = copy_checkout(tmp_path / "aiohops")
     plain_python = Path(sys.base_prefix, "bin", "python3")
     output = run("bash", "-c", readme_command("install"), cwd=checkout, python=plain_python)
-    assert "The objective target was reached" in output
+    assert "The search has converged" in output
+    assert re.search(r"emissivity +0\.688\d* \+- 0\.009", output)
 
 
 def test_the_readmes_test_command_is_what_ci_runs_and_it_selects_the_checks():
