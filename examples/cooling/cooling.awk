@@ -1,7 +1,7 @@
 # A thermocouple in a hot casting that cools by convection and radiation. The probe lags behind.
 # It reads a deck of "name = number" lines, and prints a table of seconds and degrees Celsius.
 
-$2 == "=" { deck[$1] = $3 }
+$2 == "=" { deck[$1] = $3 + 0 }
 
 END {
     stefan_boltzmann = 5.670374e-8

@@ -54,7 +54,9 @@ def read_fit(table: TomlTable, own_column: Column, beside: Path) -> Fit | None:
         advice = missing_advice(beside, written.file)
         table.error("file", f"is {quoted(written.file, 200)}, which does not exist{advice}")
     except FormatError as error:
-        table.error("file", f"has {FormatError(error.complaint, written.file, error.line)}")
+        table.error(
+            "file", f"cannot be used: {FormatError(error.complaint, written.file, error.line)}"
+        )
     except (OSError, ValueError, RuntimeError) as error:
         table.error("file", f"cannot be read: {getattr(error, 'strerror', error)}")
     else:
