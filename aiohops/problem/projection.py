@@ -17,6 +17,12 @@ def split_space(rows: Matrix) -> tuple[Matrix, Matrix]:
     return basis[:rank], basis[rank:]
 
 
+def free_directions(rows: Matrix) -> Matrix:
+    """An orthonormal basis, as rows, of the null space of rows of any length, zero included."""
+    rows = rows[rows.any(axis=1)]
+    return split_space(rows / np.linalg.norm(rows, axis=1)[:, None])[1]
+
+
 def distinct_units(rows: Matrix) -> Matrix:
     """The rows at unit length, without repeats and without those that are zero but for rounding."""
     norms = np.linalg.norm(rows, axis=1)

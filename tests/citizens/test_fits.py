@@ -178,6 +178,19 @@ def test_a_variable_that_is_held_is_nan(floor):
     assert result.stderr == pytest.approx([*stderr, math.nan], rel=0.02, nan_ok=True)
 
 
+def test_a_fit_whose_only_variable_ends_on_a_bound():
+    result = run(Auto(), lambda x: Values(residuals=(x[0] - 3) * T), [0.5], bounds=[(0, 1)])
+    assert (result.status, *result.x) == (Status.CONVERGED, 1)
+    assert np.isnan(result.stderr).all()
+
+
+def test_a_constraint_without_a_slope_leaves_the_errors_as_they_are():
+    def fitted(**constraint):
+        return run(Auto(), lambda x: Values(residuals=x[0] * T - ERRORS, **constraint), [1.0])
+
+    assert fitted(ineq=-1e-17).stderr == pytest.approx(fitted().stderr, rel=1e-3)
+
+
 def test_a_variable_just_inside_a_bound_is_measured_from_one_side():
     x, stderr, _ = reference()
     result = run(Auto(), misfit, [2, 1, 0.5], bounds=[(0, x[0] + 1e-3), (0, 9), (0, 9)])

@@ -12,7 +12,7 @@ import numpy as np
 
 from aiohops.problem.arrays import Matrix, Vector, length, lengths
 from aiohops.problem.evaluation import Evaluation
-from aiohops.problem.projection import split_space
+from aiohops.problem.projection import free_directions
 
 # A direction is weak if the residuals change along it by less than this many doubts. It is believed
 # if a second measurement agrees within this share, and it is not mere rounding.
@@ -43,7 +43,7 @@ class Sensitivity:
         self._units = moves / self._sizes[:, None]
         slacks = np.append(centre.ineq, np.zeros(len(centre.eq)))
         active = slopes.T[slacks < _ACTIVE * lengths(slopes.T)] / self._sizes
-        free = split_space(active / lengths(active)[:, None])[1]
+        free = free_directions(active)
         left, self._singular, self._effects = np.linalg.svd(
             free @ (changes / self._sizes[:, None]), full_matrices=False
         )

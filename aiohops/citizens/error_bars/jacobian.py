@@ -18,7 +18,7 @@ from aiohops.citizens.local.stand_ins import outputs
 from aiohops.problem.arrays import Mask, Vector, length
 from aiohops.problem.evaluation import Evaluation
 from aiohops.problem.problem import Problem
-from aiohops.problem.projection import split_space
+from aiohops.problem.projection import free_directions
 
 Evaluate: TypeAlias = Callable[[Sequence[Vector]], Awaitable[list[Evaluation]]]
 
@@ -45,8 +45,7 @@ class Jacobian:
         levels = region.matrix @ x
         room = np.minimum(levels - region.row_lower, region.row_upper - levels)
         rows = (region.matrix[room <= np.abs(region.matrix) @ slack] * steps)[:, ~held]
-        units = np.array([row / length(row) for row in rows if row.any()]).reshape(-1, sum(~held))
-        self._moves = split_space(units)[1] @ np.diag(steps)[~held]
+        self._moves = free_directions(rows) @ np.diag(steps)[~held]
         self._reach = np.where(held, slack, steps)
 
     def holds_at(self, x: Vector) -> bool:

@@ -139,9 +139,8 @@ class OtherBasins:
             home, spread = self.home, _HOP * rng.lognormal(0, 1)
         x = home + spread * self._sizes * rng.standard_normal(problem.n)
         if problem.choices:
-            drawn = region.lower + np.floor(
-                (region.upper - region.lower + 1) * rng.random(problem.n)
-            )
+            options = np.where(problem.unordered, region.upper - region.lower + 1, 0)
+            drawn = region.lower + np.floor(options * rng.random(problem.n))
             x = np.where(problem.unordered, np.where(rng.random(problem.n) < 0.5, drawn, home), x)
         edge = region.clip(x)  # starts would pile up on the bounds, so draw again inside
         x = np.where(x == edge, x, edge + (home - edge) * rng.random(problem.n))
