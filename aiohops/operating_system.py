@@ -4,6 +4,7 @@ Programs and worker processes each lead a POSIX session, by which all that they 
 Windows has no sessions, so `has_sessions` guards everything below it.
 """
 
+import errno
 import os
 import select
 import signal
@@ -23,8 +24,16 @@ GRACE = 0.4
 """Seconds that a process has to tidy up, between SIGTERM and SIGKILL."""
 BROKEN_PIPE: int = getattr(signal, "SIGPIPE", 13)
 """The signal for a reader that has gone, or its usual number where there is none."""
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EFBIG)
+"""The errors of a disk that takes no more."""
+SHELL = "/bin/sh"
 # Seconds in which a machine cannot use up its 32,768 or more process numbers, and start over.
 _TOO_SHORT_TO_WRAP = 0.05
+
+
+def write_all(handle: int, data: bytes) -> None:
+    while data:
+        data = data[os.write(handle, data) :]
 
 
 def usable_cores() -> int:
@@ -206,7 +215,7 @@ class Watchdog:
             arguments = map(str, [action.__name__, *inherited, *sys.path])
             python = [sys.executable, "-c", _CLEAN_UP, *arguments]
             process = subprocess.Popen(
-                ["/bin/sh", "-c", _WAIT_THEN_RUN, "aiohops-watchdog", *python],
+                [SHELL, "-c", _WAIT_THEN_RUN, "aiohops-watchdog", *python],
                 bufsize=0,
                 stdin=subprocess.PIPE,
                 stdout=subprocess.DEVNULL,

@@ -16,9 +16,16 @@ ALLOWED = {
     "engine": ["problem"],
     "citizens": ["problem", "engine.port"],
     "formats": ["problem"],
-    "evaluators": ["problem", "formats", "engine.evaluator", "engine.worker", "operating_system"],
+    "evaluators": [
+        "problem",
+        "formats",
+        "engine.evaluator",
+        "engine.worker",
+        "engine.threads",
+        "operating_system",
+    ],
     "plots": ["problem", "engine.history"],
-    "api": ["problem", "engine", "citizens", "formats", "evaluators", "plots"],
+    "api": ["problem", "engine", "citizens", "formats", "evaluators", "plots", "operating_system"],
     "cli": [
         "problem",
         "engine",

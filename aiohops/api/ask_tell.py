@@ -1,6 +1,5 @@
 """`open_search`: ask and tell, for a caller that makes the evaluations itself."""
 
-import math
 import threading
 from collections.abc import AsyncIterator, Callable
 from contextlib import AbstractAsyncContextManager, asynccontextmanager
@@ -32,7 +31,7 @@ class AskTellSearch:
 
     def __init__(self, plan: Plan, evaluator: AskTellEvaluator) -> None:
         self._plan, self._evaluator = plan, evaluator
-        self._budget = math.inf if plan.rules.max_evals is None else plan.rules.max_evals
+        self._budget = plan.rules.budget
         self._thread = threading.get_ident()
         self._result: Result | None = None
         self._error: Exception | None = None

@@ -11,11 +11,12 @@ import numpy as np
 
 from aiohops.api import cache_file
 from aiohops.api.appender import Appender, open_appender
+from aiohops.api.conclusion import conclude
 from aiohops.api.journal.resuming import JournalFile, locked_journal
 from aiohops.api.plan import Plan
-from aiohops.api.result import Result, conclude
+from aiohops.api.result import Result
 from aiohops.citizens.auto import Auto
-from aiohops.citizens.error_bars import Measurements
+from aiohops.citizens.error_bars import ErrorBars
 from aiohops.citizens.surface.fit import SurfaceFit
 from aiohops.engine.cache import Stored
 from aiohops.engine.conveyor import Conveyor
@@ -24,12 +25,9 @@ from aiohops.engine.index import PointIndex
 from aiohops.engine.mediator import Mediator
 from aiohops.engine.observer import Observer
 from aiohops.engine.run_record import RunRecord
-from aiohops.engine.stopping import Status
+from aiohops.engine.stopping import INTERRUPTIONS, Status
 from aiohops.engine.study import Study
 from aiohops.engine.threads import in_thread
-
-# After these ends a study is not finished: the same call again carries it on.
-_INTERRUPTIONS = (Status.MAX_TIME, Status.STOPPED, Status.BROKEN, Status.ALL_FAILED)
 
 
 async def execute(
@@ -65,7 +63,7 @@ class _Execution:
         journal = await self._load_journal()
         conveyor = await self._load_points(journal, workers)
         estimator = SurfaceFit(record.problem) if plan.problem.noisy else None
-        bars = Measurements(record.problem, plan.coordinates)
+        bars = ErrorBars(record.problem, plan.coordinates)
         mediator = Mediator(
             plan.citizens, record, conveyor, plan.rules, observer, plan.callback, estimator, bars
         )
@@ -86,10 +84,10 @@ class _Execution:
             status = await mediator.run(evaluator, workers, called, plan.trials_outlive_run)
         except BaseException as error:
             status = Status.BROKEN if isinstance(error, Exception) else Status.STOPPED
-            writer.broken_off(status, describe(error))
+            writer.write_end(status, describe(error))
             raise
         result = conclude(record, conveyor, bars, status, mediator.detail)
-        writer.ended(result, finished=not (result.status in _INTERRUPTIONS or mediator.cut_short))
+        writer.ended(result, finished=not (result.status in INTERRUPTIONS or mediator.cut_short))
         return await self._closed(result)
 
     async def _load_journal(self) -> JournalFile | None:

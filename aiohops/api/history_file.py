@@ -4,7 +4,7 @@ import json
 import os
 from collections.abc import Sequence
 
-from aiohops.api.journal.reader import open_lines, read_journal
+from aiohops.api.journal.reader import open_lines, read_contents
 from aiohops.engine.history import History
 from aiohops.formats.history import SAVED, Header, evaluation_record, header_record, version_in
 from aiohops.problem.arrays import Matrix
@@ -48,22 +48,12 @@ def load_history(path: str | os.PathLike[str]) -> History:
     Raises:
         ValueError: The file is damaged, or something else. The message names the line.
     """
-    with open_lines(path) as lines:
-        contents = read_journal(lines, path)
-    if contents is None:
-        raise ValueError(f"{path}:1: not a history: the file is empty")
-    return contents.history
+    return read_contents(path, lean=False).history
 
 
-def history_of(
-    points: Matrix,
-    values: Sequence[Values],
-    *,
-    maximize: bool = False,
-    feasibility_tol: float = Problem.feasibility_tol,
-) -> History:
+def history_of(points: Matrix, values: Sequence[Values], *, maximize: bool = False) -> History:
     """The contents of a cache file as a history, which has no citizens, workers or times."""
-    problem = bare_problem("C" * points.shape[1], maximize, feasibility_tol)
+    problem = bare_problem("C" * points.shape[1], maximize, Problem.feasibility_tol)
     history = History(problem)
     for x, each in zip(points, values, strict=True):
         outcome = Outcome.FAILED if each.flaw else Outcome.OK

@@ -48,7 +48,7 @@ def refuse_unknown(keywords: Iterable[str], known: Collection[str]) -> None:
             raise TypeError(f"unexpected keyword argument {keyword!r}{hint}")
 
 
-def lifted(limits: Mapping[str, Any]) -> dict[str, Any]:
+def none_for_infinity(limits: Mapping[str, Any]) -> dict[str, Any]:
     """The limits, with None in place of infinity."""
     return {
         keyword: None if isinstance(limit, Real) and limit == math.inf else limit

@@ -38,7 +38,7 @@ class Plan:
     """Decimals in the cache file. With 16, every number reads back exactly."""
     journal: Path | None = None
     journal_notes: object = None
-    """Kept among each run's settings, as JSON. Other notes than the last run's carry a study on."""
+    """Kept among each run's settings, as JSON. If they change, a finished study runs again."""
     journal_guard: JournalGuard = field(default_factory=JournalGuard)
     trials_outlive_run: bool = False
     """Whether those that an earlier run left open are still being worked on, as in ask and tell."""

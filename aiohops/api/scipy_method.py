@@ -1,7 +1,6 @@
 """aiohops as a `method` of `scipy.optimize.minimize`."""
 
 import inspect
-import os
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -10,12 +9,13 @@ from typing import Any
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
-from aiohops.api.keywords import check_callback, lifted
+from aiohops.api.keywords import check_callback, none_for_infinity
 from aiohops.api.result import Result
 from aiohops.api.solve import KEYWORDS
 from aiohops.api.sync import solve_sync
 from aiohops.engine.observer import Callback, Progress
 from aiohops.engine.stopping import Status
+from aiohops.operating_system import usable_cores
 from aiohops.problem.arrays import Vector
 from aiohops.problem.options import OptionError, Options, option
 
@@ -65,14 +65,14 @@ def scipy_method(
     if unknown := sorted(given.keys() - {*KEYWORDS, *_IGNORED}):
         warnings.warn(f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning, 3)
     settings = {keyword: value for keyword, value in given.items() if keyword in KEYWORDS}
-    budget = _Budget(**lifted({"maxfev": maxfev, "maxiter": maxiter}))
+    budget = _Budget(**none_for_infinity({"maxfev": maxfev, "maxiter": maxiter}))
     limits = budget.maxfev, budget.maxiter, settings.get("max_evals")
     settings["max_evals"] = min((limit for limit in limits if limit is not None), default=None)
 
     objective = _objective(fun, args, given.get("jac"))
     if callable(workers):
         objective, workers = partial(_mapped, workers, objective), -1
-    settings["workers"] = os.cpu_count() if workers == -1 else workers
+    settings["workers"] = usable_cores() if workers == -1 else workers
     result = solve_sync(objective, x0, callback=_translated(callback), **settings)
     report = _report(result)
     report.update(success=result.success, status=0 if result.success else _CODES[result.status])

@@ -14,7 +14,7 @@ from aiohops.api.keywords import (
     RunSettings,
     check_callback,
     file_path,
-    lifted,
+    none_for_infinity,
     refuse_unknown,
 )
 from aiohops.api.known import read_known
@@ -31,7 +31,7 @@ from aiohops.evaluators.functions import Function, as_evaluator
 from aiohops.problem.coordinates import Coordinates
 from aiohops.problem.feasibility import ConstraintTolerances
 from aiohops.problem.options import OptionError, OptionTypeError
-from aiohops.problem.problem import Problem
+from aiohops.problem.problem import DEFAULT_TOL, Problem
 from aiohops.problem.values import NO_VALUES, Values
 from aiohops.problem.variables import Variable
 
@@ -55,7 +55,7 @@ async def solve(
     patience: int | None = None,
     target: float | None = None,
     eval_timeout: float | None = None,
-    tol: float = 1e-6,
+    tol: float = DEFAULT_TOL,
     feasibility_tol: float | None = None,
     journal: str | os.PathLike[str] | None = None,
     cache: str | os.PathLike[str] | None = None,
@@ -126,7 +126,7 @@ def plan_search(fun: Function | Evaluator | None, x0: ArrayLike | None, **given:
         return {keyword: given[keyword] for keyword in keywords}
 
     settings = RunSettings(**pick(*_OF_PROBLEM, "workers", "feasibility_tol"))
-    rules = Rules(seed=given["seed"], **lifted(pick(*LIMITS)))
+    rules = Rules(seed=given["seed"], **none_for_infinity(pick(*LIMITS)))
     journal, cache = (file_path(keyword, given[keyword]) for keyword in ("journal", "cache"))
     check_callback(given["callback"])
     arrays = {"x0": x0, **pick("bounds", "integrality", "scaling")}

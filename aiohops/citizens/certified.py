@@ -17,7 +17,7 @@ from aiohops.engine.port import Port
 from aiohops.problem.problem import Problem
 
 POLLS = 3
-"""A poll that finds better points this many times in a row hands back to the search."""
+"""A poll that finds better points this many times hands back to the search."""
 HANDOVERS = 10
 """After this many such handovers without real progress, the search gives up."""
 
@@ -27,20 +27,20 @@ class CertifiedSearch(CertifiedMember):
     def _search(self, problem: Problem, rng: np.random.Generator) -> Search: ...
 
     async def run(self, port: Port) -> None:
-        problem, advice = port.problem, ""
+        problem, gave_up = port.problem, ""
         tolerance, last_progress, handovers = Tolerance(problem, self.step_tolerance), None, 0
         while handovers < HANDOVERS:
-            answer, steps, _, advice = await drive(partial(self._search, problem, port.rng), port)
+            answer, steps, _, gave_up = await drive(partial(self._search, problem, port.rng), port)
             if answer is None or not self.certify or problem.noisy:  # a poll would compare luck
                 break
             certifier = Poll(step_tolerance=self.step_tolerance, polls=POLLS)
             poll = await port.run(certifier, port.problem.continuing(answer.x, steps))
-            if not (advice := poll.gave_up) or not problem.better(poll.answer, answer):
+            if not (gave_up := poll.gave_up) or not problem.better(poll.answer, answer):
                 port.report(poll.answer or answer, steps)
                 break
             assert poll.answer is not None
             problem, handovers = port.problem.continuing(poll.answer.x, poll.steps), handovers + 1
             if tolerance.is_progress(poll.answer, last_progress):
                 last_progress, handovers = poll.answer, 0
-        if advice:
-            port.give_up(advice)
+        if gave_up:
+            port.give_up(gave_up)

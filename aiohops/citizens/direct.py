@@ -19,7 +19,7 @@ from aiohops.citizens.member import CertifiedMember
 from aiohops.citizens.trust_region import finish_from
 from aiohops.engine.port import Port
 from aiohops.problem.arrays import Vector
-from aiohops.problem.evaluation import Evaluation, Trial, lightened
+from aiohops.problem.evaluation import Evaluation, Trial, drop_residuals
 from aiohops.problem.lattice import nearest_whole
 from aiohops.problem.options import option
 from aiohops.problem.problem import Problem
@@ -81,7 +81,7 @@ class Division:
             self._pending, self._known = self._pending - 1, 0 if point.tag else self._known + 1
             self._file(self._problem.rank(point), box)
             if self._problem.better(point, self._best):
-                self._best = lightened(point)
+                self._best = drop_residuals(point)
 
     def _file(self, rank: tuple[float, ...], box: _Box) -> None:
         if self._side_to_cut(box) is not None:

@@ -72,7 +72,7 @@ class Slopes:
         norms = np.linalg.norm(rows, axis=1)
         norms[norms == 0] = 1.0
         nearest = least_distance(rows / norms[:, None], limits / norms)
-        return None if nearest is None else self._moved(point.x, nearest[0])
+        return None if nearest is None else self._moved(point.x, nearest)
 
     def descent(self, objectives: Sequence[int], step: float) -> Vector | None:
         """A step from the centre that lowers all these objectives, and crosses no constraint."""
@@ -82,13 +82,13 @@ class Slopes:
         level = split_space(distinct_units(of_eq))[1]
         faces = self._region.faces[0][self._region.slacks(centre.x) <= step] @ self._basis.T
         near = of_ineq[centre.ineq <= step * rates[self._splits[1] :, 0]]
-        walls = distinct_units(np.vstack([faces, -near]) @ level.T)
+        normals = distinct_units(np.vstack([faces, -near]) @ level.T)
         uphill = distinct_units(of_costs[list(objectives)] @ level.T)
-        limits = np.concatenate([-np.ones(len(uphill)), np.zeros(len(walls))])
-        shortest = least_distance(np.vstack([uphill, walls]), limits) if len(uphill) else None
+        limits = np.concatenate([-np.ones(len(uphill)), np.zeros(len(normals))])
+        shortest = least_distance(np.vstack([uphill, normals]), limits) if len(uphill) else None
         if shortest is None:
             return None
-        return self._moved(centre.x, shortest[0] @ level * (step / np.linalg.norm(shortest[0])))
+        return self._moved(centre.x, shortest @ level * (step / np.linalg.norm(shortest)))
 
     def _moved(self, x: Vector, move: Vector) -> Vector | None:
         return self._region.project(x + move @ self._basis * self._region.scaling)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from aiohops.cli.arguments import parse_arguments
-from aiohops.cli.exits import conclude
+from aiohops.cli.exits import run_and_report
 
 __all__ = ["main", "main_mpi", "main_serial", "main_threaded"]
 
@@ -36,4 +36,4 @@ def _main(argv: Sequence[str] | None, **defaults: object) -> int:
         status: int = import_module(f"aiohops.cli.{arguments.command}").perform(arguments)
         return status
 
-    return conclude(perform, own_process=argv is None)
+    return run_and_report(perform, own_process=argv is None)

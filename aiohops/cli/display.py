@@ -10,6 +10,7 @@ from aiohops.api.study_file.running import StudyRun
 from aiohops.api.study_file.summary import Summary
 from aiohops.cli import layout, study_layout
 from aiohops.cli.exits import tell
+from aiohops.cli.json_output import result_json
 from aiohops.cli.screen import Screen
 from aiohops.engine.evaluator import Job
 from aiohops.engine.observer import Observer, Progress
@@ -36,8 +37,8 @@ class Display(Observer):
     def break_off(self) -> None:
         """After an error there is no result, but there may be a point that is worth having."""
 
-    def as_json(self, result: Result) -> str:
-        return layout.as_json(result, lambda point: {})
+    def result_json(self, result: Result) -> str:
+        return result_json(result, lambda point: {})
 
     def resumed(self, study: Study, best: Evaluation | None) -> None:
         tally, count = self._screen.tally, len(study.history)
@@ -150,8 +151,8 @@ class StudyDisplay(Display):
         if self.level and self._screen.tally.best is not None:
             self._screen.write(f"For the best point so far: aiohops status {self._journal}")
 
-    def as_json(self, result: Result) -> str:
-        return layout.as_json(result, partial(study_layout.named_fields, self._summary(result)))
+    def result_json(self, result: Result) -> str:
+        return result_json(result, partial(study_layout.named_fields, self._summary(result)))
 
     def _summary(self, result: Result) -> Summary:
         plan = self._study.plan

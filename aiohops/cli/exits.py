@@ -67,7 +67,7 @@ def _explained(error: BaseException) -> str:
     return f"{place}: {type(error).__name__}: {error}"
 
 
-def conclude(perform: Callable[[], int], own_process: bool) -> int:
+def run_and_report(perform: Callable[[], int], own_process: bool) -> int:
     if own_process and isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

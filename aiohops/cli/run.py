@@ -113,7 +113,7 @@ class _RunCommand:
         number = self._interruption.number
         status = killed_by(number) if number else 0 if sound else FAILED
         tells = self._json and self._mediates
-        return status, self._display.as_json(result) if result and tells else ""
+        return status, self._display.result_json(result) if result and tells else ""
 
     async def _execute(self) -> Result | None:
         """None if a signal came before there was a mediator to stop."""

@@ -16,7 +16,7 @@ from aiohops.api.history_file import is_history
 from aiohops.api.study_file.state import StudyState, find_journal
 from aiohops.cli import study_layout
 from aiohops.cli.exits import report
-from aiohops.cli.layout import finite, point_fields
+from aiohops.cli.json_output import finite, point_fields
 from aiohops.cli.screen import Screen
 from aiohops.cli.study_layout import counted
 from aiohops.cli.study_table import save_table, table_text

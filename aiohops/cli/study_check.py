@@ -8,9 +8,9 @@ from dataclasses import replace
 import anyio
 import numpy as np
 
+from aiohops.api.journal.reader import read_contents
 from aiohops.api.study_file.reader import StudyFile
 from aiohops.api.study_file.record import StudyGuard, changes, notes_of
-from aiohops.api.study_file.state import read_contents
 from aiohops.cli.exits import FAILED, killed_by, tell
 from aiohops.cli.screen import Screen
 from aiohops.cli.signals import Interruption
@@ -111,8 +111,8 @@ class _StartCheck:
                 complaints.append(found.message + self._labels(output.file, found))
             else:
                 readings[output.name] = found
-                if found.doubt:
-                    tell("warning", f"for the output {output.name!r}, {found.doubt}")
+                if found.warning:
+                    tell("warning", f"for the output {output.name!r}, {found.warning}")
         values, scoring = {name: each.value for name, each in readings.items()}, self._study.scoring
         try:
             if len(readings) == len(files):

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from aiohops.api.study_file.inputs import TEMPLATE_SUFFIX
-from aiohops.api.study_file.variables import PROVIDED
 from aiohops.engine.history import is_column
+from aiohops.evaluators.simulation.inputs import PROVIDED
 from aiohops.formats.inputs.assignments import Assignment, assignments
 from aiohops.formats.inputs.decks import decode_exactly
 from aiohops.formats.inputs.expressions import is_name

@@ -3,7 +3,6 @@
 import asyncio
 import heapq
 import itertools
-import math
 import sys
 from collections import deque
 from collections.abc import Callable
@@ -83,7 +82,7 @@ class Conveyor:
         self.initial_failures = InitialFailures(rules.max_initial_failures)
         self._record, self._rules, self._observer = record, rules, observer
         self._coordinates = record.coordinates
-        self._budget = math.inf if rules.max_evals is None else rules.max_evals
+        self._budget = rules.budget
         self._budget -= len(record.study.history)
         self._last_tag = record.study.last_tag
         index = PointIndex(record.problem.region.scaling, rules.cache_comparison_tolerance)

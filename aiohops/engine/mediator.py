@@ -63,7 +63,7 @@ class Mediator:
         self._record, self._conveyor, self._rules = record, conveyor, rules
         self._observer, self._callback = observer, callback
         self._estimator, self._error_bars = estimator, error_bars
-        self._budget = math.inf if rules.max_evals is None else rules.max_evals
+        self._budget = rules.budget
         self._searched: Status | None = None
         """Why the search ended, once only the error bars are left to measure."""
         self._seconds = 0.0

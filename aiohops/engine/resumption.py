@@ -1,4 +1,4 @@
-"""Sets the citizens down where earlier runs left off, without a replay."""
+"""Starts the citizens where earlier runs ended, without a replay."""
 
 from typing import NamedTuple
 

@@ -24,7 +24,7 @@ from aiohops.engine.study import Journal, Study
 from aiohops.problem.arrays import Vector, frozen
 from aiohops.problem.coordinates import Coordinates
 from aiohops.problem.estimate import Estimate
-from aiohops.problem.evaluation import Evaluation, Outcome, lightened
+from aiohops.problem.evaluation import Evaluation, Outcome, drop_residuals
 from aiohops.problem.feasibility import ConstraintTolerances
 from aiohops.problem.front import Front
 from aiohops.problem.options import OptionError
@@ -283,7 +283,7 @@ class RunRecord:
         self.optima.append(point._replace(trial=None))
         old = self._optima_window.admit(len(self.optima) - 1, point.values, self.best)
         if old is not None:
-            self.optima[old] = lightened(self.optima[old])
+            self.optima[old] = drop_residuals(self.optima[old])
 
     def write(self, x: Vector, values: Values) -> None:
         if self.cache_file is not None:

@@ -12,7 +12,7 @@ from aiohops.engine.citizen_state import CitizenState, Subscription
 from aiohops.engine.observer import Observer
 from aiohops.engine.residual_window import ResidualWindow
 from aiohops.engine.run_record import RunRecord
-from aiohops.problem.evaluation import Evaluation, Outcome, lightened
+from aiohops.problem.evaluation import Evaluation, Outcome, drop_residuals
 
 # Enough points for any model, and few enough to hand to a new citizen in a moment.
 _RECENT = 1000
@@ -201,7 +201,7 @@ class CitizenScheduler:
         old = self._window.admit(self._delivered, point.values, self.record.best)
         self._delivered += 1
         if old is not None and (age := self._delivered - old) <= len(self.recent):
-            self.recent[-age] = lightened(self.recent[-age])
+            self.recent[-age] = drop_residuals(self.recent[-age])
 
     def offer_idle(self, idle: int) -> bool:
         """Wake one citizen that wants to know of idle workers, and has not yet been told."""

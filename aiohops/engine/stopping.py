@@ -1,6 +1,7 @@
 """The rules of a run, and the ways it can end."""
 
 import enum
+import math
 
 import numpy as np
 
@@ -44,6 +45,10 @@ class Status(enum.Enum):
     def is_success(self) -> bool:
         """Whether it is one, given a feasible point."""
         return self in (Status.CONVERGED, Status.TARGET, Status.FEASIBLE)
+
+
+INTERRUPTIONS = (Status.MAX_TIME, Status.STOPPED, Status.BROKEN, Status.ALL_FAILED)
+"""After these ends a study is not finished: the same call again carries it on."""
 
 
 class EvaluationError(Exception):
@@ -91,6 +96,10 @@ class Rules(Options):
     maximum_exchange_return: int = option(
         1000, "Hand citizens at most this many evaluated points at a time.", at_least=1
     )
+
+    @property
+    def budget(self) -> float:
+        return math.inf if self.max_evals is None else self.max_evals
 
     def __post_init__(self) -> None:
         super().__post_init__()

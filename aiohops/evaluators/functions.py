@@ -39,7 +39,7 @@ class Threads(Evaluator):
     interruptible = False
 
     def __init__(self, fun: Function) -> None:
-        self.fun = checked(fun)
+        self.fun = require_callable(fun)
 
     @asynccontextmanager
     async def open(self, workers: int) -> AsyncIterator[Evaluate]:
@@ -52,7 +52,7 @@ def patience(seconds: float) -> float:
     return max(_PATIENCE * seconds, _LEAST_PATIENCE)
 
 
-def checked(fun: Function) -> Function:
+def require_callable(fun: Function) -> Function:
     if not callable(fun):
         advice = "; for a program, use Command(...)" if isinstance(fun, str | os.PathLike) else ""
         raise TypeError(f"fun must be a function, not {fun!r}{advice}")

@@ -1,1 +1,1 @@
-"""The files of HOPSPACK: text in, values out, and back."""
+"""Every file format: text in, values out, and back."""

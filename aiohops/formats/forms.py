@@ -10,7 +10,7 @@ from aiohops.problem.options import UNSET, Declaration, OptionError, Options, de
 
 T = TypeVar("T", bound=Options)
 Numbers: TypeAlias = tuple[float, ...]
-Rows: TypeAlias = tuple[Numbers, ...]
+NumberRows: TypeAlias = tuple[Numbers, ...]
 Letters: TypeAlias = tuple[str, ...]
 
 TYPE_NAMES: dict[Any, str] = {
@@ -19,7 +19,7 @@ TYPE_NAMES: dict[Any, str] = {
     float: "double",
     str: "string",
     Numbers: "vector",
-    Rows: "matrix",
+    NumberRows: "matrix",
     Letters: "charvec",
 }
 """What a file calls each kind of option. An option of another kind takes whatever is written."""

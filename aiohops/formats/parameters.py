@@ -56,12 +56,12 @@ class Sublist:
 
 
 @dataclass
-class _Opening:
+class _OpenSublist:
     """A line that began a sublist, whose @@ is still to come."""
 
     sublist: Sublist
     line: int
-    following: "_Opening | None" = None
+    following: "_OpenSublist | None" = None
     """The first sublist to begin since."""
 
 
@@ -100,7 +100,7 @@ class _Parser:
         self._next = next(self._lines, None)
         self._findings = findings
         self._root = Sublist("")
-        self._open: list[_Opening] = []
+        self._open: list[_OpenSublist] = []
         self._names = 0
 
     def parse(self) -> Sublist:
@@ -149,7 +149,9 @@ class _Parser:
         if signs == "@" and name is not None:
             self._begin(line, name)
         elif signs == "@" and remark:  # a name without its quotes, or a remark on the end?
-            self._open.append(_Opening(Sublist(""), line))  # so that its @@ is no second mistake
+            self._open.append(
+                _OpenSublist(Sublist(""), line)
+            )  # so that its @@ is no second mistake
             raise FormatError(f'expected @ "Sublist Name" or @@, not {quoted(f"@ {remark}")}')
         elif name is None or folded(name) == folded(self._current.name):
             self._end(line)
@@ -164,7 +166,7 @@ class _Parser:
 
     def _begin(self, line: int, name: str) -> None:
         sublist = self._root.sublists.setdefault(folded(name), Sublist(name.strip(), line))
-        opening = _Opening(sublist, line)
+        opening = _OpenSublist(sublist, line)
         if self._open and self._open[-1].following is None:
             self._open[-1].following = opening
         self._open.append(opening)

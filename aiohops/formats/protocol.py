@@ -9,7 +9,7 @@ from aiohops.formats.text import FormatError, decode, quoted, read_number, uncom
 from aiohops.problem.arrays import Vector
 from aiohops.problem.values import Counts, Values, unchecked
 
-Request: TypeAlias = Literal["F", "C", "FC"]
+RequestType: TypeAlias = Literal["F", "C", "FC"]
 
 MAX_OUTPUT = 2**22
 """Bytes in an output file, which is room for 150,000 values. Read one more, to show an excess."""
@@ -20,17 +20,17 @@ _ONE_VALUE = re.compile(rb" *+1\r?\n *+(-?\d++(?:\.\d*+)?(?:[eE][-+]?\d++)?)[ \r
 _KINDS = ("objective", "equality", "inequality")
 
 
-def request_for(counts: Counts) -> Request:
+def request_for(counts: Counts) -> RequestType:
     """The request for all of a problem's values."""
     return "FC" if counts.eq or counts.ineq else "F"
 
 
-def input_text(x: Vector, request: Request, precision: int) -> str:
+def input_text(x: Vector, request: RequestType, precision: int) -> str:
     numbers = [write_number(number, precision).lstrip() for number in x.tolist()]
     return "\n".join([request, str(len(x)), *numbers, ""])
 
 
-def read_output(data: bytes, request: Request, counts: Counts | None) -> Values | str:
+def read_output(data: bytes, request: RequestType, counts: Counts | None) -> Values | str:
     """The values in an output file, with NaN for DNE, or the program's own error message.
 
     Both are facts about the point. Anything else is rubbish, and raises `FormatError`.

@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import json
 import math
 import os
 import re
@@ -71,14 +72,14 @@ def decode(data: bytes) -> str:
     if _PLAIN.fullmatch(data):
         return data.decode()
     encoding = encoding_of(data[:64])
-    return _plain(data.decode(encoding, _errors(encoding)))
+    return _plain(data.decode(encoding, decoding_errors(encoding)))
 
 
 def decode_blocks(stream: io.BufferedReader) -> Iterator[tuple[int, str]]:
     """The text of a file of any size, as blocks of whole lines with the number of the first."""
     encoding = encoding_of(stream.peek(64))
     line = 1
-    with io.TextIOWrapper(stream, encoding, _errors(encoding)) as text:
+    with io.TextIOWrapper(stream, encoding, decoding_errors(encoding)) as text:
         while block := text.read(_BLOCK):
             rest = text.readline(MAX_LINE)
             if len(rest) == MAX_LINE:
@@ -160,7 +161,11 @@ def write_number(number: float, precision: int) -> str:
     return f"{number: .16e}" if text.endswith("+308") else text
 
 
-def _errors(encoding: str) -> str:
+def json_complaint(error: json.JSONDecodeError) -> str:
+    return f"{error.msg.removesuffix(' at')} at column {error.colno}"
+
+
+def decoding_errors(encoding: str) -> str:
     return "surrogateescape" if encoding == "utf-8" else "replace"
 
 

@@ -13,7 +13,7 @@ from aiohops.problem.options import UNSET, Declaration, OptionError, Options, de
 T = TypeVar("T", bound=Options)
 Strings: TypeAlias = tuple[str, ...]
 """A list of strings, or a single one."""
-Keys: TypeAlias = tuple[str | int, ...]
+KeyPath: TypeAlias = tuple[str | int, ...]
 
 _MAX_BYTES = 2**22
 # Lines of one value, beyond which the keys after it are given without their lines.
@@ -56,10 +56,10 @@ def _syntax_error(message: str, lines: list[str]) -> tuple[int | None, str]:
     return int(place[1]), f"{message[: place.start()]}, in {quoted(line.strip(), 100)}{advice}"
 
 
-def _key_lines(text: str) -> Iterator[tuple[Keys, int]]:
+def _key_lines(text: str) -> Iterator[tuple[KeyPath, int]]:
     """`tomllib` keeps no places. So each statement is parsed alone, to see which keys it has."""
-    table: Keys = ()
-    counts: dict[Keys, int] = {}
+    table: KeyPath = ()
+    counts: dict[KeyPath, int] = {}
     statement: list[str] = []
     for number, line in enumerate(text.split("\n"), start=1):
         statement.append(line)
@@ -85,7 +85,9 @@ def _key_lines(text: str) -> Iterator[tuple[Keys, int]]:
 
 
 class TomlTable:
-    def __init__(self, entries: dict[str, Any], keys: Keys, findings: Findings, lines: Any) -> None:
+    def __init__(
+        self, entries: dict[str, Any], keys: KeyPath, findings: Findings, lines: Any
+    ) -> None:
         self.entries, self.findings = entries, findings
         self.sound = True
         """Whether no mistake has been found in it."""

@@ -23,8 +23,8 @@ def draw(
         raise ImportError("plotting needs matplotlib (the extra [plot]): pip install matplotlib")
     if not history:
         raise ValueError("there is nothing to plot: the history holds no evaluation")
+    from aiohops.plots.data import PlotData
     from aiohops.plots.page import compose
-    from aiohops.plots.run import Run
 
     if path is None:
         from matplotlib import pyplot
@@ -34,7 +34,7 @@ def draw(
         from matplotlib.figure import Figure
 
         figure = Figure()
-    compose(figure, Run(history, captions or Captions()), title)
+    compose(figure, PlotData(history, captions or Captions()), title)
     if path is not None:
         # Naming the format stops matplotlib from adding a suffix to a path that has none.
         suffix = Path(path).suffix[1:].lower() or "png"

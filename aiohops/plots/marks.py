@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import SymmetricalLogLocator
 
-from aiohops.plots.run import Run, crowded
+from aiohops.plots.data import PlotData, crowded
 from aiohops.problem.arrays import Vector
 
 INK, GREY, RED = "#222222", "#a6a6a6", "#d62728"
@@ -37,7 +37,7 @@ def key(kinds: set[str]) -> list[Line2D]:
     ]
 
 
-def scatter(axes: Axes, run: Run, x: Any, y: Vector) -> None:
+def scatter(axes: Axes, run: PlotData, x: Any, y: Vector) -> None:
     """Mark every evaluation, on an axis that `scale` has prepared for y."""
     pinned = np.clip(y, *axes.get_ylim())
     known = ~np.isnan(y)
@@ -55,7 +55,7 @@ def scatter(axes: Axes, run: Run, x: Any, y: Vector) -> None:
         mark(axes, "best", x[run.best], y[run.best], zorder=5, clip_on=False)
 
 
-def scale(axes: Axes, run: Run, y: Vector) -> None:
+def scale(axes: Axes, run: PlotData, y: Vector) -> None:
     """Fit the y axis to the bulk of the values and to all improvements, not to a few wild ones."""
     known = y[~np.isnan(y)]
     if not len(known):

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
 from aiohops.plots import marks, panels
-from aiohops.plots.run import Run
+from aiohops.plots.data import PlotData
 
 _MOST_VARIABLES, _MOST_FITS = 24, 12
 _COLUMNS = 6
@@ -17,8 +17,8 @@ _COLUMNS = 6
 _WIDTH, _PANEL, _VARIABLE, _MARGINS = 12.0, 3.1, 1.9, 0.8
 
 
-def compose(figure: Figure, run: Run, title: str) -> None:
-    chosen: list[tuple[Callable[[Axes, Run], None], bool]] = [
+def compose(figure: Figure, run: PlotData, title: str) -> None:
+    chosen: list[tuple[Callable[[Axes, PlotData], None], bool]] = [
         *((partial(panels.fit, curve=curve), True) for curve in run.fits[:_MOST_FITS]),
         (panels.convergence, True),
         (panels.front, run.count > 1),
@@ -29,7 +29,7 @@ def compose(figure: Figure, run: Run, title: str) -> None:
         (panels.workers, bool(run.worker.max() >= 0 and run.finished.max() > 0)),
     ]
     views = [view for view, wanted in chosen if wanted]
-    variables = _telling(run)
+    variables = _variables_to_show(run)
     rows = math.ceil(len(views) / 2), math.ceil(len(variables) / _COLUMNS)
     heights = [_PANEL * rows[0], _VARIABLE * rows[1] + 0.4]
     figure.set_size_inches(_WIDTH, sum(heights) + _MARGINS)
@@ -57,7 +57,7 @@ def _styled(axes: Axes) -> Axes:
     return axes
 
 
-def _summary(run: Run) -> str:
+def _summary(run: PlotData) -> str:
     parts = [f"{len(run.ok):,} evaluation{'s' * (len(run.ok) > 1)}"]
     if run.failed.any():
         parts.append(f"{run.failed.sum():,} failed")
@@ -70,7 +70,7 @@ def _summary(run: Run) -> str:
     return ", ".join(parts)
 
 
-def _telling(run: Run) -> list[int]:
+def _variables_to_show(run: PlotData) -> list[int]:
     """All the variables, or of many those whose values go most closely with the level's rank."""
     n, rows = run.x.shape[1], run.thinned(~np.isnan(run.level))
     if n <= _MOST_VARIABLES or len(rows) < 2:
@@ -83,7 +83,7 @@ def _telling(run: Run) -> list[int]:
     return sorted(np.argsort(-closeness, kind="stable")[:_MOST_VARIABLES].tolist())
 
 
-def _draw_variables(part: SubFigure, run: Run, variables: list[int], rows: int) -> None:
+def _draw_variables(part: SubFigure, run: PlotData, variables: list[int], rows: int) -> None:
     n, columns = run.x.shape[1], math.ceil(len(variables) / rows)
     against = run.names[0] if run.is_named else f"the {run.level_name}"
     title = f"Each variable against {against}"

@@ -9,8 +9,8 @@ from matplotlib.colors import to_rgb
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from aiohops.plots.captions import FittedCurve
+from aiohops.plots.data import PlotData, shortened
 from aiohops.plots.marks import GREY, INK, RED, mark, scale, scatter
-from aiohops.plots.run import Run, shortened
 from aiohops.problem.arrays import Vector
 
 # About two for each pixel across the page.
@@ -26,19 +26,19 @@ _CROWDED_START = 8
 _MOST_OPTIONS, _LONGEST, _LETTERS_ACROSS = 10, 14, 24
 
 
-def convergence(axes: Axes, run: Run) -> None:
+def convergence(axes: Axes, run: PlotData) -> None:
     best = np.where(run.feasible, run.level, np.nan) if run.count else run.level
     _progress(axes, run, run.level, best, np.fmax if run.maximize and run.count else np.fmin)
     axes.set(title="Convergence")
     axes.set_ylabel(run.axis_name, parse_math=False)
 
 
-def violation(axes: Axes, run: Run) -> None:
+def violation(axes: Axes, run: PlotData) -> None:
     _progress(axes, run, run.violation, run.violation, np.fmin)
     axes.set(title="Constraint violation", ylabel="violation")
 
 
-def broken(axes: Axes, run: Run) -> None:
+def broken(axes: Axes, run: PlotData) -> None:
     names, counts = zip(*run.broken.most_common(_MOST_CONSTRAINTS), strict=True)
     axes.bar_label(axes.barh(range(len(names)), counts, 0.6, color=GREY), padding=3, fontsize=8.5)
     axes.set_yticks(range(len(names)), [*map(shortened, names)], parse_math=False)
@@ -50,7 +50,7 @@ def broken(axes: Axes, run: Run) -> None:
     axes.grid(False, axis="y")
 
 
-def residuals(axes: Axes, run: Run) -> None:
+def residuals(axes: Axes, run: PlotData) -> None:
     """In their own order, in which a trend shows what the model lacks."""
     assert run.residuals is not None
     r, count = run.residuals, len(run.residuals)
@@ -69,7 +69,7 @@ def residuals(axes: Axes, run: Run) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5], min_n_ticks=1))
 
 
-def fit(axes: Axes, run: Run, curve: FittedCurve) -> None:
+def fit(axes: Axes, run: PlotData, curve: FittedCurve) -> None:
     """The best point's curve over the measurements, and only as far as they reach."""
     at, many = curve.abscissae, len(curve.abscissae) > _MOST_ERROR_BARS
     if at.min() > 0 and np.median(at) * _CROWDED_START < at.max():  # a sweep of frequencies
@@ -100,7 +100,7 @@ def fit(axes: Axes, run: Run, curve: FittedCurve) -> None:
     axes.set_ylabel(name, parse_math=False)
 
 
-def _progress(axes: Axes, run: Run, y: Vector, candidates: Vector, better: np.ufunc) -> None:
+def _progress(axes: Axes, run: PlotData, y: Vector, candidates: Vector, better: np.ufunc) -> None:
     scale(axes, run, y)
     scatter(axes, run, run.number, y)
     so_far = better.accumulate(candidates)
@@ -110,13 +110,13 @@ def _progress(axes: Axes, run: Run, y: Vector, candidates: Vector, better: np.uf
     _count_evaluations(axes, run)
 
 
-def _count_evaluations(axes: Axes, run: Run) -> None:
+def _count_evaluations(axes: Axes, run: PlotData) -> None:
     margin = 0.5 + 0.02 * len(run.number)
     axes.set(xlabel="evaluation", xlim=(1 - margin, len(run.number) + margin))
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5], min_n_ticks=1))
 
 
-def credit(axes: Axes, run: Run) -> None:
+def credit(axes: Axes, run: PlotData) -> None:
     """A row per citizen: a faint tick for each of its evaluations, a dot for each improvement."""
     labels = []
     for place, (name, colour) in enumerate(zip(run.citizens, run.palette, strict=True)):
@@ -132,7 +132,7 @@ def credit(axes: Axes, run: Run) -> None:
     _count_evaluations(axes, run)
 
 
-def workers(axes: Axes, run: Run) -> None:
+def workers(axes: Axes, run: PlotData) -> None:
     """Sampled into an image, which costs the same for a million evaluations as for ten."""
     count, end = int(run.worker.max()) + 1, float(run.finished.max())
     moments = (np.arange(_MOMENTS) + 0.5) * end / _MOMENTS
@@ -159,7 +159,7 @@ def workers(axes: Axes, run: Run) -> None:
     axes.grid(False)
 
 
-def front(axes: Axes, run: Run) -> None:
+def front(axes: Axes, run: PlotData) -> None:
     """The first two objectives. A third is shown as colour."""
     first, second = run.objectives.T[:2]
     scale(axes, run, second)
@@ -177,7 +177,7 @@ def front(axes: Axes, run: Run) -> None:
     axes.set_ylabel(run.names[1], parse_math=False)
 
 
-def variable(axes: Axes, run: Run, index: int) -> None:
+def variable(axes: Axes, run: PlotData, index: int) -> None:
     label, x = run.labels[index], run.x[:, index]
     # Within one power of ten a logarithmic axis looks linear, and may have no tick.
     if logarithmic := label.log and x.max() > 10 * x.min():

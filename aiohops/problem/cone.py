@@ -126,8 +126,7 @@ def _spanning_rays(facets: Matrix) -> Matrix:
     """The middle of a pointed cone, and where its boundary is met from there along each axis."""
     dimension = facets.shape[1]
     axes = np.vstack([np.eye(dimension), -np.eye(dimension)])
-    if (inside := least_distance(facets, -np.ones(len(facets)))) is None:  # flat but for rounding
+    if (middle := least_distance(facets, -np.ones(len(facets)))) is None:  # flat but for rounding
         return np.array([Cone(facets, axes[:0], axes[:0], False).project(axis) for axis in axes])
-    middle = inside[0]
     closing = (axes @ facets.T / -(facets @ middle)).max(axis=1).clip(min=0.0)
     return np.vstack([middle, axes + np.outer(closing, middle)])

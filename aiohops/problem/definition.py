@@ -32,14 +32,11 @@ def define(
     """
     n = len(lower)
     kinds = kinds or "C" * n
-    for keyword, given in ("x0", x0), ("scaling", scaling), ("integrality", kinds):
-        if given is not None and len(given) != n:
-            raise OptionError(keyword, f"has {len(given)} values, but there are {n} variables")
     integer = np.array([kind != "C" for kind in kinds])
     _check_limits("bounds", "variable", lower, upper)
     lower, upper = _whole_bounds(lower, upper, integer)
     if rows is not None:
-        _check_rows(*rows, n)
+        _check_rows(*rows)
     if x0 is None:
         x0 = _middle(lower, upper)
     _require("x0", np.isfinite(x0), "must be finite, and variable {} is not")
@@ -73,10 +70,7 @@ def _check_limits(keyword: str, thing: str, lower: Vector, upper: Vector) -> Non
         )
 
 
-def _check_rows(matrix: Matrix, lower: Vector, upper: Vector, n: int) -> None:
-    if matrix.shape[1] != n:
-        complaint = f"have {matrix.shape[1]} columns, but there are {n} variables"
-        raise OptionError("constraints", complaint)
+def _check_rows(matrix: Matrix, lower: Vector, upper: Vector) -> None:
     _require("constraints", np.isfinite(matrix).all(axis=1), "must be finite, and row {} is not")
     _check_limits("constraints", "row", lower, upper)
 

@@ -46,11 +46,11 @@ class Evaluation(NamedTuple):
     violation: float
     citizen: str = ""
     tag: int = 0
-    """Numbers the evaluations of a run from 1. It is negative the first time that a point from
+    """Numbers the evaluations of a study from 1. It is negative the first time that a point from
     the cache file is handed over, and 0 for any other point known from before, or rejected."""
     worker: int | None = None
     started: float = 0.0
-    """Seconds since the run began, like `finished`."""
+    """Seconds since the study began, like `finished`."""
     finished: float = 0.0
     trial: Trial | None = None
     """For the citizen that asked for this point, what it asked."""
@@ -124,7 +124,7 @@ class Evaluation(NamedTuple):
         return f"Evaluation({where}, {what}{violation}, citizen={self.citizen!r})"
 
 
-def lightened(point: Evaluation) -> Evaluation:
+def drop_residuals(point: Evaluation) -> Evaluation:
     """Without its residuals, for keeping many."""
     return point._replace(values=without_residuals(point.values))
 

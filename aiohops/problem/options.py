@@ -129,12 +129,17 @@ class Options:
             object.__setattr__(self, declaration.keyword, value)
 
     def __repr__(self) -> str:
-        changed = (
-            f"{each.keyword}={getattr(self, each.keyword)!r}"
-            for each in declarations(type(self))
-            if not np.array_equal(getattr(self, each.keyword), each.default)
-        )
-        return f"{type(self).__name__}({', '.join(changed)})"
+        given = (f"{keyword}={value!r}" for keyword, value in changed(self).items())
+        return f"{type(self).__name__}({', '.join(given)})"
+
+
+def changed(options: Options) -> dict[str, Any]:
+    """Those that are not at their defaults."""
+    return {
+        each.keyword: value
+        for each in declarations(type(options))
+        if not np.array_equal(value := getattr(options, each.keyword), each.default)
+    }
 
 
 def declarations(options: type) -> tuple[Declaration, ...]:

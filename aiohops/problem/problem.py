@@ -15,6 +15,7 @@ from aiohops.problem.lattice import fix, nearest_whole
 from aiohops.problem.region import Region
 from aiohops.problem.values import Counts, Values
 
+DEFAULT_TOL = 1e-6
 _UNKNOWN = (math.inf,)
 _LAST = (math.inf, math.inf)
 
@@ -32,7 +33,7 @@ class Problem:
     nonlinear: bool = False
     """Whether nonlinear constraints are known to exist."""
     feasibility_tol: float = USUAL_TOLERANCE
-    tol: float = 1e-6
+    tol: float = DEFAULT_TOL
     """The scaled step at which a citizen is done, unless it sets its own."""
     initial_step: float = 1.0
     """The scaled step with which a citizen begins, unless it sets its own."""
@@ -155,6 +156,14 @@ class Problem:
 
     def better(self, point: Evaluation | None, than: Evaluation | None) -> bool:
         return self.rank(point) < self.rank(than)
+
+    def improves(self, point: Evaluation, best: Evaluation | None) -> bool:
+        """Whether it is better and allowed here. Another citizen's point may not be."""
+        return self.better(point, best) and not self.objection(point.x)
+
+    def assignment(self, x: Vector) -> bytes:
+        """The same for points that agree in their integer variables."""
+        return (x[self.integer] + 0.0).tobytes()
 
 
 def bare_problem(kinds: str, maximize: bool, feasibility_tol: float) -> Problem:

@@ -51,16 +51,16 @@ def nonnegative_fit(columns: Matrix, target: Vector) -> tuple[Vector, float]:
     return weights, length(columns @ weights - target)
 
 
-def least_distance(rows: Matrix, limits: Vector) -> tuple[Vector, Vector] | None:
+def least_distance(rows: Matrix, limits: Vector) -> Vector | None:
     """Minimize |d|^2 / 2 subject to rows @ d <= limits.
 
-    Return d and the multipliers, or None if no d is feasible. The dual is a nonnegative least
+    Return d, or None if no d is feasible. The dual is a nonnegative least
     squares problem, to which dependent rows are no trouble (Lawson and Hanson, Solving Least
     Squares Problems, chapter 23).
     """
     size = -limits.min(initial=0.0)
     if size == 0:
-        return np.zeros(rows.shape[1]), np.zeros(len(rows))
+        return np.zeros(rows.shape[1])
     target = np.zeros(rows.shape[1] + 1)
     target[-1] = 1.0
     columns = -np.concatenate([rows.T, limits[None] / size])
@@ -69,4 +69,5 @@ def least_distance(rows: Matrix, limits: Vector) -> tuple[Vector, Vector] | None
     if distance < 1e-9:
         return None
     multipliers = weights / norms * (size / distance**2)
-    return -rows.T @ multipliers, multipliers
+    move: Vector = -rows.T @ multipliers
+    return move

@@ -19,9 +19,9 @@ _HUGE = 1e300
 class Region:
     """The polyhedron `lower <= x <= upper`, `row_lower <= matrix @ x <= row_upper`.
 
-    Points are in the user's units. Directions and distances are scaled: they belong to
-    `z = x / scaling`, where the inequalities read `normals @ z <= limits` and the equalities
-    `eq_normals @ z == eq_limits`, with unit rows. Bounds are not among those.
+    Points are in search coordinates. Directions and distances are scaled: they belong to
+    `s = x / scaling`, where the inequalities read `normals @ s <= limits` and the equalities
+    `eq_normals @ s == eq_limits`, with unit rows. Bounds are not among those.
     """
 
     def __init__(
@@ -82,9 +82,9 @@ class Region:
         return self.in_bounds(x) and (self.is_box or self._breach(x) <= self.margin(x))
 
     def _breach(self, x: Vector) -> float:
-        z = x / self.scaling
-        outside = (self.normals @ z - self.limits).max(initial=np.inf if self._absurd else 0.0)
-        return float(np.abs(self.eq_normals @ z - self.eq_limits).max(initial=outside))
+        s = x / self.scaling
+        outside = (self.normals @ s - self.limits).max(initial=np.inf if self._absurd else 0.0)
+        return float(np.abs(self.eq_normals @ s - self.eq_limits).max(initial=outside))
 
     def clip(self, x: Vector) -> Vector:
         return np.minimum(np.maximum(x, self._floor), self._ceiling)
@@ -157,8 +157,8 @@ class Region:
         rows = self.faces[0] @ self.tangents.T
         # Two faces that make an equality leave no room at all after rounding, so allow a little.
         for allowance in (0.0, self.margin(x) / 4):
-            if nearest := least_distance(rows, self.slacks(x) + allowance):
-                moved: Vector = x + nearest[0] @ self.tangents * self.scaling
+            if (nearest := least_distance(rows, self.slacks(x) + allowance)) is not None:
+                moved: Vector = x + nearest @ self.tangents * self.scaling
                 if self.slacks(moved).min(initial=0.0) >= self.slacks(x).min(initial=0.0) / 2:
                     return moved
         return None

@@ -44,7 +44,7 @@ class Choice:
     """One of some strings, numbers, booleans or None.
 
     Args:
-        start: By default the first option.
+        start: By default the first option. So to start at None, list it first.
         ordered: Whether neighbours in the list are alike, as in a catalogue of sizes.
     """
 

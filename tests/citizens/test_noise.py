@@ -9,7 +9,7 @@ from scipy.optimize import LinearConstraint
 import aiohops
 from aiohops import Choice, Real, Status, Values
 from aiohops.citizens import GSS, Auto, Population, Trial, TrustRegion
-from aiohops.citizens.surface.process import Places, Process
+from aiohops.citizens.surface.process import GaussianProcess, Places
 from tests.citizens.noisy import is_covered, with_noise
 from tests.citizens.runs import bowl, path, run
 from tests.engine.scripted import Scripted
@@ -27,7 +27,7 @@ def test_the_process_recovers_the_noise_and_errs_within_its_variance(seed):
     z = rng.normal(0, 0.7, (150, 3))
     true = (z * z) @ [0.5, 1, 0.2] + 0.3 * z[:, 0] * z[:, 1]
     y = true + 0.1 * rng.standard_normal(len(z))
-    process = Process(Places(z, z[:, :0]), y, true, np.eye(3), None)
+    process = GaussianProcess(Places(z, z[:, :0]), y, true, np.eye(3), None)
     assert 0.07 < process.noise < 0.13
     assert np.mean(np.abs(process.fitted - true) < 2.5 * process.errors) > 0.85
     assert np.std(process.fitted - true) < 0.05
@@ -37,7 +37,10 @@ def test_the_derivatives_of_the_process_are_those_of_its_mean():
     rng = np.random.default_rng(0)
     z, choices = rng.normal(size=(40, 2)), rng.integers(3, size=(40, 1))
     y = np.sin(2 * z).sum(axis=1) + choices[:, 0] * z[:, 0]
-    process, here = Process(Places(z, choices), y, y, np.eye(2), None), np.array([0.2, -0.3])
+    process, here = (
+        GaussianProcess(Places(z, choices), y, y, np.eye(2), None),
+        np.array([0.2, -0.3]),
+    )
     ahead, behind = (Places(here + s * 1e-5 * np.eye(2), np.ones((2, 1))) for s in (1, -1))
     (gradient,), hessian = process.derivatives(Places(here[None], np.ones((1, 1))))
     assert (process.mean(ahead) - process.mean(behind)) / 2e-5 == pytest.approx(gradient, abs=1e-4)

@@ -49,10 +49,8 @@ def test_the_scaling_follows_from_the_start_and_the_bounds(x, low, high, size):
     [
         ({"lower": [0, 2]}, "bounds leave no room for variable 2"),
         ({"upper": [np.nan, 1]}, "bounds must not be NaN, as for variable 1"),
-        ({"x0": [0]}, "x0 has 1 values, but there are 2"),
         ({"x0": [0, INF]}, "x0 must be finite, and variable 2"),
         ({"scaling": [1, 0]}, "scaling must be positive"),
-        ({"rows": ([[1, 1, 1]], [0], [1])}, "have 3 columns"),
         ({"rows": ([[1, np.nan]], [0], [1])}, "must be finite, and row 1"),
         ({"rows": ([[1, 1]], [3], [4])}, "no point within the bounds"),
         ({"rows": ([[1, 1]], [0.5], [0.5]), "kinds": "OI"}, "whole values"),

@@ -23,7 +23,7 @@ from aiohops.formats.history import (
     version_in,
     with_tolerances,
 )
-from aiohops.formats.text import FormatError, encoding_of
+from aiohops.formats.text import FormatError, decoding_errors, encoding_of, json_complaint
 from aiohops.problem.arrays import Matrix
 from aiohops.problem.evaluation import Evaluation
 from aiohops.problem.values import Values
@@ -171,8 +171,15 @@ def open_lines(path: str | os.PathLike[str]) -> IO[str]:
     """In whichever Unicode encoding an editor has saved it. Line ends stay as they are."""
     with open(path, "rb") as file:
         encoding = encoding_of(file.read(64))
-    errors = "surrogateescape" if encoding == "utf-8" else "replace"
-    return open(path, encoding=encoding, errors=errors, newline="")
+    return open(path, encoding=encoding, errors=decoding_errors(encoding), newline="")
+
+
+def read_contents(path: str | os.PathLike[str], lean: bool = True) -> Contents:
+    with open_lines(path) as lines:
+        contents = read_journal(lines, path, lean)
+    if contents is None:
+        raise ValueError(f"{path}:1: not a history: the file is empty")
+    return contents
 
 
 def read_journal(
@@ -215,7 +222,7 @@ def _as_far_as_written(lines: Iterable[str]) -> Iterator[str]:
 def _damage(error: Exception, path: str | os.PathLike[str], line: int) -> FormatError:
     cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)
     if isinstance(error, json.JSONDecodeError):
-        cause = f"{error.msg.removesuffix(' at')} at column {error.colno}"
+        cause = json_complaint(error)
     return FormatError(f"not a line of a history: {cause}", path, line)
 
 

@@ -16,7 +16,7 @@ from aiohops.engine.port import Citizen
 from aiohops.engine.stopping import Status
 from aiohops.formats.history import Header
 from aiohops.problem.info import as_json
-from aiohops.problem.options import declarations
+from aiohops.problem.options import changed
 
 Settings: TypeAlias = dict[str, Any]
 
@@ -67,14 +67,9 @@ def _digest(arrays: Iterable[ArrayLike]) -> str:
 
 def _options(citizen: Citizen) -> object:
     """Those that are not at their defaults, so that a release may add more."""
-    changed = {
-        each.keyword: as_json(value, strict=True)
-        for each in declarations(type(citizen))
-        if each.keyword != "display"
-        and not np.array_equal(value := getattr(citizen, each.keyword), each.default)
-    }
+    given = {k: as_json(v, strict=True) for k, v in changed(citizen).items() if k != "display"}
     # A function's address is another in each process.
-    return json.loads(re.sub(r" at 0x[0-9a-fA-F]+", "", json.dumps(changed)))
+    return json.loads(re.sub(r" at 0x[0-9a-fA-F]+", "", json.dumps(given)))
 
 
 def is_finished(run: JournalRun, today: Settings) -> bool:

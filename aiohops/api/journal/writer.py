@@ -9,7 +9,7 @@ from aiohops.api.result import Result
 from aiohops.engine.stopping import Status
 from aiohops.engine.study import OpenTrial
 from aiohops.formats.history import Header, evaluation_record, header_record, values_record
-from aiohops.problem.evaluation import Evaluation, lightened
+from aiohops.problem.evaluation import Evaluation, drop_residuals
 from aiohops.problem.info import as_json
 from aiohops.problem.values import Values
 
@@ -48,7 +48,7 @@ class JournalWriter:
         self._write(evaluation_record(point))
 
     def optimum(self, point: Evaluation) -> None:
-        self._write({"event": "optimum"} | evaluation_record(lightened(point)))
+        self._write({"event": "optimum"} | evaluation_record(drop_residuals(point)))
 
     def checkpoint(self, citizen: str, state: object) -> None:
         self._write({"event": "checkpoint", "citizen": citizen, "state": state})
@@ -68,10 +68,10 @@ class JournalWriter:
                 "pending_hits": result.pending_hits,
                 "elapsed": result.elapsed,
             }
-        self.broken_off(result.status, result.message, **more)
+        self.write_end(result.status, result.message, **more)
 
-    def broken_off(self, status: Status, message: str, **more: object) -> None:
-        """End a run that has no result."""
+    def write_end(self, status: Status, message: str, **more: object) -> None:
+        """The last record of a run, with or without a result."""
         record = {"event": "ended", "time": _now(), "status": status.name, "message": message}
         self._write(record | more)
 

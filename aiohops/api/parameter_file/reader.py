@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from aiohops.api.keywords import LIMITS, lifted
+from aiohops.api.keywords import LIMITS, none_for_infinity
 from aiohops.api.known import read_known
 from aiohops.api.parameter_file.outputs import check_output, file_fields
 from aiohops.api.parameter_file.overrides import Overrides
@@ -63,7 +63,7 @@ def read_parameter_file(findings: Findings, overrides: Overrides) -> ParameterFi
     reader = ProblemReader(definition, linear)
     goal = definition.fill(Goal, **overrides.given("target"))
     run_options = mediator.fill(MediatorSublist) or MediatorSublist()
-    limits = lifted(overrides.given(*LIMITS)) | overrides.given("seed")
+    limits = none_for_infinity(overrides.given(*LIMITS)) | overrides.given("seed")
     rules = mediator.fill(Rules, **limits, **{"cache_enabled": True} if overrides.cache else {})
     files = file_fields(mediator, run_options, overrides)
     check_output(mediator, "solution_file", run_options.solution_file, files)

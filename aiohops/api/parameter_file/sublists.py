@@ -1,6 +1,6 @@
 """The parameters that only a file has. The others are declared beside the code that obeys them."""
 
-from aiohops.formats.forms import Letters, Numbers, Rows
+from aiohops.formats.forms import Letters, NumberRows, Numbers
 from aiohops.problem.options import Options, option
 
 SYSTEM_CALL, AMPL_CALL = "System Call", "AMPL Call"
@@ -66,10 +66,10 @@ class ProblemSublist(Options):
 class LinearSublist(Options):
     """The linear constraints, which every evaluated point satisfies."""
 
-    inequality_matrix: Rows | None = option(None, "A row for each inequality.")
+    inequality_matrix: NumberRows | None = option(None, "A row for each inequality.")
     inequality_lower: Numbers | None = option(None, "The least value of each row; DNE is no limit.")
     inequality_upper: Numbers | None = option(None, "The most for each row; DNE is no limit.")
-    equality_matrix: Rows | None = option(None, "A row for each equality.")
+    equality_matrix: NumberRows | None = option(None, "A row for each equality.")
     equality_bounds: Numbers | None = option(None, "The value that each row must have.")
     active_tolerance: float = option(
         1e-12, "The scaled distance within which a point counts as on a constraint.", above=0

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from aiohops.api.keywords import LIMITS, SCALARS, lifted
+from aiohops.api.keywords import LIMITS, SCALARS, none_for_infinity
 from aiohops.api.parameter_file.imports import find_citizen
 from aiohops.api.study_file.tables import RunTable
 from aiohops.evaluators.simulation.scoring import Scoring
@@ -21,7 +21,9 @@ def read_keywords(table: TomlTable, beside: Path) -> dict[str, Any]:
             table.error(key, f"does not belong here; a study file says that in {section}")
     own = declarations(RunTable)
     table.refuse_unknown([*SCALARS, *(each.keyword for each in own)])
-    table.entries |= lifted({key: table.entries[key] for key in LIMITS if key in table.entries})
+    table.entries |= none_for_infinity(
+        {key: table.entries[key] for key in LIMITS if key in table.entries}
+    )
     keywords = table.checked([*SCALARS.values(), *own])
     for key in keywords.keys() & {"journal", "cache"}:
         if not keywords[key] or "\0" in keywords[key]:

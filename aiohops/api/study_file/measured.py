@@ -23,7 +23,7 @@ class Fit(NamedTuple):
     """In the simulated table."""
 
 
-def is_column(table: TomlTable, key: str, value: Any) -> bool:
+def check_column(table: TomlTable, key: str, value: Any) -> bool:
     if (isinstance(value, str) and value.strip()) or (type(value) is int and value >= 1):
         return True
     table.error(key, f"must be a column's header, or its number from 1, not {value!r:.60}")
@@ -38,14 +38,14 @@ def read_fit(table: TomlTable, own_column: Column, beside: Path) -> Fit | None:
     along, sigma = written.along, written.sigma
     simulated, measured = along if isinstance(along, list) and len(along) == 2 else (along, along)
     columns = {"column": own_column if written.column is None else written.column}
-    if along is not None and is_column(table, "along", simulated):
+    if along is not None and check_column(table, "along", simulated):
         columns["along"] = measured
     if isinstance(sigma, str):
         columns["sigma"] = sigma
     elif type(sigma) not in (int, float) or not 0 < sigma < 1e300:
         table.error("sigma", f"must be a number above 0 or a column's header, not {sigma!r:.60}")
     for key, column in columns.items():
-        is_column(table, key, column)
+        check_column(table, key, column)
     if not table.sound:
         return None
     try:

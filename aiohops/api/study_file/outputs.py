@@ -5,7 +5,7 @@ from collections.abc import Collection
 from functools import partial
 from pathlib import Path, PurePath
 
-from aiohops.api.study_file.measured import Fit, is_column, read_fit
+from aiohops.api.study_file.measured import Fit, check_column, read_fit
 from aiohops.api.study_file.tables import OutputTable
 from aiohops.evaluators.simulation.fits import read_interpolated, read_row_by_row
 from aiohops.evaluators.simulation.outputs import Output, Read, read_column, read_reduced
@@ -118,7 +118,7 @@ def _check_keys(table: TomlTable, written: OutputTable, limits: dict[str, float]
         return
     source, value = sources[0], table.entries[sources[0]]
     if source == "column":
-        if is_column(table, source, value) and not written.reduce and (written.goal or limits):
+        if check_column(table, source, value) and not written.reduce and (written.goal or limits):
             table.error(None, 'is a whole column; for a goal or a limit add reduce, such as "max"')
     elif not value.strip() or (source == "after" and "\n" in value):
         table.error(source, "must be text on one line, and not empty")

@@ -15,8 +15,8 @@ from aiohops.api.study_file.keywords import IN_VARIABLES, read_keywords, scored_
 from aiohops.api.study_file.outputs import OutputReader, result_file
 from aiohops.api.study_file.paths import StudyPaths
 from aiohops.api.study_file.tables import ExpectTable, SimulationTable
-from aiohops.api.study_file.variables import PROVIDED, read_linear, read_variables
-from aiohops.evaluators.simulation.inputs import Inputs
+from aiohops.api.study_file.variables import read_linear, read_variables
+from aiohops.evaluators.simulation.inputs import PROVIDED, Inputs
 from aiohops.evaluators.simulation.launch import Launch
 from aiohops.evaluators.simulation.outputs import Expectation
 from aiohops.evaluators.simulation.runner import Simulation

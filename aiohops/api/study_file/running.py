@@ -15,7 +15,7 @@ from aiohops.api.study_file.retention import Retention
 from aiohops.engine.evaluator import Evaluator
 from aiohops.engine.mediator import Mediator
 from aiohops.engine.observer import Callback, Observer, Progress
-from aiohops.engine.stopping import Status
+from aiohops.engine.stopping import INTERRUPTIONS
 from aiohops.engine.threads import in_thread
 from aiohops.evaluators.mpi import MPI
 from aiohops.evaluators.simulation.executor import SimulationOnExecutor
@@ -121,6 +121,6 @@ def _tidying(retention: Retention, callback: Callback | None) -> Callback:
 def _last_to_go(retention: Retention, result: Result, noisy: bool) -> set[int]:
     """The last evaluations may have ended after the last callback."""
     tags = set[int]().union(*map(retention.note, retention.unseen(result.history)))
-    goes_on = noisy and result.status in (Status.STOPPED, Status.MAX_TIME, Status.BROKEN)
+    goes_on = noisy and result.status in INTERRUPTIONS
     answers = [*filter(None, [result.best]), *result.pareto, *result.optima]
     return tags | retention.finish(None if goes_on else answers)

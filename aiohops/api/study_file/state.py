@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from aiohops.api.file_lock import WriterLock
-from aiohops.api.journal.reader import Contents, JournalRun, open_lines, read_journal
+from aiohops.api.journal.reader import JournalRun, read_contents
 from aiohops.api.study_file.paths import is_study_file
 from aiohops.api.study_file.reader import journal_of
 from aiohops.api.study_file.record import last_notes
@@ -22,14 +22,6 @@ def find_journal(path: Path) -> Path:
     if not (journal := journal_of(Findings(path))).exists():
         raise ValueError(f"{path} has not been run yet: there is no {journal}")
     return journal
-
-
-def read_contents(journal: Path, lean: bool = True) -> Contents:
-    with open_lines(journal) as lines:
-        contents = read_journal(lines, journal, lean)
-    if contents is None:
-        raise ValueError(f"{journal} holds no evaluations")
-    return contents
 
 
 class StudyState:

@@ -16,7 +16,7 @@ from aiohops.api.study_file.retention import folder_tag
 from aiohops.engine.history import History
 from aiohops.evaluators.simulation.fits import Measured, read_curve
 from aiohops.evaluators.simulation.outputs import open_result
-from aiohops.evaluators.simulation.scoring import recorded_outputs
+from aiohops.evaluators.simulation.scoring import RELATIONS, recorded_outputs
 from aiohops.formats.text import FormatError
 from aiohops.plots.captions import Captions, FittedCurve
 from aiohops.problem.arrays import Matrix, Vector
@@ -173,7 +173,7 @@ class Summary:
             products = [factor * params[name] for name, factor in terms.items()]
             words = (f"{factor:g} {name}".removeprefix("1 ") for name, factor in terms.items())
             name = " + ".join(words).replace("+ -", "- ").replace("- 1 ", "- ")
-            for relation in "at_least", "at_most", "equals":
+            for relation in RELATIONS:
                 if isinstance(limit := constraint[relation], int | float):
                     size = abs(limit) + sum(map(abs, products))
                     state = _state(relation, sum(products) - limit, size / 10, 1e-9 * size)

@@ -6,12 +6,12 @@ from typing import Any
 
 from aiohops.api.named_arguments import read_named_problem
 from aiohops.api.study_file.tables import LinearTable, VariableTable
+from aiohops.evaluators.simulation.inputs import PROVIDED
 from aiohops.formats.inputs.expressions import is_name
 from aiohops.formats.toml import TomlTable
 from aiohops.problem.options import OptionError
 from aiohops.problem.variables import Choice, Integer, Linear, Real, Variable
 
-PROVIDED = ("TAG", "WORKER")
 """What a placeholder may use beside the variables."""
 
 # The checks are those of `solve`, whose advice is for Python.

@@ -4,10 +4,10 @@ import math
 
 from aiohops.citizens.auto.explorers import Explorers
 from aiohops.citizens.auto.lead import Lead
+from aiohops.citizens.member import restarts_option, step_tolerance_option
 from aiohops.citizens.pareto import Pareto
 from aiohops.citizens.population import Population
 from aiohops.engine.port import Child, Citizen, Port
-from aiohops.problem.options import option
 
 
 class Auto(Citizen):
@@ -15,12 +15,8 @@ class Auto(Citizen):
 
     file_type = "Auto"
 
-    step_tolerance: float | None = option(
-        None, "Stop when the steps are this small, scaled. By default `tol`.", above=0
-    )
-    restarts: int = option(
-        4, "Stop once this many tries from other starts have found nothing new.", at_least=0
-    )
+    step_tolerance: float | None = step_tolerance_option()
+    restarts: int = restarts_option()
 
     async def run(self, port: Port) -> None:
         if _has_one_objective(port):
@@ -47,8 +43,8 @@ class Auto(Citizen):
                 lead.hear(await port.receive(or_idle=True))
         for member in lead.member, *others, spare or lead.member:
             member.stop()
-        if lead.advice:
-            port.give_up(lead.advice)
+        if lead.gave_up:
+            port.give_up(lead.gave_up)
 
 
 def _has_one_objective(port: Port) -> bool:

@@ -3,9 +3,9 @@
     after            if                                       comes
     model search     it converged                             poll
                      it gave up                               population, or else poll
-    population       it made progress, or has had a long      model search
-                     turn and made some
-                     it did not                               poll
+    population       it made progress, and has ended or       model search
+                     used up its turn
+                     it ended without progress                poll
     poll             it found nothing better                  the end: converged
                      it kept finding better points            model search, up to ten times
                      it gave up for good                      population, or else the end: gave up
@@ -58,7 +58,7 @@ class Lead:
             "surface": Surface(step_tolerance=tol, display=display, certify=False),
             "poll": Poll(step_tolerance=tol, display=display, polls=POLLS),
         }
-        self._heard, self.finished, self.advice = 0, False, ""
+        self._points_heard, self.finished, self.gave_up = 0, False, ""
         self._best: Evaluation | None = None
         self._given: Evaluation | None = None
         """The point that the member was given."""
@@ -81,10 +81,10 @@ class Lead:
         Several explorers make that `contested`, and get a head start once the start has gone out.
         """
         useful = max(_USEFUL_WORKERS * (self._d + 1), _SURFACE_WORKERS * (self._role == "surface"))
-        if contested and self._heard < _HEAD_START * (self._d + 1):
-            return (False, useful) if self._heard else (True, 1)
+        if contested and self._points_heard < _HEAD_START * (self._d + 1):
+            return (False, useful) if self._points_heard else (True, 1)
         turns = _MINOR_SHARE if not self._is_gaining() else 2 if contested else 1
-        return not self._heard % turns, useful
+        return not self._points_heard % turns, useful
 
     def _is_gaining(self) -> bool:
         costs = self._costs
@@ -102,8 +102,8 @@ class Lead:
         if problem.counts and problem.counts.objectives > 1:
             return
         for point in points:
-            self._heard += 1
-            if problem.better(point, self._best) and not problem.objection(point.x):
+            self._points_heard += 1
+            if problem.improves(point, self._best):
                 self._best = point
             if point.citizen == self.member.name and (best := self._best):
                 # The model search follows every better point. The others keep to their own.
@@ -116,7 +116,7 @@ class Lead:
         elif problem.nonlinear or any(point.residuals is not None for point in points):
             self._start("model", None, problem.steps)
         elif self.member.done:
-            self.finished, self.advice = True, self.member.gave_up
+            self.finished, self.gave_up = True, self.member.gave_up
         if self._role != "model":
             self._checkpoint.clear()
         elif self.member.steps is not None:
@@ -154,14 +154,14 @@ class Lead:
         elif role == "model":
             self._start("poll", answer, steps)
         else:
-            self.finished, self.advice = True, member.gave_up
-            if answer and self._port.problem.multimodal and not self.advice:
+            self.finished, self.gave_up = True, member.gave_up
+            if answer and self._port.problem.multimodal and not self.gave_up:
                 self._port.report_optimum(answer)
 
     def _start(self, role: str, point: Evaluation | None, steps: Matrix | None) -> None:
         problem = self._port.problem
         self.member.stop()
         self._role, self._given, self._steps, self._seen = role, point, steps, self._best
-        self.finished, self.advice = False, ""
+        self.finished, self.gave_up = False, ""
         there = problem if point is None else problem.continuing(point.x, steps)
         self.member = self._port.spawn(self._members[role], there, name=role)

@@ -14,7 +14,7 @@ from aiohops.problem.arrays import Matrix, Vector, length, lengths
 from aiohops.problem.evaluation import Evaluation
 from aiohops.problem.projection import free_directions
 
-# A direction is weak if the residuals change along it by less than this many doubts. It is believed
+# A direction is weak if the residuals change along it by less than this many errors. It is believed
 # if a second measurement agrees within this share, and it is not mere rounding.
 _WEAK, _AGREEMENT, _ROUNDING = 3.0, 0.15, 1e-8
 # A variable moves along a direction if it has this share in it.
@@ -29,7 +29,7 @@ class Difference(NamedTuple):
     move: Vector
     residuals: Vector
     constraints: Vector
-    doubt: float
+    relative_error: float
     """Infinite if an evaluation failed, and NaN if nothing changed."""
 
 
@@ -38,7 +38,7 @@ class Sensitivity:
 
     def __init__(self, centre: Evaluation, sound: list[Difference], idle: list[Vector]) -> None:
         self._centre, self._idle = centre, idle
-        moves, changes, slopes, doubts = map(np.array, zip(*sound, strict=True))
+        moves, changes, slopes, errors = map(np.array, zip(*sound, strict=True))
         self._sizes = lengths(changes)
         self._units = moves / self._sizes[:, None]
         slacks = np.append(centre.ineq, np.zeros(len(centre.eq)))
@@ -48,7 +48,7 @@ class Sensitivity:
             free @ (changes / self._sizes[:, None]), full_matrices=False
         )
         self._mixes = left.T @ free
-        self._determined = self._singular > max(_WEAK * doubts.max(), _ROUNDING)
+        self._determined = self._singular > max(_WEAK * errors.max(), _ROUNDING)
         self._weak = np.flatnonzero(~self._determined & (self._singular > _ROUNDING))
         # In a weak move no variable goes further than it has been seen to go safely.
         self._lengths = 1 / np.abs(self._mixes[self._weak] / self._sizes).max(axis=1)

@@ -1,8 +1,8 @@
 """The slopes of a fit's residuals at its answer, by differences that check themselves.
 
 Three points on a line give a slope and a bend. The bend comes from curvature if the step is too
-long, and from rounding if it is too short. So its size beside the slope, the `doubt`, bounds the
-slope's error, and the step is changed while that helps. Directions in which the residuals hardly
+long, and from rounding if it is too short. So its size beside the slope bounds the slope's
+relative error, and the step is changed while that helps. Directions in which the residuals hardly
 change are measured a second time, since there the error may be all that was seen.
 """
 
@@ -17,19 +17,19 @@ from aiohops.citizens.local.scales import Tolerance, first_steps
 from aiohops.citizens.local.stand_ins import outputs
 from aiohops.problem.arrays import Mask, Vector, length
 from aiohops.problem.evaluation import Evaluation
-from aiohops.problem.problem import Problem
+from aiohops.problem.problem import DEFAULT_TOL, Problem
 from aiohops.problem.projection import free_directions
 
-Evaluate: TypeAlias = Callable[[Sequence[Vector]], Awaitable[list[Evaluation]]]
+EvaluateBatch: TypeAlias = Callable[[Sequence[Vector]], Awaitable[list[Evaluation]]]
 
 # The first step is this share of the variable, which counts as at least a share of its size.
 _STEP, _NEAR_ZERO = 1e-3, 1e-2
 # Other steps are these powers of a factor times the first.
 _FACTOR, _POWERS = 15.0, (0, -1, 1, -2, 2, -3, 3)
-# A slope is good below the first doubt, and worthless above the second.
+# A slope is good below the first relative error, and worthless above the second.
 _GOOD, _WORTHLESS = 0.01, 0.25
-# A bound or row within this many tolerances is touched, but for a tolerance above the usual.
-_TOUCHING, _USUAL_TOL = 10.0, 1e-6
+# A bound or row within this many tolerances is active. `tol` counts as at most its default.
+_TOUCHING = 10.0
 # The multiples of a move to evaluate: on both sides or, beside a bound, on one.
 _SIDES = ((1, -1), (1, 2), (-1, -2))
 
@@ -40,7 +40,7 @@ class Jacobian:
         """None until every free direction has been measured."""
         self._region, self._centre, region, x = problem.region, centre, problem.region, centre.x
         steps = _STEP * np.maximum(np.abs(x), _NEAR_ZERO * first_steps(problem))
-        slack = _TOUCHING * Tolerance(problem, min(problem.tol, _USUAL_TOL)).at(x)
+        slack = _TOUCHING * Tolerance(problem, min(problem.tol, DEFAULT_TOL)).at(x)
         held = discrete | (np.minimum(x - region.lower, region.upper - x) <= slack)
         levels = region.matrix @ x
         room = np.minimum(levels - region.row_lower, region.row_upper - levels)
@@ -52,7 +52,7 @@ class Jacobian:
         """One of its own points may have become the answer, or a trial that ended late."""
         return bool((np.abs(x - self._centre.x) <= self._reach).all())
 
-    async def measure(self, evaluate: Evaluate) -> None:
+    async def measure(self, evaluate: EvaluateBatch) -> None:
         if self._centre.residuals is None and len(self._moves):  # it came from a cache file
             (self._centre,) = await evaluate([self._centre.x + 1e-6 * self._moves.sum(axis=0)])
         if self._centre.residuals is None or not self._centre.ok:
@@ -62,17 +62,21 @@ class Jacobian:
             moves = [self._moves[row] * _FACTOR**k for row, k in wanted.items()]
             for row, found in zip(wanted, await self._differences(evaluate, moves), strict=True):
                 tried[row][wanted[row]] = found
-            best = [min(so_far.values(), key=_doubt) for so_far in tried]
-            sound = [each for each in best if each.doubt < _WORTHLESS]
+            best = [min(so_far.values(), key=_rank) for so_far in tried]
+            sound = [each for each in best if each.relative_error < _WORTHLESS]
             self.sensitivity = None
             # A direction without effect leaves the others' errors as they are, unlike an unknown.
-            if sound and all(each.doubt < _WORTHLESS or math.isnan(each.doubt) for each in best):
-                idle = [each.move for each in best if math.isnan(each.doubt)]
+            if sound and all(
+                each.relative_error < _WORTHLESS or math.isnan(each.relative_error) for each in best
+            ):
+                idle = [each.move for each in best if math.isnan(each.relative_error)]
                 self.sensitivity = Sensitivity(self._centre, sound, idle)
         if self.sensitivity is not None:
             self.sensitivity.confirm(await self._differences(evaluate, self.sensitivity.weak_moves))
 
-    async def _differences(self, evaluate: Evaluate, moves: Sequence[Vector]) -> list[Difference]:
+    async def _differences(
+        self, evaluate: EvaluateBatch, moves: Sequence[Vector]
+    ) -> list[Difference]:
         x, contains = self._centre.x, self._region.contains
         sides = [
             next((pair for pair in _SIDES if all(contains(x + k * move) for k in pair)), ())
@@ -99,19 +103,25 @@ class Jacobian:
         slopes, bends = np.linalg.inv([[k, k * k] for k in sides]) @ (np.array(rows[1:]) - rows[0])
         count = len(outputs(self._centre))
         slope, bend = length(slopes[count:]), length(bends[count:])
-        doubt = bend / slope if slope else 1e299 if bend else math.nan
-        return Difference(move, slopes[count:], slopes[1:count], doubt)
+        relative_error = bend / slope if slope else 1e299 if bend else math.nan
+        return Difference(move, slopes[count:], slopes[1:count], relative_error)
 
 
-def _doubt(difference: Difference) -> float:
+def _rank(difference: Difference) -> float:
     """For ranking. No change counts only if no step has shown one, and then beats a failure."""
-    return 1e300 if math.isnan(difference.doubt) else difference.doubt
+    return 1e300 if math.isnan(difference.relative_error) else difference.relative_error
 
 
 def _next_power(tried: dict[int, Difference]) -> list[int]:
     """One next to the best so far or, while none is any good, the next of all. Empty if done."""
-    best = min(tried, key=lambda k: _doubt(tried[k]), default=0)
-    doubt = _doubt(tried[best]) if tried else math.inf
-    powers = () if doubt < _GOOD else (best - 1, best + 1) if doubt < _WORTHLESS else _POWERS
-    silent = max((k for k in tried if math.isnan(tried[k].doubt)), default=-math.inf)
+    best = min(tried, key=lambda k: _rank(tried[k]), default=0)
+    relative_error = _rank(tried[best]) if tried else math.inf
+    powers = (
+        ()
+        if relative_error < _GOOD
+        else (best - 1, best + 1)
+        if relative_error < _WORTHLESS
+        else _POWERS
+    )
+    silent = max((k for k in tried if math.isnan(tried[k].relative_error)), default=-math.inf)
     return [k for k in powers if k not in tried and k in _POWERS and k > silent][:1]

@@ -16,7 +16,7 @@ from aiohops.problem.problem import Problem
 _SUFFICIENT_IMPROVEMENT = 0.01  # the manual's default
 # Steps never grow, so an objective without a floor would be followed for ever. After this many
 # successes the search tries a leap: at most one evaluation in a hundred is spent in vain.
-_MARCH = 100
+_SUCCESSES_PER_LEAP = 100
 _LONGEST_LEAP = 1e100  # far beyond any use, and far short of overflow
 
 
@@ -103,8 +103,8 @@ class PatternSearch:
         if merit < self.poll.merit and gain >= factor * move.step * move.step:
             self._move(point, merit, move.poll.step_after(move))
             self._successes += 1
-            if self._successes % _MARCH == 0 and not self._leaping:
-                self._leap(move.poll.directions.vector(move.key), _MARCH * move.step)
+            if self._successes % _SUCCESSES_PER_LEAP == 0 and not self._leaping:
+                self._leap(move.poll.directions.vector(move.key), _SUCCESSES_PER_LEAP * move.step)
         elif move.poll is self.poll:
             self.poll.reject(move, merit)
 

@@ -17,7 +17,7 @@ class Standing(NamedTuple):
     steps: Matrix | None
     """Those with which another search should carry on."""
     done: bool
-    advice: str = ""
+    gave_up: str = ""
     """If it has given up: why, and what the user might try."""
 
 

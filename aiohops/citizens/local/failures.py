@@ -18,7 +18,7 @@ _LEAST_FAILURES, _NEAR = 3, 12.0
 # It goes by the nearest points, this many per variable; by fewer if the edge is curved.
 _POINTS = (40, 8)
 # Where steps may go to, as a share of the way from the centre to the plane.
-_DARING = 0.5
+_SHARE_TO_EDGE = 0.5
 
 
 def edge(
@@ -40,7 +40,7 @@ def edge(
             break
         if (plane := _widest_margin(rows[near], guess)) is not None:
             size = length(plane[:-1])
-            return plane[:-1] / size, -_DARING * radius * plane[-1] / size
+            return plane[:-1] / size, -_SHARE_TO_EDGE * radius * plane[-1] / size
     return None
 
 
@@ -49,9 +49,9 @@ def _widest_margin(rows: Matrix, guess: Vector | None) -> Vector | None:
     used = np.arange(len(rows)) < rows.shape[1]
     if guess is not None:
         used[np.argsort(-rows[:, :-1] @ guess)[: 3 * rows.shape[1]]] = True
-    while found := least_distance(rows[used], -np.ones(np.count_nonzero(used))):
-        margins = np.where(used, np.inf, -rows @ found[0])
+    while (found := least_distance(rows[used], -np.ones(np.count_nonzero(used)))) is not None:
+        margins = np.where(used, np.inf, -rows @ found)
         if margins.min() >= 1:
-            return found[0]
+            return found
         used[np.argsort(margins)[: rows.shape[1]]] = True
     return None

@@ -61,7 +61,7 @@ def cauchy_point(gradient: Vector, hessian: Matrix, rows: Matrix, limits: Vector
     for _ in range(4):
         if (correction := least_distance(rows, limits - rows @ aim)) is None:
             break
-        if (rows @ (projected := aim + correction[0]) > limits + _ON_FACE).any():
+        if (rows @ (projected := aim + correction) > limits + _ON_FACE).any():
             break  # rounding has taken over
         if not _ON_FACE < length(move := projected) < 0.7:
             break

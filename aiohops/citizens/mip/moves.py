@@ -36,10 +36,6 @@ class Lattice:
         """The linear constraints that no move of a continuous variable can mend."""
         self._detour = lru_cache(_REMEMBERED_DETOURS)(self._find_detour)
 
-    def assignment(self, x: Vector) -> bytes:
-        """The same for points that agree in their integer variables."""
-        return (x[self._whole] + 0.0).tobytes()
-
     def strides(self, step: float) -> Vector:
         """A scaled step in whole units of each integer variable."""
         return np.maximum(1.0, np.round(step * self._region.scaling[self._axes]))

@@ -78,7 +78,7 @@ class Stages:
     async def _poll(self, trials: Iterable[Trial], first: float, last: float | None) -> None:
         """Try neighbours, while a child searches the continuous variables with workers to spare."""
         port, walk, moves = self._port, self._walk, self._walk.moves
-        child = self._settle(walk.x, first, last) if self._continuous else None
+        child = self._search_continuous(walk.x, first, last) if self._continuous else None
         supply: Iterator[Trial] | None = iter(trials)
         while walk.moves == moves:
             batch: list[Trial] = []
@@ -106,7 +106,7 @@ class Stages:
             children: list[Child] = []
             while (running := not all(child.done for child in children)) or starts:
                 if starts and (port.idle or not running):
-                    children.append(self._settle(starts[0], first, last))
+                    children.append(self._search_continuous(starts[0], first, last))
                     starts = starts[1:]
                     if children[-1].done:
                         continue
@@ -118,14 +118,14 @@ class Stages:
             answers = sorted(filter(None, (c.answer for c in children)), key=port.problem.rank)
             starts = [point.x for point in answers[: (len(answers) + 2) // 3]]
         for x in rivals:
-            walk.settle(x)
+            walk.mark_searched(x)
 
     async def _wait_for_stragglers(self) -> None:
         moves = self._walk.moves
         while self._out and self._walk.moves == moves:
             await self._listen()
 
-    def _settle(self, x: Vector, first: float, last: float | None) -> Child:
+    def _search_continuous(self, x: Vector, first: float, last: float | None) -> Child:
         problem = self._port.problem
         if (x != problem.start).any():  # the steps that an earlier run reached hold only there
             problem = replace(problem, steps=None)

@@ -31,11 +31,11 @@ class Walk:
         self._settled: set[bytes] = set()
 
     def update(self, points: Iterable[Evaluation]) -> None:
-        assignment = self._lattice.assignment
+        assignment = self._problem.assignment
         for point in points:
             if point.mine and point.ok:
                 self._neighbours[assignment(point.x)] = point
-            if not self._problem.better(point, self.best) or self._problem.objection(point.x):
+            if not self._problem.improves(point, self.best):
                 continue
             if assignment(point.x) != assignment(self.x):
                 self.moves += 1
@@ -60,10 +60,10 @@ class Walk:
 
     def rivals(self, count: int) -> list[Vector]:
         """The best neighbours whose continuous variables have yet to be searched, best first."""
-        self._settled.add(self._lattice.assignment(self.x))
+        self._settled.add(self._problem.assignment(self.x))
         fresh = (point for key, point in self._neighbours.items() if key not in self._settled)
         return [point.x for point in sorted(fresh, key=self._problem.rank)[:count]]
 
-    def settle(self, x: Vector) -> None:
+    def mark_searched(self, x: Vector) -> None:
         """Note that the continuous variables have been searched for this assignment, in vain."""
-        self._settled.add(self._lattice.assignment(x))
+        self._settled.add(self._problem.assignment(x))

@@ -20,5 +20,5 @@ class Poll(Member):
 
     async def run(self, port: Port) -> None:
         begin = partial(PollSearch, port.problem, self.step_tolerance, self.polls)
-        if advice := (await drive(begin, port)).advice:
-            port.give_up(advice)
+        if gave_up := (await drive(begin, port)).gave_up:
+            port.give_up(gave_up)

@@ -4,7 +4,7 @@
     none is, and the steps are long    shorten them, and poll again
     none is, but another search has    poll again there, since that point is now the answer
     found a better point meanwhile
-    none is, at the final tolerance    converged, unless `_doubts` gives a reason to give up
+    none is, at the final tolerance    converged, unless there is a `_reason_to_give_up`
 
 A final step that changes nothing is lengthened, so rounded output is no obstacle. This is
 generating set search (manual, section 3.3; Kolda, Lewis and Torczon, SIAM Review 45, 2003).
@@ -65,7 +65,7 @@ class PollSearch:
         self._tolerance, self._frame = Tolerance(problem, tol), Frame.first(problem)
         unitless = (origin(problem) == 0) & (not problem.scaling_given)
         self._farthest = sizes(problem) * np.where(unitless, _FARTHEST_FROM_ZERO, _FARTHEST)
-        self._heard: Evaluation | None = None
+        self._best_of_others: Evaluation | None = None
         self._standing = Standing(None, problem.steps, False)
         self._batches = self._search()
         self._begin(next(self._batches))
@@ -79,15 +79,15 @@ class PollSearch:
 
     def tell(self, point: Evaluation) -> None:
         if not (isinstance(point.note, tuple) and point.note[0] is self):
-            if self._problem.better(point, self._heard) and not self._problem.objection(point.x):
-                self._heard = point
+            if self._problem.improves(point, self._best_of_others):
+                self._best_of_others = point
             return
         self._answers[point.note[1]] = point
         if len(self._answers) == self._size:
             try:
                 self._begin(self._batches.send([self._answers[k] for k in range(self._size)]))
             except StopIteration as end:
-                self._standing = self._standing._replace(done=True, advice=end.value)
+                self._standing = self._standing._replace(done=True, gave_up=end.value)
 
     def standing(self) -> Standing:
         return self._standing
@@ -96,9 +96,10 @@ class PollSearch:
         """Return nothing if it has converged, and otherwise why it gives up."""
         frame, tolerance, successes, late = self._frame, self._tolerance, 0, 0
         (centre,) = yield [self._problem.start]
-        # The multiple of the final tolerance. Whoever asks for a check has tried longer steps.
-        checks = self._polls is not None and self._problem.steps is not None
-        size = 1.0 if checks else tolerance.multiples(centre.x, frame.extents)
+        # `size` is a multiple of the final tolerance. A poll that only certifies starts at that
+        # tolerance, since the search before it has tried longer steps.
+        certifies = self._polls is not None and self._problem.steps is not None
+        size = 1.0 if certifies else tolerance.multiples(centre.x, frame.extents)
         while successes != self._polls:
             centre = self._or_better(centre)
             self._standing = self._standing._replace(answer=centre if centre.ok else None)
@@ -120,12 +121,12 @@ class PollSearch:
             elif self._or_better(centre) is not centre and late < _LATE_POLLS:
                 late += 1
             else:
-                return _doubts(lines)
+                return _reason_to_give_up(lines)
         return CREEPING
 
     def _or_better(self, centre: Evaluation) -> Evaluation:
         """The centre, or another search's point that has beaten it."""
-        if (heard := self._heard) and heard.violation <= centre.violation:
+        if (heard := self._best_of_others) and heard.violation <= centre.violation:
             return min(centre, heard, key=self._problem.rank)
         return centre
 
@@ -238,7 +239,7 @@ class PollSearch:
         return Change.WORSE if rise > _BARELY * level else Change.BARELY_WORSE
 
 
-def _doubts(lines: list[Line]) -> str:
+def _reason_to_give_up(lines: list[Line]) -> str:
     """Why a last poll that found nothing better certifies nothing; empty if it does."""
     failed = [line for line in lines if line.change is Change.FAILED]
     if lines and not any(

@@ -1,10 +1,9 @@
 """Model searches from other starts, in case the best point so far is only a local optimum."""
 
-from aiohops.citizens.member import CertifiedMember
+from aiohops.citizens.member import CertifiedMember, restarts_option
 from aiohops.citizens.restarts.search import OtherBasins, Restart
 from aiohops.citizens.trust_region import TrustRegion, finish_from
 from aiohops.engine.port import Child, Port
-from aiohops.problem.options import option
 
 # A descent only has to show how low its basin is, so it is coarse and short.
 _TOLERANCE, _EVALUATIONS_PER_VARIABLE = 1e-4, 25
@@ -17,9 +16,7 @@ class Restarts(CertifiedMember):
 
     file_type = "Restarts"
 
-    restarts: int = option(
-        4, "Stop once this many tries from other starts have found nothing new.", at_least=0
-    )
+    restarts: int = restarts_option()
 
     async def run(self, port: Port) -> None:
         search = OtherBasins(port.problem, port.rng, self.restarts)

@@ -12,7 +12,7 @@ from aiohops.citizens.local.scales import first_steps, origin
 from aiohops.citizens.local.stand_ins import outputs, stand_ins
 from aiohops.citizens.restarts.convexity import is_convex
 from aiohops.problem.arrays import Vector, length, lengths
-from aiohops.problem.evaluation import Evaluation, lightened
+from aiohops.problem.evaluation import Evaluation, drop_residuals
 from aiohops.problem.lattice import nearest_whole
 from aiohops.problem.problem import Problem
 
@@ -89,9 +89,9 @@ class OtherBasins:
             self._probing = max(0, self._probing - point.mine)
             if self._convex and point.cost < math.inf:
                 self._convex = not point.values.eq
-                self._heard.append(lightened(point))
+                self._heard.append(drop_residuals(point))
                 del self._heard[_MAX_KEPT // 2 : -_MAX_KEPT // 2]
-            if self._problem.better(point, self._best) and not self._problem.objection(point.x):
+            if self._problem.improves(point, self._best):
                 self._best, self._highest = point, max(self._highest, point.cost)
                 if self._news - point.cost > _NEWS * (self._highest - point.cost):
                     self._news, self._misses = point.cost, 0.0

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import optimize
 
 from aiohops.citizens.scipy.method_thread import cobyqa_unlocked
-from aiohops.citizens.scipy.methods import METHODS, Start, simplex
+from aiohops.citizens.scipy.methods import METHODS, MethodSettings, simplex
 from aiohops.citizens.scipy.scaled_problem import Ask, ScaledProblem
 from aiohops.problem.arrays import Vector
 from aiohops.problem.evaluation import Evaluation
@@ -30,8 +30,10 @@ def descend(
     if not scaled.n:
         return
     step, tol = max(steps), steps[1]
-    start = Start(step, tol, problem.feasibility_tol, simplex(step, scaled.lower, scaled.upper))
-    arguments: dict[str, Any] = {"method": name, "options": method.options(start) | dict(options)}
+    given = MethodSettings(
+        step, tol, problem.feasibility_tol, simplex(step, scaled.lower, scaled.upper)
+    )
+    arguments: dict[str, Any] = {"method": name, "options": method.options(given) | dict(options)}
     if method.derivatives:
         arguments["jac"] = lambda u: scaled.slopes(u)[0]
     if method.derivatives == 2:

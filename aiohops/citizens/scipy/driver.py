@@ -86,7 +86,7 @@ class MethodDriver:
             for point in await port.receive():
                 if point.mine:
                     answers[point.note] = point
-                if port.problem.better(point, self._best) and not port.problem.objection(point.x):
+                if port.problem.improves(point, self._best):
                     self._best = point
                     port.report(point)
         return [answers[index] for index in range(len(batch))]

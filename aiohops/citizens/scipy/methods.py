@@ -11,7 +11,7 @@ from aiohops.problem.arrays import Matrix, Vector
 _PLENTY = 1_000_000
 
 
-class Start(NamedTuple):
+class MethodSettings(NamedTuple):
     """The scaled first and last steps, and a simplex around the origin that fits the bounds."""
 
     step: float
@@ -24,7 +24,7 @@ class Method(NamedTuple):
     takes: Literal["nothing", "bounds", "constraints"]
     derivatives: int
     """The highest order that it needs, and gets by finite differences."""
-    options: Callable[[Start], dict[str, Any]]
+    options: Callable[[MethodSettings], dict[str, Any]]
 
 
 def simplex(step: float, lower: Vector, upper: Vector) -> Matrix:
@@ -33,44 +33,44 @@ def simplex(step: float, lower: Vector, upper: Vector) -> Matrix:
     return np.vstack([np.zeros_like(edges), np.diag(edges)])
 
 
-def _nelder_mead(start: Start) -> dict[str, Any]:
+def _nelder_mead(given: MethodSettings) -> dict[str, Any]:
     limits = {"maxiter": _PLENTY, "maxfev": _PLENTY}
-    return {"initial_simplex": start.simplex, "xatol": start.tol, "fatol": np.inf, **limits}
+    return {"initial_simplex": given.simplex, "xatol": given.tol, "fatol": np.inf, **limits}
 
 
-def _cobyqa(start: Start) -> dict[str, Any]:
-    radii = {"initial_tr_radius": start.step, "final_tr_radius": start.tol}
-    return {**radii, "feasibility_tol": start.feasibility_tol, "maxfev": _PLENTY}
+def _cobyqa(given: MethodSettings) -> dict[str, Any]:
+    radii = {"initial_tr_radius": given.step, "final_tr_radius": given.tol}
+    return {**radii, "feasibility_tol": given.feasibility_tol, "maxfev": _PLENTY}
 
 
-def _cobyla(start: Start) -> dict[str, Any]:
-    radii = {"rhobeg": start.step, "tol": start.tol}
-    return {**radii, "catol": start.feasibility_tol, "maxiter": _PLENTY}
+def _cobyla(given: MethodSettings) -> dict[str, Any]:
+    radii = {"rhobeg": given.step, "tol": given.tol}
+    return {**radii, "catol": given.feasibility_tol, "maxiter": _PLENTY}
 
 
-def _trust_constr(start: Start) -> dict[str, Any]:
-    tolerances = {"xtol": start.tol, "gtol": start.tol**2, "barrier_tol": start.tol}
-    return {"initial_tr_radius": start.step, "sparse_jacobian": False, **tolerances}
+def _trust_constr(given: MethodSettings) -> dict[str, Any]:
+    tolerances = {"xtol": given.tol, "gtol": given.tol**2, "barrier_tol": given.tol}
+    return {"initial_tr_radius": given.step, "sparse_jacobian": False, **tolerances}
 
 
-def _trust_region(start: Start) -> dict[str, Any]:
-    radii = {"initial_trust_radius": start.step, "max_trust_radius": 1000 * start.step}
-    return {**radii, "gtol": start.tol}
+def _trust_region(given: MethodSettings) -> dict[str, Any]:
+    radii = {"initial_trust_radius": given.step, "max_trust_radius": 1000 * given.step}
+    return {**radii, "gtol": given.tol}
 
 
 # Near a smooth minimum a step of `tol` changes the value by its square: hence each "ftol".
 METHODS = {
     "Nelder-Mead": Method("bounds", 0, _nelder_mead),
-    "Powell": Method("bounds", 0, lambda start: {"xtol": start.tol, "ftol": start.tol**2}),
+    "Powell": Method("bounds", 0, lambda given: {"xtol": given.tol, "ftol": given.tol**2}),
     "COBYLA": Method("constraints", 0, _cobyla),
     "COBYQA": Method("constraints", 0, _cobyqa),
-    "SLSQP": Method("constraints", 1, lambda start: {"ftol": start.tol**2, "maxiter": 1000}),
+    "SLSQP": Method("constraints", 1, lambda given: {"ftol": given.tol**2, "maxiter": 1000}),
     "trust-constr": Method("constraints", 1, _trust_constr),
-    "L-BFGS-B": Method("bounds", 1, lambda start: {"gtol": start.tol, "ftol": start.tol**2}),
-    "TNC": Method("bounds", 1, lambda start: {"xtol": start.tol, "maxfun": _PLENTY}),
-    "BFGS": Method("nothing", 1, lambda start: {"gtol": start.tol}),
-    "CG": Method("nothing", 1, lambda start: {"gtol": start.tol}),
-    "Newton-CG": Method("nothing", 2, lambda start: {"xtol": start.tol}),
+    "L-BFGS-B": Method("bounds", 1, lambda given: {"gtol": given.tol, "ftol": given.tol**2}),
+    "TNC": Method("bounds", 1, lambda given: {"xtol": given.tol, "maxfun": _PLENTY}),
+    "BFGS": Method("nothing", 1, lambda given: {"gtol": given.tol}),
+    "CG": Method("nothing", 1, lambda given: {"gtol": given.tol}),
+    "Newton-CG": Method("nothing", 2, lambda given: {"xtol": given.tol}),
     "dogleg": Method("nothing", 2, _trust_region),
     "trust-ncg": Method("nothing", 2, _trust_region),
     "trust-exact": Method("nothing", 2, _trust_region),

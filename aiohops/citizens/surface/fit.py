@@ -10,10 +10,10 @@ import numpy as np
 from aiohops.citizens.local.frame import Frame
 from aiohops.citizens.local.shape import reshaped
 from aiohops.citizens.local.stand_ins import outputs, stand_ins
-from aiohops.citizens.surface.process import Places, Process
+from aiohops.citizens.surface.process import GaussianProcess, Places
 from aiohops.problem.arrays import Matrix, Vector, lengths
 from aiohops.problem.estimate import Estimate
-from aiohops.problem.evaluation import Evaluation, lightened
+from aiohops.problem.evaluation import Evaluation, drop_residuals
 from aiohops.problem.problem import Problem
 
 FITTED = 400
@@ -42,7 +42,7 @@ class SurfaceFit:
         self.problem, self.frame, self.unit = problem, Frame.first(problem), 1.0
         self.choices = problem.unordered & problem.region.free
         self.dimension = self.frame.d + int(self.choices.sum())
-        self.process: Process | None = None
+        self.process: GaussianProcess | None = None
         self.best: Estimate | None = None
         self.centre, self.signal = problem.start, math.inf
         """The signal is the rise over one unit, in standard deviations of the noise."""
@@ -57,7 +57,7 @@ class SurfaceFit:
 
     def update(self, points: Iterable[Evaluation]) -> Estimate | None:
         """Take in new points. Return the best by estimate, unless none is feasible."""
-        new = [lightened(point) for point in points if point.cost < math.inf]
+        new = [drop_residuals(point) for point in points if point.cost < math.inf]
         self.points += new
         self._heights += [outputs(point)[0] for point in new]
         self._new += len(new)
@@ -110,7 +110,9 @@ class SurfaceFit:
         self._rise = float(middle - bottom or np.ptp(y) or 1.0)
         y, heights = np.minimum((np.array([y, heights]) - self._level) / self._rise, _HIGH)
         weights = earlier.weights if earlier else None
-        self.process = process = Process(self.places(x), y, heights, self.frame.axes, weights)
+        self.process = process = GaussianProcess(
+            self.places(x), y, heights, self.frame.axes, weights
+        )
         if not self.problem.noisy:
             return self._choose(points, y, np.zeros(len(y)), None)
         for row, fitted in zip(np.array(rows)[y < _HIGH], process.fitted[y < _HIGH], strict=True):

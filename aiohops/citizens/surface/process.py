@@ -38,7 +38,7 @@ class Places(NamedTuple):
     choices: Matrix
 
 
-class Process:
+class GaussianProcess:
     def __init__(
         self, points: Places, y: Vector, heights: Vector, axes: Matrix, weights: Vector | None
     ) -> None:

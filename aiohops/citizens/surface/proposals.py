@@ -5,12 +5,12 @@ import numpy as np
 from aiohops.citizens.local.failures import edge
 from aiohops.citizens.local.quadratic import minimize_quadratic
 from aiohops.citizens.surface.fit import SurfaceFit
-from aiohops.citizens.surface.process import Process
+from aiohops.citizens.surface.process import GaussianProcess
 from aiohops.problem.arrays import Matrix, Vector, length, lengths
 
 _CANDIDATES = 100
 # The typical distance of a candidate in units, and the spread of its logarithm.
-_INFORMATIVE, _HOPEFUL = (0.8, 0.6), (0.4, 1.0)
+_INFORMATIVE, _BY_LOWER_BOUND = (0.8, 0.6), (0.4, 1.0)
 # The slopes that matter are those over this many units.
 _STENCIL = 0.3
 # A candidate is judged by its mean less this many standard deviations.
@@ -39,7 +39,7 @@ def _rounded(fit: SurfaceFit, x: Matrix) -> Matrix:
 
 class Proposals:
     def __init__(
-        self, fit: SurfaceFit, process: Process, rng: np.random.Generator, failures: Matrix
+        self, fit: SurfaceFit, process: GaussianProcess, rng: np.random.Generator, failures: Matrix
     ) -> None:
         self._fit, self.process, self._rng = fit, process, rng
         self._centre = fit.best.point.x if fit.best else fit.centre
@@ -83,9 +83,9 @@ class Proposals:
         gains: Vector = ((ahead - behind) ** 2).sum(axis=0) / variance
         return candidates[np.argsort(-gains)]
 
-    def hopeful(self, pending: Matrix) -> Matrix:
+    def by_lower_bound(self, pending: Matrix) -> Matrix:
         """By a lower confidence bound (Srinivas, Krause, Kakade and Seeger, ICML 2010)."""
-        candidates = self._cloud(*_HOPEFUL)
+        candidates = self._cloud(*_BY_LOWER_BOUND)
         if self._fit.choices.any():
             candidates[::2] = self._adapted(candidates[::2])
         mean, covariance = self._posterior(candidates, pending)

@@ -1,7 +1,7 @@
 """What the surface search tries next, and when it ends.
 
 It takes turns among kinds of trial. In noise most are `informative`, and now and then one is the
-`lowest`, so that there is an evaluated point to recommend. Without noise they are `hopeful`.
+`lowest`, so that there is an evaluated point to recommend. Without noise they go `by_lower_bound`.
 """
 
 import math
@@ -16,7 +16,7 @@ from aiohops.citizens.surface.fit import FITTED, SurfaceFit
 from aiohops.citizens.surface.proposals import Proposals, cloud
 from aiohops.problem.arrays import Matrix, Vector, lengths
 from aiohops.problem.estimate import LOST_IN_NOISE
-from aiohops.problem.evaluation import Evaluation, Trial, lightened
+from aiohops.problem.evaluation import Evaluation, Trial, drop_residuals
 from aiohops.problem.lattice import nearest_whole
 from aiohops.problem.problem import Problem
 
@@ -45,7 +45,7 @@ class SurfaceSearch:
         self._turns = cycle(
             [Proposals.lowest]
             + [Proposals.informative] * (_INFORMATIVE_TURNS if problem.noisy else 0)
-            + [Proposals.hopeful] * (not problem.noisy or bool(self._fit.choices.any()))
+            + [Proposals.by_lower_bound] * (not problem.noisy or bool(self._fit.choices.any()))
         )
 
     def tell(self, point: Evaluation) -> None:
@@ -55,7 +55,7 @@ class SurfaceSearch:
         if point.cost == math.inf:
             self._failures.append(point.x)
         elif point.mine or self._problem.noisy or self._teaches(point):
-            self._unfitted.append(lightened(point))
+            self._unfitted.append(drop_residuals(point))
 
     def _teaches(self, point: Evaluation) -> bool:
         fit = self._fit

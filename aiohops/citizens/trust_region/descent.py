@@ -18,7 +18,7 @@ from aiohops.citizens.trust_region.merit import Merit
 from aiohops.citizens.trust_region.neighbourhood import Neighbourhood, in_slice
 from aiohops.citizens.trust_region.noise import Noise
 from aiohops.citizens.trust_region.opening import AxisProbes
-from aiohops.citizens.trust_region.phases import TRANSITIONS, Event, Phase, Radius
+from aiohops.citizens.trust_region.phases import FAIR, TRANSITIONS, Event, Phase, Radius
 from aiohops.citizens.trust_region.samples import Sample, Samples
 from aiohops.problem.arrays import Matrix, Vector, length, lengths
 
@@ -143,7 +143,7 @@ class Descent:
             return Event.POOR_STEP
         if better:
             return self.radius.after_gain(trial.length, ratio)
-        if trial.origin is centre or (ratio < 0.1 and merit(promised) < merit(centre.y)):
+        if trial.origin is centre or (ratio < FAIR and merit(promised) < merit(centre.y)):
             return self.radius.after_loss(trial.length, from_centre=trial.origin is centre)
         return None
 

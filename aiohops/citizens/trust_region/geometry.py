@@ -55,8 +55,8 @@ def _within_faces(
     outside = (offsets @ rows.T > limits).any(axis=1)
     kept = list(offsets[~outside])
     for u in rng.permutation(offsets[outside])[: max(0, 2 * offsets.shape[1] + 4 - len(kept))]:
-        if correction := least_distance(rows, limits - rows @ u):
-            kept.append(u + correction[0])
+        if (correction := least_distance(rows, limits - rows @ u)) is not None:
+            kept.append(u + correction)
     return np.array(kept).reshape(-1, offsets.shape[1])
 
 

@@ -93,13 +93,10 @@ class LatticeSearch(ModelSearch):
     def _holding(self, x: Vector, radius: float = 0.0) -> Descent:
         """A descent from x that holds its integers."""
         first = self._first
-        self._tried.add(self._assignment(x))
+        self._tried.add(self._problem.assignment(x))
         frame = Frame.within(self._problem.fixing(self._problem.integer, x), first.frame.inverse)
         radius = radius or length(first.frame.offsets(self._leader.x, x)) / 5
         return Descent(frame, radius, self._samples, first.rng, first.tolerance, self._leader)
-
-    def _assignment(self, x: Vector) -> bytes:
-        return (x[self._problem.integer] + 0.0).tobytes()
 
     def _choices(self, x: Vector) -> bytes:
         return (x[self._problem.unordered] + 0.0).tobytes()
@@ -153,7 +150,8 @@ class LatticeSearch(ModelSearch):
             aim, single = x + frame.basis @ lift @ move, np.abs(move).sum() == 1
             aim[whole] = x[whole] + move
             new = (
-                self._assignment(aim) not in self._tried and (region.clip(aim) == aim)[whole].all()
+                self._problem.assignment(aim) not in self._tried
+                and (region.clip(aim) == aim)[whole].all()
             )
             if (
                 new

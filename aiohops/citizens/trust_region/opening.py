@@ -158,7 +158,8 @@ def _roomier_side(frame: Frame, centre: Vector, u: Vector) -> Vector:
     rows, limits = frame.faces(centre, 2 * np.abs(u).sum())
     if (rows @ u <= limits).all():
         return u
-    sides = [v + move[0] for v in (u, -u) if (move := least_distance(rows, limits - rows @ v))]
+    moves = ((v, least_distance(rows, limits - rows @ v)) for v in (u, -u))
+    sides = [v + move for v, move in moves if move is not None]
     if len(sides) == 2 and abs(sides[0] @ u) < abs(sides[1] @ u) / 2:
         return sides[1]
     return sides[0] if sides else u

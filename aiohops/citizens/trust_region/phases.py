@@ -3,8 +3,9 @@
 A step can fail because it was too long, or because the points were badly placed. Shortening it in
 the second case would end the search early. So there are two radii, as in Powell's UOBYQA (Math.
 Program. 92, 2002): `size` follows each step, but never falls below `floor`, and the floor falls
-only once the points have been checked, or where evaluations fail. CRITICAL is the criticality step
-of Conn, Scheinberg and Vicente, Introduction to Derivative-Free Optimization (2009), 10.3.
+only once the points have been checked or repaired, or where no step can be made or evaluated.
+CRITICAL is the criticality step of Conn, Scheinberg and Vicente, Introduction to Derivative-Free
+Optimization (2009), 10.3. `descent.py` raises the events.
 """
 
 import enum
@@ -48,11 +49,17 @@ TRANSITIONS: dict[Phase, dict[Event, Phase]] = {
 """An event that is not listed leaves the phase as it is."""
 
 # Of the gain over the promise: above these the models are good, and fair.
-_GOOD, _FAIR = 0.7, 0.1
+_GOOD, FAIR = 0.7, 0.1
 # The radius after a good step, as a multiple of its length.
 _GROWTH = 2.0
 # The floor falls by this factor, and is never more than this far below the size.
 _REDUCTION, _MAX_ABOVE_FLOOR = 4.0, 16.0
+# A step this much longer than the radius went out before the radius came down.
+_OUTDATED = 1.5
+# One within this factor of the floor is as short as the floor, but for rounding.
+_AT_FLOOR = 1.01
+# A loss cuts the radius by at most this factor, however short the step was.
+_MOST_CUT = 10.0
 
 
 class Radius:
@@ -69,7 +76,7 @@ class Radius:
     def after_gain(self, length: float, ratio: float) -> Event | None:
         """A step improved on the centre, by `ratio` times what the models promised."""
         self._failures = 0
-        if ratio <= _FAIR:
+        if ratio <= FAIR:
             self.set(max(length / 2, self.floor))
             return Event.POOR_STEP
         growth = _GROWTH if ratio > _GOOD else 1.0
@@ -79,14 +86,14 @@ class Radius:
     def after_loss(self, length: float, from_centre: bool) -> Event | None:
         """A step was no better than the centre, which may have moved since it went out."""
         self._failures = 0
-        if length > 1.5 * self.size:  # the radius has come down since it went out
+        if length > _OUTDATED * self.size:
             return None
-        at_floor = from_centre and min(self.size, length) <= 1.01 * self.floor
-        self.size = max(min(self.size, max(length / 2, self.size / 10)), self.floor)
+        at_floor = from_centre and min(self.size, length) <= _AT_FLOOR * self.floor
+        self.size = max(min(self.size, max(length / 2, self.size / _MOST_CUT)), self.floor)
         return Event.POOR_AT_FLOOR if at_floor else Event.POOR_STEP
 
     def after_failure(self, length: float, excused: int) -> Event | None:
-        """A step had no value. That may be bad luck. A few more are `excused` at an edge."""
+        """A step had no value. The radius stays for the first `excused` such steps in a row."""
         self._failures += 1
         if self._failures > excused:
             self.set(min(self.size, length * (0.8 if self._failures == 1 else 0.5)))

@@ -74,7 +74,7 @@ class Kernel:
 
     def __init__(self, left: Matrix, right: Matrix, axes: Matrix) -> None:
         """`axes` has a unit row for each variable, along which that one changes."""
-        self.left, self.right, self.axes = left, right, axes
+        self.left, self.axes = left, axes
         self.products = left @ right.T
         self.along = (left @ axes.T) ** 2
         self.separable = _SEPARABLE * self.along @ ((right @ axes.T) ** 2).T

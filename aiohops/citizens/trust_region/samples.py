@@ -10,7 +10,7 @@ from aiohops.citizens.local.stand_ins import outputs, stand_ins
 from aiohops.citizens.trust_region.model import points_wanted
 from aiohops.citizens.trust_region.residuals import ResidualBasis
 from aiohops.problem.arrays import Mask, Matrix, Vector
-from aiohops.problem.evaluation import Evaluation, Outcome, lightened
+from aiohops.problem.evaluation import Evaluation, Outcome, drop_residuals
 from aiohops.problem.problem import Problem
 
 # Just above the resolution of the cache, so that a point which is new here is new there.
@@ -60,7 +60,9 @@ class Samples:
         self.points = np.vstack([self.points, point.x])
         self.values = np.vstack([self.values.reshape(-1, len(y)), y])
         self._add_residuals(point.residuals)
-        self._samples.append(sample := Sample(point.x, y, lightened(point._replace(trial=None))))
+        self._samples.append(
+            sample := Sample(point.x, y, drop_residuals(point._replace(trial=None)))
+        )
         return sample if self._drop_stand_ins() else None
 
     def _add_residuals(self, residuals: Vector | None) -> None:

@@ -1,4 +1,4 @@
-"""Gives each evaluation a pair of files that nothing else has a hand in."""
+"""Gives each evaluation a pair of files that no other run uses."""
 
 import asyncio
 import os
@@ -6,8 +6,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple, get_args
 
-from aiohops.formats.protocol import MAX_OUTPUT, Request
-from aiohops.operating_system import open_without_waiting
+from aiohops.formats.protocol import MAX_OUTPUT, RequestType
+from aiohops.operating_system import open_without_waiting, write_all
 
 # Used files are removed while the next program runs, or after these seconds if none starts.
 _SWEEP_DELAY = 0.05
@@ -24,7 +24,7 @@ class Files(NamedTuple):
 
 def first_unused_tag(tag: int, input_prefix: str, output_prefix: str) -> int:
     """The first tag from this one that no input, output or lock bears, whatever the request."""
-    lock, requests = _lock_prefix(output_prefix), get_args(Request)
+    lock, requests = _lock_prefix(output_prefix), get_args(RequestType)
     names = [(prefix, f"_{each}") for each in requests for prefix in (input_prefix, output_prefix)]
     names.append((lock, ".lock"))
     while any(os.path.lexists(f"{prefix}.{tag}{ending}") for prefix, ending in names):
@@ -130,8 +130,7 @@ def _create(path: str, data: bytes) -> bool:
     except FileExistsError:
         return False
     try:
-        while data:
-            data = data[os.write(handle, data) :]
+        write_all(handle, data)
     except OSError:
         _remove(path)
         raise

@@ -1,7 +1,6 @@
 """One call of a program: write, run, read (manual, section 5.1)."""
 
 import asyncio
-import errno
 import logging
 import os
 import shlex
@@ -14,8 +13,9 @@ from aiohops.engine.evaluator import BackEndError, Failure, Job
 from aiohops.evaluators.command.exchange import Exchange
 from aiohops.evaluators.command.settings import CommandSettings
 from aiohops.evaluators.process_trees import ProcessTrees, describe_exit
-from aiohops.formats.protocol import Request, input_text, read_output, request_for
+from aiohops.formats.protocol import RequestType, input_text, read_output, request_for
 from aiohops.formats.text import FormatError, decode, quoted
+from aiohops.operating_system import NO_ROOM
 from aiohops.problem.evaluation import Outcome
 from aiohops.problem.values import Values
 
@@ -50,7 +50,7 @@ class Program:
         self._exchange = Exchange(folder, *prefixes, keep=settings.save_io_files)
         self._trees = ProcessTrees()
         self._tails: defaultdict[int, _Tail] = defaultdict(_Tail)
-        self._usual: Request | None = "FC" if nonlinear else None
+        self._usual: RequestType | None = "FC" if nonlinear else None
 
     def close(self) -> None:
         self._trees.close()
@@ -73,7 +73,7 @@ class Program:
             finally:
                 self._exchange.release(files)
         except OSError as error:
-            if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EFBIG):
+            if error.errno in NO_ROOM:
                 raise BackEndError(f"The input file could not be written: {error}") from error
             raise
         answer = _answer(status, received, request, job)
@@ -85,7 +85,7 @@ class Program:
             logging.getLogger("aiohops").warning("worker %d %s", job.worker, call)
         return call
 
-    def _request(self, job: Job) -> Request:
+    def _request(self, job: Job) -> RequestType:
         """Programs refuse a request that they do not know, so one that has worked is kept."""
         if self._usual is None:
             self._usual = request_for(job.counts) if job.counts else "F"
@@ -108,7 +108,9 @@ class Program:
         return status, stderr
 
 
-def _answer(status: int, received: bytes | None, request: Request, job: Job) -> Values | Failure:
+def _answer(
+    status: int, received: bytes | None, request: RequestType, job: Job
+) -> Values | Failure:
     if status:
         return Failure(f"the program {describe_exit(status)}")
     if received is None:

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TypeAlias
 
+from aiohops.operating_system import SHELL
 from aiohops.problem.options import OptionError
 
 Executable: TypeAlias = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
-_SHELL = "/bin/sh"
 _SHELL_SYNTAX = re.compile(r"[|&;<>()$`*?[\]{}~#!\n]")
 _FIRST_WORD = re.compile(r"""\s*(?:[^\s|&;<>()'"\\]|\\.|'[^']*'|"[^"]*")*""")
 # A first word that only the shell can make sense of: an assignment, an expansion or a built-in.
@@ -53,7 +53,7 @@ def _through_shell(first: str, rest: str, folders: Sequence[Path]) -> list[str]:
     if not _SHELLS_OWN.fullmatch(first):
         first = shlex.join(_program(_split(first)[0], folders))
     path = shlex.quote(os.pathsep.join(map(str, folders)))
-    return [_SHELL, "-c", f'PATH="$PATH":{path}; {first}{rest.rstrip()} "$@"', "sh"]
+    return [SHELL, "-c", f'PATH="$PATH":{path}; {first}{rest.rstrip()} "$@"', "sh"]
 
 
 def _split(command: str) -> list[str]:
@@ -89,7 +89,7 @@ def _interpreter(file: Path) -> list[str]:
     with file.open("rb") as stream:
         line = stream.readline(4096)
     if not line.startswith(b"#!"):
-        return [] if b"\0" in line else [_SHELL]
+        return [] if b"\0" in line else [SHELL]
     if line.endswith(b"\r\n"):
         raise _refusal(f'"{file}" has Windows line ends, which keep a script from starting')
     for needed in map(os.fsdecode, line[2:].split()[:1]):

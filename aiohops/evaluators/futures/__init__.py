@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 from aiohops.engine.evaluator import Evaluate, Evaluator
-from aiohops.evaluators.functions import Function, checked, is_async
+from aiohops.evaluators.functions import Function, is_async, require_callable
 from aiohops.evaluators.futures import batch_jobs, dask_cluster, pool
 
 __all__ = ["Futures"]
@@ -26,7 +26,7 @@ class Futures(Evaluator):
             executor = executor.get_executor(pure=False)
         if not callable(getattr(executor, "submit", None)):
             raise TypeError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
-        self.fun, self.executor = checked(fun), executor
+        self.fun, self.executor = require_callable(fun), executor
         self.interruptible = _comes_from("submitit", executor)
 
     def workers(self, asked: int | None) -> int:

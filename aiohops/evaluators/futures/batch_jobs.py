@@ -10,8 +10,9 @@ from typing import Any
 
 import anyio
 
-from aiohops.engine.evaluator import BackEndError, Failure, Job, describe
+from aiohops.engine.evaluator import Failure, Job, describe
 from aiohops.evaluators.functions import Function
+from aiohops.evaluators.futures.pool import submit
 from aiohops.operating_system import Watchdog, cancel_slurm_jobs
 
 # Only a file shows that a job has ended. It is looked for after this share of the time so far.
@@ -64,10 +65,7 @@ class BatchJobs:
         with self._lock:
             if unwanted.is_set():
                 return None
-            try:
-                batch_job = self._executor.submit(self._fun, x)
-            except Exception as error:
-                raise BackEndError(f"The executor takes no work: {describe(error)}") from error
+            batch_job: Any = submit(self._executor, self._fun, x)
             slot = self._watch(batch_job)
         submitted, done = time.monotonic(), False
         try:

@@ -10,7 +10,7 @@ import anyio
 import cloudpickle
 
 from aiohops.engine.evaluator import Evaluate, Evaluator, Failure, Job, describe
-from aiohops.evaluators.functions import Function, checked
+from aiohops.evaluators.functions import Function, require_callable
 from aiohops.evaluators.pickling import pack_point, unpack
 from aiohops.evaluators.process_trees import NO_SESSIONS, ProcessTrees, describe_exit
 from aiohops.evaluators.processes.child import HEADER, framed, serve
@@ -36,7 +36,7 @@ class Processes(Evaluator):
     """
 
     def __init__(self, fun: Function) -> None:
-        self.fun = checked(fun)
+        self.fun = require_callable(fun)
 
     def workers(self, asked: int | None) -> int:
         return asked or usable_cores()

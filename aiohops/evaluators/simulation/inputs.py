@@ -13,6 +13,10 @@ from aiohops.engine.evaluator import BackEndError
 from aiohops.formats.inputs.decks import Deck
 from aiohops.formats.inputs.expressions import Scalar
 from aiohops.formats.text import FormatError
+from aiohops.operating_system import write_all
+
+PROVIDED = ("TAG", "WORKER")
+"""The names that a placeholder has beside the variables."""
 
 
 class SourceFile(NamedTuple):
@@ -80,8 +84,7 @@ class Inputs:
                 raise FormatError(error.complaint, source.name, error.line) from None
             handle = os.open(f"{folder}/{place}", os.O_WRONLY | os.O_CREAT | os.O_EXCL, source.mode)
             try:
-                while data:
-                    data = data[os.write(handle, data) :]
+                write_all(handle, data)
             finally:
                 os.close(handle)
         for place, source in self.copies.items():

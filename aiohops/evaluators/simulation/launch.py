@@ -20,10 +20,9 @@ from aiohops.formats.inputs.expressions import Scalar
 from aiohops.formats.inputs.shell_line import ShellLine
 from aiohops.formats.inputs.shell_syntax import Word
 from aiohops.formats.text import FormatError, decode
-from aiohops.operating_system import has_sessions
+from aiohops.operating_system import SHELL, has_sessions
 from aiohops.problem.options import OptionError
 
-_SHELL = "/bin/sh"
 _BUILT_IN = re.compile(
     r"[.:]|alias|break|case|cd|command|continue|echo|eval|exec|exit|export|for|getopts|hash|local"
     r"|printf|pwd|read|readonly|return|set|shift|test|trap|type|ulimit|umask|unset|wait"
@@ -74,7 +73,7 @@ class Launch:
             if any("\0" in text for text in texts):
                 raise FormatError("a value holds a null character")
             if self.line.needs_shell or not self._opening:
-                return [_SHELL, "-c", self.line.script(texts)]
+                return [SHELL, "-c", self.line.script(texts)]
         except FormatError as error:
             raise FormatError(error.complaint, "the command") from None
         words = [self._replaced.get(n, word) for n, word in enumerate(self.line.words(texts))]
@@ -146,8 +145,8 @@ def _either(word: Word, path: str, in_first_command: bool) -> str:
 def _check_syntax(line: ShellLine) -> None:
     if line.needs_shell:
         script = line.script(["1"] * len(line.marked.placeholders))
-        checked = subprocess.run([_SHELL, "-n", "-c", script], capture_output=True, input=b"")
+        checked = subprocess.run([SHELL, "-n", "-c", script], capture_output=True, input=b"")
         if checked.returncode:
-            cause = decode(checked.stderr).strip().partition("\n")[0].removeprefix(f"{_SHELL}: ")
+            cause = decode(checked.stderr).strip().partition("\n")[0].removeprefix(f"{SHELL}: ")
             advice = "for the syntax of bash, put the line in a script of its own"
-            raise OptionError("command", f"is refused by {_SHELL} (line {cause}); {advice}")
+            raise OptionError("command", f"is refused by {SHELL} (line {cause}); {advice}")

@@ -1,6 +1,5 @@
 """One evaluation: make the folder, fill it, run the command, read the outputs."""
 
-import errno
 import io
 import os
 from collections.abc import AsyncIterator, Callable
@@ -9,9 +8,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
 
-import anyio
-
 from aiohops.engine.evaluator import BackEndError, Evaluator, Failure, Job
+from aiohops.engine.threads import in_thread
 from aiohops.evaluators.process_trees import ProcessTrees, describe_exit
 from aiohops.evaluators.simulation.inputs import UNTOUCHED, Inputs
 from aiohops.evaluators.simulation.launch import Launch
@@ -21,6 +19,7 @@ from aiohops.formats.outputs.blocks import blocks_from_the_end
 from aiohops.formats.outputs.logs import holds
 from aiohops.formats.outputs.numbers import Reading
 from aiohops.formats.text import FormatError, quoted
+from aiohops.operating_system import NO_ROOM
 from aiohops.problem.evaluation import Outcome
 from aiohops.problem.naming import Params
 from aiohops.problem.values import NO_VALUES, Values, altered
@@ -29,7 +28,6 @@ T = TypeVar("T")
 
 # Bytes that are written or read on the event loop. For so few, a thread costs more than it saves.
 _SMALL = 2**15
-_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EFBIG)
 _LAST_LINES, _LONGEST_LINE = 3, 200
 
 
@@ -93,7 +91,7 @@ class Runner:
         except FormatError as error:
             return self._failure(job.tag, "a placeholder cannot be filled", error, Outcome.FAILED)
         except OSError as error:
-            if error.errno in _NO_ROOM:
+            if error.errno in NO_ROOM:
                 raise BackEndError(f"An input file could not be written: {error}") from error
             cause = f"{error.filename}: {error.strerror}"
             return self._failure(job.tag, "the command could not be started", cause)
@@ -182,5 +180,4 @@ async def _without_blocking(work: Callable[[], T], size: int, job: Job) -> T:
     if size <= _SMALL:
         return work()
     with job.off_the_clock():
-        limiter = anyio.CapacityLimiter(1)  # the shared one would queue the 41st
-        return await anyio.to_thread.run_sync(work, abandon_on_cancel=True, limiter=limiter)
+        return await in_thread(work)

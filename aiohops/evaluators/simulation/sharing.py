@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aiohops.engine.evaluator import Evaluate, Evaluator, Failure, Job, interpret
+from aiohops.evaluators.simulation.inputs import PROVIDED
 from aiohops.evaluators.simulation.outputs import Readings
 from aiohops.evaluators.simulation.runner import Simulation
 from aiohops.evaluators.simulation.scoring import Scoring, recorded_outputs
@@ -32,7 +33,7 @@ class Identities:
         texts.append(simulation.launch.line.marked)
         distinct = {p.expression.source: p for text in texts for p in text.placeholders}.values()
         # The tag and the worker differ even between two evaluations of one point.
-        fixed = [p for p in distinct if {"TAG", "WORKER"}.isdisjoint(p.expression.names)]
+        fixed = [p for p in distinct if set(PROVIDED).isdisjoint(p.expression.names)]
         self._placeholders, self._in_formulas = fixed, scoring.names
         self._beside_tag = [n for p in distinct if p not in fixed for n in p.expression.names]
         self._exact = {*self._beside_tag, *(p.expression.source for p in fixed)}

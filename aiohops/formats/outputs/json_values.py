@@ -10,7 +10,7 @@ import numpy as np
 from aiohops.formats.findings import suggestion
 from aiohops.formats.outputs.blocks import blocks_from_the_end
 from aiohops.formats.outputs.numbers import Reading, read_value
-from aiohops.formats.text import FormatError, quoted
+from aiohops.formats.text import FormatError, json_complaint, quoted
 
 # Bytes at the end of a file that are read. Parsing takes about ten times their memory.
 _MOST = 2**25
@@ -31,7 +31,7 @@ def value_at(stream: BinaryIO, key: str, decimal: str | None = None) -> Reading:
         if not block.is_first:
             raise FormatError(f"JSON of more than {_MOST >> 20} MB is not read") from None
         if isinstance(error, json.JSONDecodeError):
-            cause = f"{error.msg.removesuffix(' at')} at column {error.colno}"
+            cause = json_complaint(error)
             raise FormatError(f"this is not JSON: {cause}", line=error.lineno) from None
         raise FormatError("this is not JSON: it is nested too deeply") from None
     found = _follow(document, re.sub(r"\[(-?\d+)\]", r".\1", key).lstrip(".").split("."), "")

@@ -50,7 +50,7 @@ def number_after(stream: BinaryIO, text: str, decimal: str | None = None) -> Rea
             reading = _read(block, spans, decimal, 'take the number alone with a "pattern"')
             if _WITHIN_WORD.match(block.text, last.start()):
                 advice = f'to rule that out, begin it with a space: " {text}"'
-                return reading._replace(doubt=f"{quoted(text)} ends a longer word; {advice}")
+                return reading._replace(warning=f"{quoted(text)} ends a longer word; {advice}")
             return reading
     raise FormatError(f"the text {quoted(text)} does not occur")
 

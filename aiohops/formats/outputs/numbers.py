@@ -36,7 +36,7 @@ class Reading(NamedTuple):
     value: float | Vector
     source: str
     line: int | None = None
-    doubt: str = ""
+    warning: str = ""
     """Why it may not be the one that was meant."""
 
 

@@ -152,7 +152,7 @@ def test_what_patterns_are_for():
 
 def test_a_name_within_a_longer_one():
     text = "gain = 1\nloop_gain = 2\nx10 = 5\n"
-    assert "ends a longer word" in number_after(stream(text), "gain =").doubt
+    assert "ends a longer word" in number_after(stream(text), "gain =").warning
     assert after(text, " gain =") == 1
     with pytest.raises(FormatError, match="start of a longer word"):
         after(text, "x1")

@@ -26,7 +26,7 @@ _LONGEST_NAME = 28
 _CROWDING = 100
 
 
-class Run:
+class PlotData:
     """Each array has an entry per evaluation. Values are NaN where it did not succeed."""
 
     def __init__(self, history: History, captions: Captions) -> None:
