@@ -4,7 +4,7 @@ import copy
 import math
 import re
 from array import array
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, overload
 
@@ -78,6 +78,14 @@ class History(Sequence[Evaluation]):
         """After a new row: let go of the residuals that have left the window."""
         if (old := window.admit(len(self) - 1, self._values[-1], best)) is not None:
             self._values[old] = without_residuals(self._values[old])
+
+    def _revise(self, revised: Callable[[Values], Values]) -> None:
+        """Replace the values of each success. The tolerances were learnt from the old ones."""
+        self._problem = replace(self._problem, tolerances=None)
+        for row in set(range(len(self))) - self._failures.keys():
+            self._values[row] = revised(self._values[row])
+            self._costs[row] = self._problem.costs(self._values[row])
+        self._settle_costs()
 
     def _last_row_of(self, tags: Sequence[int]) -> int:
         """-1 if none of them is here."""

@@ -9,6 +9,7 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
+from aiohops.api.journal.rescoring import fitted_outputs, judged_outputs, rescore
 from aiohops.engine.history import History
 from aiohops.engine.residual_window import ResidualWindow
 from aiohops.engine.stopping import Status
@@ -87,9 +88,22 @@ class Contents:
     def all_failed(self) -> bool:
         return 0 < len(self.history) == len(self.history._failures)
 
+    @property
+    def notes(self) -> Any:
+        """Those of the last run."""
+        return self.runs[-1].settings.get("notes") if self.runs else None
+
     def forget_evaluations(self) -> None:
         """Begin the study again. Its tags stay used, and its open trials open."""
         self.history, self.runs = self._new_history(), []
+
+    def judge_by(self, notes: Any) -> None:
+        """Apply the goals and limits in a study file's notes, unless the last run had the same."""
+        roles, earlier = judged_outputs(notes), self.notes
+        if notes and earlier and roles != judged_outputs(earlier):
+            rescore(self.history, roles, bool(fitted_outputs(notes)))
+            for run in self.runs:
+                run.optima.clear()
 
     def add(self, record: Any) -> None:
         event = record.get("event")
@@ -144,7 +158,9 @@ class Contents:
     def _begin_run(self, record: Any) -> None:
         if self.all_failed:
             self.forget_evaluations()
-        settings, problem = dict(record["settings"]), self.history._problem
+        settings = dict(record["settings"])
+        self.judge_by(settings.get("notes"))
+        problem = self.history._problem
         self.runs.append(JournalRun(len(self.history), settings))
         if (tolerance := settings["feasibility_tol"]) is not None:
             problem = replace(problem, feasibility_tol=float(tolerance), tolerances=None)

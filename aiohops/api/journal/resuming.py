@@ -3,7 +3,7 @@
 import logging
 import os
 from collections import ChainMap
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Iterator, Sequence
 from contextlib import asynccontextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -72,6 +72,7 @@ class JournalFile:
             _log.warning("every evaluation in %s failed, so the study begins again", self.path)
             contents.forget_evaluations()
         await in_thread(self._guard.after_reading, contents)
+        self._refuse([*self._other_counts(contents)])
 
     def _check(self, contents: Contents) -> None:
         if contents.header.version < JOURNAL:
@@ -81,12 +82,16 @@ class JournalFile:
                 f"and pass its points as known=[({x}, point.values) for point in "
                 f"aiohops.load_history({os.fspath(self.path)!r}) if point.ok]"
             )
-        found = list(differences(contents.header, self._header))
+        self._refuse([*differences(contents.header, self._header)])
+
+    def _other_counts(self, contents: Contents) -> Iterator[str]:
         counts, declared = contents.history._counts(), self._problem.counts
         if counts and declared and counts != declared:
-            found.append(f"its evaluations have {counts}, but this run has {declared}")
+            yield f"its evaluations have {counts}, but this run has {declared}"
         elif counts and self._problem.nonlinear and not (counts.eq or counts.ineq):
-            found.append("its evaluations lack the nonlinear constraints of this run")
+            yield "its evaluations lack the nonlinear constraints of this run"
+
+    def _refuse(self, found: list[str]) -> None:
         if found:
             raise ValueError(
                 f"the journal {self.path} belongs to another study: {'; '.join(found)}. "

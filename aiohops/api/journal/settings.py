@@ -20,9 +20,9 @@ from aiohops.problem.options import changed
 
 Settings: TypeAlias = dict[str, Any]
 
-SEARCH = ("bounds", "start", "geometry", "noisy", "multimodal", "citizens")
+SEARCH = ("bounds", "start", "geometry", "noisy", "multimodal", "citizens", "notes")
 """While these stay the same, the steps and checkpoints that a search has reached still hold."""
-_ANSWER = (*SEARCH, "feasibility_tol", "seed", "known", "notes")
+_ANSWER = (*SEARCH, "feasibility_tol", "seed", "known")
 # A limit matters only if it ended the study.
 _LIMITS = {Status.MAX_EVALS: "max_evals", Status.STALLED: "patience"}
 _KINDS = {"C": "continuous", "I": "whole in the answer", "O": "whole"}

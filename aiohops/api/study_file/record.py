@@ -11,6 +11,7 @@ from typing import Any
 
 from aiohops.api.journal.guard import JournalGuard
 from aiohops.api.journal.reader import Contents
+from aiohops.api.journal.rescoring import fitted_outputs, judged_outputs, unrecorded
 from aiohops.api.study_file.paths import StudyPaths
 from aiohops.api.study_file.reader import StudyFile
 from aiohops.problem.info import as_json
@@ -36,7 +37,7 @@ def notes_of(study: StudyFile) -> dict[str, Any]:
 
 def last_notes(contents: Contents) -> dict[str, Any] | None:
     """None if no study file made the last run."""
-    notes = contents.runs[-1].settings.get("notes") if contents.runs else None
+    notes = contents.notes
     return notes if isinstance(notes, dict) and "digests" in notes else None
 
 
@@ -64,6 +65,8 @@ def _digests(study: StudyFile) -> Iterator[tuple[str, str]]:
         yield f"the template {template.source.name}", _file_digest(template.source.path)
     for source in inputs.copies.values():
         yield f"the copied file {source.name}", _file_digest(source.path)
+    for name, path in simulation.launch.programs().items():
+        yield f"the program {name}", _file_digest(path)
     for place in inputs.links:
         yield f"the link {place}", ""
     for name, written in study.outputs.written.items():
@@ -134,8 +137,23 @@ class StudyGuard(JournalGuard):
             if not self._force:
                 advice = "or --force (force=True) to carry on with the evaluations that it has"
                 raise ValueError(f"{what}. {self.advice}, {advice}")
-            _log.warning("%s. The earlier evaluations keep their values", what)
+            if obstacle := _obstacle(contents, self._notes):
+                raise ValueError(
+                    f"{what}. It cannot be carried on, since {obstacle}. {self.advice}"
+                )
+            _log.warning("%s. The earlier evaluations keep their outputs", what)
+            contents.judge_by(self._notes)
         self._recall(contents)
+
+
+def _obstacle(contents: Contents, notes: dict[str, Any]) -> str:
+    """Why even a forced run could not compare the earlier evaluations with its own."""
+    if (earlier := last_notes(contents)) is None:
+        return ""
+    if fitted_outputs(earlier) != fitted_outputs(notes):
+        return "its evaluations were compared with other measurements"
+    missing = unrecorded(contents.history, judged_outputs(notes))
+    return f"its evaluations have no output {missing[0]!r}" if missing else ""
 
 
 def _set_aside(paths: StudyPaths, records: list[Path | None]) -> None:

@@ -11,6 +11,7 @@ import shlex
 import shutil
 import subprocess
 from collections.abc import Iterator, Mapping
+from itertools import pairwise
 from pathlib import Path
 
 from aiohops.evaluators.command.words import launch_words
@@ -79,14 +80,32 @@ class Launch:
         words = [self._replaced.get(n, word) for n, word in enumerate(self.line.words(texts))]
         return [*self._opening, *words[1:]]
 
+    def programs(self) -> dict[str, Path]:
+        """Those that are run from beside the study file, by their names in the command."""
+        paths = {word.text or "": Path(path) for word, path in self._paths.items()}
+        return {
+            name: path
+            for name, path in paths.items()
+            if os.access(path, os.R_OK) and path.is_absolute()
+        }
+
+    def unfilled(self) -> list[str]:
+        """Whole paths in the command that lead to a template, and not to its filled-in copy."""
+        sources = {each.source.path.resolve() for each in self._inputs.templates.values()}
+        names = filter(os.path.isabs, self._arguments())
+        return [name for name in names if Path(name).resolve() in sources]
+
+    def _arguments(self) -> list[str]:
+        words = (word for words in self.line.syntax.commands for word in words[1:])
+        names = (word.text for word in [*words, *self.line.syntax.redirected] if word.text)
+        return [*dict.fromkeys(names)]
+
     def forgotten(self) -> list[str]:
         """Files beside the study file that the command names, and the work folder does not get."""
-        words = (word for words in self.line.syntax.commands for word in words[1:])
-        names = [word.text for word in [*words, *self.line.syntax.redirected] if word.text]
         located = {word.text for word in self._paths}
         return [
             name
-            for name in dict.fromkeys(names)
+            for name in self._arguments()
             if name not in located and not os.path.isabs(name)
             if os.path.isfile(self._beside / name) and not self._inputs.source_of(name)
         ]
@@ -126,12 +145,21 @@ def _programs(words: list[Word]) -> Iterator[Word]:
     launched = range(1, len(words)) if _LAUNCHER.fullmatch(names[0]) else ()
     for place in (0, *launched):
         if _INTERPRETER.fullmatch(names[place]):
-            arguments = (w for w in words[place + 1 :] if not (w.text or "").startswith("-"))
+            pairs = pairwise(words[place:])
+            arguments = (
+                word for before, word in pairs if not _is_option(before, word, names[place])
+            )
             yield from [*arguments][:1]
             return
         if place and (words[place].text or "").startswith(("./", "../", "bin/", "build/")):
             yield words[place]
             return
+
+
+def _is_option(before: Word, word: Word, interpreter: str) -> bool:
+    """Or its value, as in `awk -v n=3 -f sim.awk` and `python -W ignore sim.py`."""
+    with_value = ("-v", "-F") if interpreter.endswith("awk") else ("-W", "-X")
+    return (word.text or "").startswith("-") or before.text in with_value
 
 
 def _either(word: Word, path: str, in_first_command: bool) -> str:

@@ -31,6 +31,7 @@ async def test_the_same_call_carries_on_and_a_finished_study_costs_nothing():
     [
         ("study.toml", "awk -f", "awk -v a=1 -f", "the command has changed"),
         ("deck.in", "x = {{ x }}", "x = {{ -x }}", "the template deck.in has changed"),
+        ("bowl.awk", "- 1)", "- 3)", "the program bowl.awk has changed"),
         ("models/q.lib", "1", "2", "the copied file models/q.lib has changed"),
         ("study.toml", '"models"', '"models", "m.csv"', "the copied file m.csv is new"),
         ("study.toml", '"f ="', '"sum ="', "the output 'f' has changed"),
@@ -48,6 +49,50 @@ async def test_a_change_is_refused_by_name_until_it_is_forced(name, old, new, na
     assert (await solve_file("study.toml", max_evals=4, force=True)).nfev == 4
     assert named in caplog.text
     assert (await solve_file("study.toml", max_evals=5)).nfev == 5
+
+
+RECORDED = OUTPUTS + '\nsum = { after = "sum =" }'
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "answer"),
+    [
+        (LIMITED, LIMITED.replace("= 2", "= 1"), [0, 1]),
+        (LIMITED, LIMITED.replace("at_most = 2", "at_least = 5"), [2, 3]),
+        (LIMITED, LIMITED.replace("at_most = 2", "equals = 4"), [1.5, 2.5]),
+        (LIMITED, RECORDED, [1, 2]),
+        (RECORDED, LIMITED, [0.5, 1.5]),
+        (RECORDED, 'f = { after = "f =" }\nsum = { after = "sum =", goal = "minimize" }', [-5, -5]),
+    ],
+    ids=["tighter", "turned", "equal", "gone", "new", "another goal"],
+)
+async def test_a_forced_run_judges_earlier_outputs_by_todays_limits(before, after, answer):
+    first = await solve_file(study(outputs=before, run=""))
+    forced = await solve_file(study(outputs=after, run=""), force=True)
+    assert first.success
+    for result in forced, await solve_file("study.toml"):
+        assert (result.success, result.nfev) == (True, forced.nfev)
+        assert result.x == pytest.approx(answer, abs=1e-3)
+    assert [p.tag for p in forced.history[: first.nfev]] == [p.tag for p in first.history]
+    assert len({point.x.tobytes() for point in forced.history}) == forced.nfev
+    assert [p.values for p in load_history("study.jsonl")] == [p.values for p in forced.history]
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "cause"),
+    [
+        (OUTPUTS, LIMITED, "have no output 'sum'"),
+        (OUTPUTS, FIT, "were compared with other measurements"),
+        (FIT, OUTPUTS, "were compared with other measurements"),
+    ],
+)
+async def test_evaluations_that_cannot_be_judged_anew_are_not_carried_on(before, after, cause):
+    write("m.csv", "f\n1\n")
+    await solve_file(study(outputs=before), max_evals=2)
+    recorded = Path("study.jsonl").read_bytes()
+    with pytest.raises(ValueError, match=f"{cause}. Use --fresh"):
+        await solve_file(study(outputs=after, run=""), force=True)
+    assert Path("study.jsonl").read_bytes() == recorded
 
 
 async def test_what_changes_no_value_is_no_change():
