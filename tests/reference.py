@@ -51,7 +51,8 @@ def row(each):
     default = "required" if each.default is UNSET else shown(each.default)
     if each.file_default is not UNSET and shown(each.file_default) != default:
         default = shown(each.file_default) + f" ({default} in Python)" * (each.default is not None)
-    notes = [each.meaning, each.allowed and f"Must be {each.allowed}."]
+    limited = each.allowed and "negative value" not in each.meaning
+    notes = [each.meaning, limited and f"Must be {each.allowed}."]
     notes += [f'Also spelled "{alias}".' for alias in each.aliases]
     if each.name != each.keyword.replace("_", " ").title():
         notes.append(f"`{each.keyword}` in Python.")
@@ -107,7 +108,11 @@ STUDY_TABLES = {
     "An output's `fit`": declarations(tables.FitTable),
     "`[[linear]]`": declarations(tables.LinearTable),
     "`[run]`": [
-        *(replace(each, default=KEYWORDS[keyword]) for keyword, each in SCALARS.items()),
+        *(
+            replace(each, default=KEYWORDS[keyword])
+            for keyword, each in SCALARS.items()
+            if keyword != "maximize"
+        ),  # which the goals say
         *declarations(tables.RunTable),
     ],
 }

@@ -15,12 +15,26 @@ from aiohops.problem.values import named_breaches
 
 # Optima within this scaled distance count as one.
 _SAME_OPTIMUM = 1e-2
+# So many objectives are more often meant as residuals.
+_MANY_OBJECTIVES = 4
+# Evaluations without a gain that are worth a remark, if they are also half of all.
+_LONG_WAIT = 50
 
 
 def _worst_constraint(point: Evaluation) -> str:
     for name, breach in named_breaches(point.values):
         if breach == point.violation > 0:
             return f"The constraint {name!r} is broken most, by {breach:.3g}."
+    return ""
+
+
+def _remark(record: RunRecord, best: Evaluation, status: Status) -> str:
+    if len(best.costs) >= _MANY_OBJECTIVES and best.info is None:
+        advice = "If they are the residuals of a fit, return Values(residuals=...)."
+        return f"There are {len(best.costs)} objectives. {advice}"
+    is_cut_off = status in (Status.MAX_EVALS, Status.MAX_TIME)
+    if is_cut_off and (idle := record.since_improvement) >= max(_LONG_WAIT, record.count / 2):
+        return f"But nothing has improved in the last {idle} evaluations."
     return ""
 
 
@@ -51,7 +65,9 @@ def conclude(
         detail = detail if status is Status.CONVERGED else ""
         status = Status.INFEASIBLE if best else Status.ALL_FAILED
     elif not feasible and not detail:
-        detail = "No feasible point was found."
+        detail = "No feasible point was found." if best else "No evaluation has ended."
+    elif best and not detail:
+        detail = _remark(record, best, status)
     if best and not feasible:
         detail = f"{detail} {_worst_constraint(best)}".strip()
     front = record.front.points or ([best] if best and feasible else [])

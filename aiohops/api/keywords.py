@@ -17,14 +17,16 @@ LIMITS = ("max_evals", "max_time", "eval_timeout", "patience")
 class RunSettings(Options):
     """The scalar keywords of `solve` that the engine does not declare. Defaults are `solve`'s."""
 
-    maximize: bool = option(meaning="Seek the largest value. In a study file the goals say that.")
+    maximize: bool = option(meaning="Seek the largest value.")
     noisy: bool = option(meaning="The same point gives different values.")
     multimodal: bool = option(meaning="There are many minima, so search until a limit is reached.")
     workers: int | None = option(
         meaning="Evaluations at once: by default 1, or one for each MPI rank but the first.",
         at_least=1,
     )
-    tol: float = option(meaning="The scaled step at which the search is done.", above=0)
+    tol: float = option(
+        meaning="Stop once the steps are this fraction of each variable's size.", above=0
+    )
     feasibility_tol: float | None = option(
         meaning="The violation of a nonlinear constraint that still counts as feasible.",
         at_least=0,

@@ -1,9 +1,11 @@
 """The commands and their flags."""
 
 import math
+import os
 import sys
 from argparse import ArgumentParser, ArgumentTypeError, Namespace, RawDescriptionHelpFormatter
 from collections.abc import Callable, Mapping, Sequence
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +27,16 @@ def parse_arguments(argv: Sequence[str] | None, defaults: Mapping[str, object]) 
     """The flags, with the module that performs them as `command`."""
     words = list(sys.argv[1:] if argv is None else argv)
     others = {"init": _init, "check": _check, "status": _status, "plot": _plot}
+    if len(words) > 1 and not (words[0] in others or words[0].startswith("-")):
+        # The user may have meant a command, unless there is a file of that name.
+        near = get_close_matches(words[0], ["run", *others], 1) * (not os.path.exists(words[0]))
+        if near == words[:1]:
+            del words[0]
+        elif near and "." not in words[0]:
+            _run().error(f"there is no command or file {words[0]!r}; did you mean {near[0]!r}?")
     command = words.pop(0) if words and words[0] in others else "run"
+    if command == "status" and len(words) == 2 and words[0] == "--csv":
+        words.reverse()  # the one file is the study
     parser = others.get(command, _run)()
     parser.set_defaults(command=command, **defaults)
     return parser.parse_args(words)

@@ -26,7 +26,7 @@ class Display(Observer):
 
     def __init__(self, screen: Screen, level: int, journal: Path | None) -> None:
         self.level, self._screen, self._journal = level, screen, journal
-        self._earlier_failures = 0
+        self._earlier_failures = self._started = 0
 
     def begin(self) -> None:
         """The run is about to start."""
@@ -48,6 +48,7 @@ class Display(Observer):
             self._screen.write(f"The journal {self._journal} holds {count} evaluations.")
 
     def started(self, job: Job, citizen: str) -> None:
+        self._started += 1
         self._screen.tally.busy += 1
 
     def finished(self, point: Evaluation) -> None:
@@ -134,6 +135,8 @@ class StudyDisplay(Display):
             return
         summary, write = self._summary(result), self._screen.write
         again = " The same command carries it on." * (result.status is Status.STOPPED)
+        if result.nfev and not (self._started or again):
+            again = "\nNothing new was evaluated. To begin the study again, add --fresh."
         write(
             "",
             f"{result.message}{again}",

@@ -49,7 +49,7 @@ class Screen:
         self.on_fault: Callable[[], None] | None = None
         self._is_live = False
         self._shown_at = -math.inf
-        self._shown_best: Evaluation | None = None
+        self._shown_tag: int | None = None
 
     def write(self, *lines: str) -> None:
         try:
@@ -61,9 +61,10 @@ class Screen:
                 self.on_fault()
 
     def write_progress(self) -> None:
-        wait = _OTHERWISE if self.tally.best is self._shown_best else _AFTER_NEWS
+        tag = self.tally.best.tag if self.tally.best else None
+        wait = _OTHERWISE if tag == self._shown_tag else _AFTER_NEWS
         if not self._is_live and time.monotonic() >= self._shown_at + wait:
-            self._shown_at, self._shown_best = time.monotonic(), self.tally.best
+            self._shown_at, self._shown_tag = time.monotonic(), tag
             self.write(str(self.tally))
 
     @contextmanager

@@ -19,7 +19,7 @@ from aiohops.engine.evaluator import Failure, Job
 from aiohops.evaluators.simulation.outputs import open_result, shown_name
 from aiohops.evaluators.simulation.runner import Runner, placeholder_values
 from aiohops.evaluators.simulation.scoring import Role
-from aiohops.evaluators.simulation.work_folders import WorkFolders
+from aiohops.evaluators.simulation.work_folders import STDERR, STDOUT, WorkFolders
 from aiohops.formats.inputs.assignments import assignments
 from aiohops.formats.outputs.blocks import blocks_from_the_end
 from aiohops.formats.outputs.numbers import Reading
@@ -27,7 +27,7 @@ from aiohops.formats.text import FormatError
 from aiohops.problem.arrays import Vector
 from aiohops.problem.naming import params_of
 
-_MOST_LABELS = 12
+_MOST_LABELS, _LAST_LINES = 12, 10
 
 
 def check_study(study: StudyFile) -> int:
@@ -96,10 +96,25 @@ class _StartCheck:
         if not complaints:
             self._screen.write(f"\nThe evaluation succeeded in {seconds:.3g} s.")
             return 0
+        if failure:
+            self._screen.write(*self._ends_of_logs())
         for name in self._simulation.launch.forgotten():
             if name not in self._study.outputs.files:
                 tell("warning", f"the command names {name}; if it reads that, list it under copy")
         return FAILED
+
+    def _ends_of_logs(self) -> Iterator[str]:
+        """Many simulators explain a failure in their log, and not on standard error."""
+        for file in sorted({each.file for each in self._simulation.outputs} - {STDOUT, STDERR}):
+            with suppress(OSError):
+                lines = [line.rstrip()[:200] for line in self._end_of(file).split("\n")]
+                if last := [*filter(None, lines)][-_LAST_LINES:]:
+                    yield from [f"\n{file} ends with:", *(f"  {line}" for line in last)]
+
+    def _end_of(self, file: str) -> str:
+        with open_result(f"{self._simulation.folders.of(self._job.tag)}/{file}") as stream:
+            block = next(blocks_from_the_end(stream), None)
+        return block.text if block else ""
 
     def _show_outputs(self, runner: Runner) -> list[str]:
         """Return what went wrong. Unlike a run, it goes on after the first output that fails."""
@@ -132,9 +147,7 @@ class _StartCheck:
         """What the file has instead, if a text was looked for in vain."""
         if not failure.message.endswith(("does not occur", "does not match")):
             return ""
-        with open_result(f"{self._simulation.folders.of(self._job.tag)}/{file}") as stream:
-            block = next(blocks_from_the_end(stream), None)
-        names = list(dict.fromkeys(each.name for each in assignments(block.text if block else "")))
+        names = list(dict.fromkeys(each.name for each in assignments(self._end_of(file))))
         return f"; it has numbers for {', '.join(names[:_MOST_LABELS])}" if names else ""
 
 

@@ -54,6 +54,8 @@ def init_study(arguments: Namespace) -> int:
     files |= {folder / name: data for name, data in templates.items() if data}
     _write(files, folder)
     print(f"Wrote {' and '.join(map(str, files))}.")
+    print(f"It varies {', '.join(ranges)}.", end=" ")
+    print(f"To vary another number, write {' name '.join(delimiters)} in its place.")
     print("In study.toml, set the range of each variable and name the outputs. Next:\n")
     if not folder.samefile("."):
         print(f"  cd {shlex.quote(str(folder))}")
@@ -115,9 +117,8 @@ def _range(assignment: Assignment) -> str:
     """From half to twice what the deck has."""
     value = assignment.value
     low, high = sorted([value / 2, value * 2]) if value else (-1, 1)
-    if assignment.whole:
-        return f"{{ low = {int(low)}, high = {int(high)}, start = {int(value)}, integer = true }}"
-    return f"{{ low = {low:.12g}, high = {high:.12g}, start = {value!r} }}"
+    remark = "  # add integer = true if it must be whole" * assignment.whole
+    return f"{{ low = {low:.12g}, high = {high:.12g}, start = {value!r} }}{remark}"
 
 
 def _needed(folder: Path, command: str, decks: list[_UserDeck]) -> list[str]:
@@ -146,7 +147,7 @@ def _study(
     def listed(names: list[str] | tuple[str, ...]) -> str:
         return f"[{', '.join(map(written_string, names))}]"
 
-    yield "[variables]  # the ranges and kinds are guesses; { value = 12 } holds one fixed"
+    yield "[variables]  # the ranges are guesses; { value = 12 } holds one fixed"
     yield from (f"{written_key(name)} = {text}" for name, text in ranges.items())
     yield f"\n[simulation]\ncommand = {written_string(command)}\ntemplates = {listed(templates)}"
     yield f"copy = {listed(copies)}  # the other files and folders that the command reads"

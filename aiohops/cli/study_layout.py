@@ -67,6 +67,9 @@ def best_point(
         rows.append([name, shown(value) + error, bounds.get(name, "")])
     lines = [*aligned([*rows, *_output_rows(summary, best, limits, estimate)])]
     yield from [*lines[: len(rows)], "Outputs:", *lines[len(rows) :]]
+    if stderr is not None and any(map(math.isnan, stderr)):
+        yield "A variable has no error bar if it is discrete, fixed, at a bound or not determined"
+        yield "by the data, or if the run ended before that could be measured."
 
 
 def _output_rows(

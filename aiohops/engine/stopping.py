@@ -23,7 +23,7 @@ class Status(enum.Enum):
     FEASIBLE = "A feasible point was found, and there is no objective."
     INFEASIBLE = (
         "No point met the constraints; this is the least infeasible. "
-        "Try another start, or a larger feasibility tolerance."
+        "Try wider bounds, another start, or a larger feasibility tolerance."
     )
     GAVE_UP = "The search could go no further, and could not show that this point is an optimum."
     STALLED = "Nothing improved within the patience. Raise it to go on."
@@ -39,7 +39,12 @@ class Status(enum.Enum):
     @classmethod
     def _missing_(cls, value: object) -> "Status | None":
         """A pickle holds the words, and those of release 0.1.0 must still be understood."""
-        return cls.CONVERGED if value == "Every citizen has finished." else None
+        former = {
+            "Every citizen has finished.": cls.CONVERGED,
+            "No point met the constraints; this is the least infeasible. "
+            "Try another start, or a larger feasibility tolerance.": cls.INFEASIBLE,
+        }
+        return former.get(str(value))
 
     @property
     def is_success(self) -> bool:

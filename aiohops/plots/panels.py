@@ -65,7 +65,8 @@ def residuals(axes: Axes, run: PlotData) -> None:
         axes.fill_between(firsts, least, largest, color=GREY, alpha=0.6, lw=0, gid="band")
         axes.plot(firsts, means, color=INK, lw=1, gid="residuals")
     axes.set(title=f"Residuals at the best point, RMS {math.sqrt(r @ r / count):.3g}")
-    axes.set(xlabel="index", ylabel="residual")
+    weighted = any(curve.sigma is not None for curve in run.fits)
+    axes.set(xlabel="index", ylabel="residual, in sigmas" if weighted else "residual")
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5], min_n_ticks=1))
 
 
@@ -112,7 +113,7 @@ def _progress(axes: Axes, run: PlotData, y: Vector, candidates: Vector, better: 
 
 def _count_evaluations(axes: Axes, run: PlotData) -> None:
     margin = 0.5 + 0.02 * len(run.number)
-    axes.set(xlabel="evaluation", xlim=(1 - margin, len(run.number) + margin))
+    axes.set(xlabel="evaluations", xlim=(1 - margin, len(run.number) + margin))
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5], min_n_ticks=1))
 
 

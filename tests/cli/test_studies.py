@@ -188,7 +188,7 @@ def test_a_fit_is_drawn_over_its_measurements(cli):
     measured = np.loadtxt("c/measured.csv", delimiter=",", skiprows=2)
     assert result["outputs"]["temperature"] == pytest.approx(measured[:, 1], abs=9)
     assert cli("plot", "c/study.toml").out == "Wrote c/study.png\n"
-    assert "temperature RMS misfit,peak" in cli("status", "c/study.toml", "--csv").out
+    assert "temperature RMS misfit,fun" in cli("status", "c/study.toml", "--csv").out
     for has_folder in True, False:
         state = StudyState(Path("c/study.jsonl"))
         captions = state.summary.captions(state.best)
@@ -216,6 +216,45 @@ def test_goals_are_drawn_by_name_and_with_their_own_signs(cli):
     assert [axes.get_xlabel() for axes in figure.axes[-3:]] == ["time (s)", "x", "y"]
 
 
+def test_progress_in_a_pipe_is_not_repeated_while_the_best_point_stands(cli, monkeypatch):
+    monkeypatch.setattr("aiohops.cli.screen._AFTER_NEWS", 0)
+    monkeypatch.setattr("aiohops.cli.screen._OTHERWISE", 1e9)
+    lines = cli(study(), "--max-evals", 30).out.splitlines()
+    bests = [line.split()[1] for line in lines if line.startswith("best")]
+    assert 1 < len(bests) == len(set(bests))
+
+
+def test_a_finished_study_says_that_it_ran_nothing(cli):
+    first, again = (cli(*words, study(), "--max-evals", 2).out for words in ([], ["run"]))
+    assert ("Nothing new" in first, "Nothing new" in again) == (False, True)
+
+
+def test_slips_on_the_command_line(cli):
+    done = cli("chek", study())
+    assert (done.status, "did you mean 'check'?" in done.err) == (2, True)
+    cli("study.toml", "--max-evals", 2)
+    assert (
+        cli("status", "--csv", "study.toml").out == cli("status", "study.toml", "--csv").out != ""
+    )
+
+
+def test_check_shows_the_log_of_a_simulator_that_failed(cli):
+    outputs = 'f = { file = "a.log", after = "f =", goal = "minimize" }'
+    done = cli("check", study("echo no such model > a.log; exit 1", outputs))
+    assert (done.status, "a.log ends with:\n  no such model" in done.out) == (1, True)
+
+
+def test_a_command_that_reads_the_template_itself_gets_a_warning(cli):
+    done = cli("check", study(f"awk -f bowl.awk '{Path('deck.in').absolute()}'"))
+    assert "deck.in itself; for the filled-in copy" in done.err
+
+
+def test_init_takes_no_model_parameters_from_a_spice_deck(cli):
+    write("a.cir", "title\nR1 a b 10k\n.model q npn (bf=200)\n.end\n")
+    done = cli("init", "--deck", "a.cir", "--command", "true")
+    assert (done.status, "write {{ name }} in place of each number" in done.err) == (2, True)
+
+
 def test_init_from_a_deck_as_it_is(cli):
     deck = "! 5 µm\r\nx = 0.5\r\ny = 4\r\ninclude 'lib/a.inc'\r\n".encode("latin-1")
     Path("my deck").write_bytes(deck)
@@ -226,9 +265,10 @@ def test_init_from_a_deck_as_it_is(cli):
     )
     text = Path("study.toml").read_text()
     assert "x = { low = 0.25, high = 1, start = 0.5 }" in text
-    assert "y = { low = 2, high = 8, start = 4, integer = true }" in text
+    assert "y = { low = 2, high = 8, start = 4.0 }  # add integer = true" in text
     assert 'copy = ["bowl.awk", "lib/a.inc"]' in text
     assert "it has numbers for f, sum" in cli("check", "study.toml").err
+    text = text.replace("start = 4.0 }", "start = 4, integer = true }")
     write("study.toml", text.replace('"result ="', '"f ="'))
     assert json.loads(cli("study.toml", "--json", "--max-evals", 1).out)["fun"] == 4.25
     assert Path("study.runs/1/my deck").read_bytes() == Path("my deck").read_bytes() == deck

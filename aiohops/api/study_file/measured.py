@@ -15,6 +15,8 @@ from aiohops.formats.outputs.tables import read_rows
 from aiohops.formats.text import FormatError, quoted
 from aiohops.formats.toml import TomlTable
 
+_OTHER_HEADERS = '; if its headers differ, set column = "..." or along = ["simulated", "measured"]'
+
 
 class Fit(NamedTuple):
     file: str
@@ -54,9 +56,9 @@ def read_fit(table: TomlTable, own_column: Column, beside: Path) -> Fit | None:
         advice = missing_advice(beside, written.file)
         table.error("file", f"is {quoted(written.file, 200)}, which does not exist{advice}")
     except FormatError as error:
-        table.error(
-            "file", f"cannot be used: {FormatError(error.complaint, written.file, error.line)}"
-        )
+        advice = _OTHER_HEADERS * error.complaint.startswith("no header has")
+        cause = FormatError(error.complaint + advice, written.file, error.line)
+        table.error("file", f"cannot be used: {cause}")
     except (OSError, ValueError, RuntimeError) as error:
         table.error("file", f"cannot be read: {getattr(error, 'strerror', error)}")
     else:

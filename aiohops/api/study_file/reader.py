@@ -164,10 +164,14 @@ def _launch(
     if command.mistakes or not isinstance(table.entries.get("command"), str):
         return None
     try:
-        return Launch(ShellLine(command), inputs, beside, runs_here)
+        launch = Launch(ShellLine(command), inputs, beside, runs_here)
     except OptionError as error:
         table.error("command", error.complaint)
         return None
+    for name in launch.unfilled():
+        advice = "for the filled-in copy, leave out its folder"
+        table.warn("command", f"names the template {name} itself; {advice}")
+    return launch
 
 
 def _has_every_text(table: TomlTable, written: SimulationTable, inputs: Inputs) -> bool:

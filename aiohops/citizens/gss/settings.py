@@ -34,7 +34,7 @@ class PatternSettings(Citizen):
 
     step_tolerance: float | None = option(
         None,
-        "Stop when the step in every direction is shorter than this. By default `tol`.",
+        "Stop when the step in every direction is shorter than this. In Python, by default `tol`.",
         above=0,
         file_default=0.01,
     )

@@ -36,7 +36,8 @@ class PenaltySettings(PatternSettings):
     )
     final_step_tolerance: float | None = option(
         None,
-        "The step tolerance of the last subproblem. By default `step_tolerance`, or else `tol`.",
+        "The step tolerance of the last subproblem. "
+        "In Python, by default `step_tolerance`, or else `tol`.",
         above=0,
         file_default=0.001,
     )

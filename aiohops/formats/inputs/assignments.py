@@ -15,6 +15,7 @@ _ASSIGNMENT = re.compile(
 _LINE = re.compile(r"[^\r\n]+")
 _COMMENT = re.compile(r"^\s*[*%;]|(?:^|\s)(?:#|!|//)")
 _SPICE_PARAMETERS = re.compile(r"(?:^|(?<=\r))[ \t]*\.param\b", re.I | re.M)
+_SPICE_END = re.compile(r"(?:^|(?<=\r))[ \t]*\.end[ \t]*(?=\r|$)", re.I | re.M)
 _SPICE_PREFIXES = {"meg": 6, "t": 12, "g": 9, "k": 3, "m": -3, "u": -6, "n": -9, "p": -12, "f": -15}
 
 
@@ -29,8 +30,8 @@ class Assignment(NamedTuple):
 
 
 def assignments(text: str) -> Iterator[Assignment]:
-    """Comments are left out. In a SPICE deck that has `.param` lines, only those count."""
-    is_spice = bool(_SPICE_PARAMETERS.search(text))
+    """Comments are left out. In a SPICE deck, only the `.param` lines count."""
+    is_spice = bool(_SPICE_PARAMETERS.search(text) or _SPICE_END.search(text))
     for line in _LINE.finditer(text):
         if is_spice and not _SPICE_PARAMETERS.match(line[0]):
             continue
