@@ -28,7 +28,8 @@ class Noise:
         self.averaged = 0
         """Trials spent on averaging since the value last fell by more than the noise."""
         self._suspected = self._tested_for = self._seen = self._last_digit = 0.0
-        self._confirmed, self._streak = False, 0
+        self._confirmed_up_to, self._streak = 0.0, 0
+        """The tests vouch for noise of at most this size. More may be the models' own misfit."""
         self._refuted_at, self._level = math.inf, math.inf
 
     def is_possible(self, width: float) -> bool:
@@ -48,9 +49,15 @@ class Noise:
         return _TEST_LENGTH
 
     def tested(self, change: float, width: float) -> None:
-        self._confirmed = not change or change * _REFUTATION >= self._tested_for
-        self._refuted_at = math.inf if self._confirmed else width
-        self._streak = 2 * self._confirmed
+        most = change * _REFUTATION or math.inf
+        confirmed = most >= self._tested_for
+        self._confirmed_up_to = most if confirmed else 0.0
+        self._refuted_at = math.inf if confirmed else width
+        self._streak = 2 * confirmed
+
+    @property
+    def _confirmed(self) -> bool:
+        return self._suspected < self._confirmed_up_to
 
     def note_average(self, value: float) -> None:
         if value < self._level - self.threshold:

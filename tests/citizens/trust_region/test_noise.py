@@ -1,0 +1,17 @@
+import numpy as np
+
+from aiohops.citizens.trust_region.noise import Noise
+
+
+def test_a_test_vouches_only_for_noise_of_about_the_size_that_it_saw():
+    """Or else a narrow well on a noisy plateau would be averaged away."""
+    noise, changes = Noise(), np.array([1.0, 2.5])
+    noise.observe(0.1, changes, 100.0)
+    assert (noise.test_length() > 0, noise.threshold) == (True, 0)
+    noise.tested(0.05, width=1.0)
+    noise.observe(0.2, changes, 100.0)
+    assert (noise.test_length(), noise.threshold > 0) == (0, True)
+    noise.observe(20.0, changes, 40.0)
+    assert (noise.test_length() > 0, noise.threshold) == (True, 0)
+    noise.tested(0.05, width=1.0)
+    assert not noise.is_possible(1.0)
