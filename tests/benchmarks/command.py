@@ -4,13 +4,12 @@ import contextlib
 import os
 import subprocess
 import tempfile
-import time
 from pathlib import Path
 
 import aiohops
 from aiohops.citizens import GSS
 from aiohops.evaluators import Command
-from tests.benchmarks.figures import at_least, conclude
+from tests.benchmarks.figures import at_least, conclude, rate
 
 CALLS, ROUNDS = 300, 12
 START = [-1.2, 1.0, -0.7, 0.4]
@@ -46,17 +45,13 @@ def ours():
     assert sum(point.ok for point in result.history) == CALLS
 
 
-def rate(loop):
-    began = time.perf_counter()
-    loop()
-    return CALLS / (time.perf_counter() - began)
-
-
 def main():
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         Path("sim.c").write_text(SOURCE)
         subprocess.run(["cc", "-O2", "-o", "sim", "sim.c"], check=True)
-        mine, base = map(max, zip(*((rate(ours), rate(bare)) for _ in range(ROUNDS)), strict=True))
+        mine, base = map(
+            max, zip(*((rate(ours, CALLS), rate(bare, CALLS)) for _ in range(ROUNDS)), strict=True)
+        )
     beside = f"{mine:.0f} and {base:.0f} calls a second"
     conclude(at_least("rate beside a bare loop's", mine / base, 0.65, beside))
 

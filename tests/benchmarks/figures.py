@@ -1,6 +1,13 @@
 """How the speed benchmarks report."""
 
 import sys
+import time
+
+
+def rate(loop, calls):
+    began = time.perf_counter()
+    loop()
+    return calls / (time.perf_counter() - began)
 
 
 def at_most(measure, value, limit, beside=""):

@@ -7,12 +7,11 @@ import os
 import shlex
 import subprocess
 import tempfile
-import time
 from functools import partial
 from pathlib import Path
 
 import aiohops
-from tests.benchmarks.figures import at_least, conclude
+from tests.benchmarks.figures import at_least, conclude, rate
 
 CALLS, ROUNDS = 500, 10
 START = {"a": -1.2, "b": 1.0, "c": -0.7, "d": 0.4}
@@ -55,19 +54,14 @@ def ours():
     assert sum(point.ok for point in result.history) == CALLS
 
 
-def rate(loop):
-    began = time.perf_counter()
-    loop()
-    return CALLS / (time.perf_counter() - began)
-
-
 def main():
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         Path("sim.c").write_text(SOURCE)
         Path("deck.in").write_text("".join(f"{name} = {{{{ {name} }}}}\n" for name in START))
         subprocess.run(["cc", "-O2", "-o", "sim", "sim.c"], check=True)
         loops = ours, partial(bare, shell=True), partial(bare, shell=False)
-        mine, *others = map(max, zip(*([*map(rate, loops)] for _ in range(ROUNDS)), strict=True))
+        rates = [[rate(loop, CALLS) for loop in loops] for _ in range(ROUNDS)]
+        mine, *others = map(max, zip(*rates, strict=True))
     verdicts = [
         at_least(
             f"rate beside a loop {how}", mine / base, 0.6, f"{mine:.0f} and {base:.0f} a second"

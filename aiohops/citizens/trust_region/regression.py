@@ -135,7 +135,7 @@ def _solve(lower: Matrix, right: Matrix, transposed: bool = False) -> Matrix:
 
     n = len(lower)
     diagonals = np.concatenate([lower.ravel("F"), np.zeros(n)]).reshape(n, n + 1).T
-    solution: Matrix = dtbtrs(diagonals, right, "L", "T" if transposed else "N")[0]
+    solution: Matrix = dtbtrs(diagonals, right, uplo="L", trans="T" if transposed else "N")[0]
     return solution
 
 

@@ -62,7 +62,8 @@ def _in_order(rows: Vector, along: Column) -> Vector:
     ):
         place = f"turns back at {x[turns[0] + 1]:.9g}, so the curve has two branches"
         raise FormatError(f"column {along!r} {place}; write one sweep to the file")
-    return rows[firsts][order]
+    ordered: Vector = rows[firsts][order]
+    return ordered
 
 
 def read_interpolated(
