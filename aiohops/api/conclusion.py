@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from aiohops.api.result import Result
-from aiohops.citizens.error_bars import ErrorBars
+from aiohops.citizens.error_bars import ErrorBarProbe
 from aiohops.engine.conveyor import Conveyor
 from aiohops.engine.run_record import RunRecord
 from aiohops.engine.stopping import Status
@@ -52,7 +52,7 @@ def _optima(record: RunRecord, best: Evaluation | None) -> list[Evaluation]:
 
 
 def conclude(
-    record: RunRecord, conveyor: Conveyor, bars: ErrorBars, status: Status, detail: str
+    record: RunRecord, conveyor: Conveyor, bars: ErrorBarProbe, status: Status, detail: str
 ) -> Result:
     problem, estimate = record.problem, bars.estimate or record.estimate
     best = estimate.point if estimate else record.best

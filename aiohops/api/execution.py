@@ -16,7 +16,7 @@ from aiohops.api.journal.resuming import JournalFile, locked_journal
 from aiohops.api.plan import Plan
 from aiohops.api.result import Result
 from aiohops.citizens.auto import Auto
-from aiohops.citizens.error_bars import ErrorBars
+from aiohops.citizens.error_bars import ErrorBarProbe
 from aiohops.citizens.surface.fit import SurfaceFit
 from aiohops.engine.cache import Stored
 from aiohops.engine.conveyor import Conveyor
@@ -63,7 +63,7 @@ class _Execution:
         journal = await self._load_journal()
         conveyor = await self._load_points(journal, workers)
         estimator = SurfaceFit(record.problem) if plan.problem.noisy else None
-        bars = ErrorBars(record.problem, plan.coordinates)
+        bars = ErrorBarProbe(record.problem, plan.coordinates)
         mediator = Mediator(
             plan.citizens, record, conveyor, plan.rules, observer, plan.callback, estimator, bars
         )

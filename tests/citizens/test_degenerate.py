@@ -1,6 +1,7 @@
 """Tiny problems in which little or nothing can move still end with a result."""
 
 import math
+from itertools import combinations_with_replacement
 
 import numpy as np
 import pytest
@@ -30,10 +31,10 @@ CONSTRAINTS = [
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("seed", range(len(KINDS) ** 2))
-async def test_each_pair_of_variables(seed):
+@pytest.mark.parametrize(("seed", "pair"), [*enumerate(combinations_with_replacement(KINDS, 2))])
+async def test_each_pair_of_variables(seed, pair):
     rng = np.random.default_rng(seed)
-    variables = dict(zip("ab", (KINDS[k] for k in divmod(seed, len(KINDS))), strict=True))
+    variables = dict(zip("ab", pair, strict=True))
     slopes = rng.normal(size=(rng.integers(1, 4), 2)) * (rng.random(2) < 0.8)
     level, constraints = rng.choice([0, 1, 10]), CONSTRAINTS[rng.integers(len(CONSTRAINTS))]
 

@@ -110,11 +110,12 @@ async def test_programs_and_processes_need_nothing_that_only_linux_has(tmp_path,
 
 # Other packages find out about their system in other ways, so they are imported first.
 WITHOUT_POSIX = f"""
-import concurrent.futures.thread, sys
+import concurrent.futures.thread, os, sys
 import anyio._backends._asyncio, cloudpickle, psutil, scipy.optimize, threadpoolctl
 for module, names in {POSIX_ONLY}.items():
     for name in names:
         vars(__import__(module)).pop(name, None)
+os.process_cpu_count = os.cpu_count
 sys.modules["fcntl"] = sys.modules["resource"] = None
 
 import aiohops, aiohops.cli

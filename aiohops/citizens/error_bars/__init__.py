@@ -31,7 +31,7 @@ class _Measuring(Citizen):
         await self.measure(port)
 
 
-class ErrorBars:
+class ErrorBarProbe:
     """Those of one run. What has been found so far stands, if the run ends in the middle."""
 
     def __init__(self, problem: Problem, coordinates: Coordinates) -> None:

@@ -66,7 +66,7 @@ def under_way(lines):
 
 def everything(result):
     """All that a result says, for comparing two."""
-    fields = {name: getattr(result, name) for name in result.__annotations__}
+    fields = {name: getattr(result, name) for name in type(result).__annotations__}
     fields["history"] = result.history.to_dict()
     for name in "pareto", "optima":
         fields[name] = [(*point[:-1], point.params) for point in fields[name]]
