@@ -77,8 +77,9 @@ def draw(results, path):
             for name in SOLVERS:
                 style = {"color": "black", "linewidth": 2} if name.startswith("aiohops") else {}
                 shares = [solved(rows, name, column, budget) for budget in budgets]
+                shares = shares if any(shares) else np.full(len(budgets), np.nan)  # or not run
                 axes.semilogx(budgets, shares, "-" if name in SERIAL else ":", label=name, **style)
-            axes.set_title(f"{kind}, tau = {tau:g}")
+            axes.set_title(f"{kind}\ntau = {tau:g}")
     figure.supxlabel("evaluations (with 16 workers: time, in evaluations) / (n + 1)")
     figure.supylabel("percent of problems solved")
     legend = grid[0, 0].get_legend_handles_labels()
