@@ -106,7 +106,7 @@ class _ConstrainedRun:
             if isinstance(added, Values) and not _same(before, added):
                 self._objective_first = True
         if isinstance(added, Failure):
-            return added._replace(info=own.info)
+            return _with_objective(added, own)
         return altered(own, ineq=own.ineq + added.ineq, eq=own.eq + added.eq)
 
     def _may_need_objective(self, job: Job, error: BaseException | None) -> bool:
@@ -132,6 +132,12 @@ class _ConstrainedRun:
                 return more
             added = altered(added, ineq=added.ineq + more.ineq, eq=added.eq + more.eq)
         return added
+
+
+def _with_objective(failure: Failure, own: Values) -> Failure:
+    """The point is of no use without its constraints, but its simulation stays on record."""
+    found = f" (the objective was {', '.join(map(str, own.f))})" if own.f else ""
+    return failure._replace(message=failure.message + found, info=own.info)
 
 
 def _same(one: Values, other: Values) -> bool:

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from aiohops import EvaluationError, Status, solve
+from aiohops import EvaluationError, Status, Values, load_history, solve
 from tests.engine.scripted import asking, run
 
 
@@ -64,6 +64,20 @@ async def test_it_does_not_get_what_an_earlier_point_left(left_over):
     limit = {"type": "ineq", "fun": lambda x: model.stress}
     result = await run(fun, asking(*range(1, 7)), constraints=limit)
     assert [point.ineq[0] for point in result.history] == [10, 20, 30, 40, 50, 60]
+
+
+async def test_if_it_raises_after_the_objective_the_record_keeps_what_that_gave(tmp_path):
+    model = SimpleNamespace()
+
+    def fun(x):
+        model.stress = int(x[0])
+        return Values(x[0] + 0.25, info="meshed")
+
+    limit = {"type": "ineq", "fun": lambda x: 1 / (2 - model.stress)}
+    await run(fun, asking(1, 2), constraints=limit, journal=tmp_path / "journal")
+    _, point = load_history(tmp_path / "journal")
+    assert point.message == "ZeroDivisionError: division by zero (the objective was 2.25)"
+    assert (point.ok, point.info) == (False, "meshed")
 
 
 async def test_one_that_needs_no_objective_is_soon_called_once_and_first():
