@@ -29,7 +29,9 @@ def install(session: nox.Session, *groups: str) -> None:
 
 
 def run_pytest(session: nox.Session) -> None:
-    session.run("pytest", "-n", "auto", "--dist", "worksteal", *session.posargs, env=ONE_THREAD)
+    # The tests start Python hundreds of times. Without bytecode, each would compile SciPy anew.
+    env = ONE_THREAD | {"PYTHONDONTWRITEBYTECODE": None}
+    session.run("pytest", "-n", "auto", "--dist", "worksteal", *session.posargs, env=env)
 
 
 @nox.session
