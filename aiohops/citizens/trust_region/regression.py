@@ -28,6 +28,8 @@ _SEPARABLE = 4.0
 _FREE = 1e9
 # Keeps the covariance positive definite when there are more points than coefficients.
 _JITTER = 1e-12
+# The most multiplications to leave to one triangular solve: a few milliseconds' worth.
+_SHORT = 2e7
 
 
 class Hypothesis(NamedTuple):
@@ -130,10 +132,20 @@ def _solve(lower: Matrix, right: Matrix, transposed: bool = False) -> Matrix:
     """Solve a triangular system as a banded one, which LAPACK never hands to a pool of threads.
 
     While simulations fill the cores, waking that pool takes a hundred times as long as the work.
+    SciPy holds the GIL meanwhile, so a large system is solved in halves, and the loop can run.
     """
     from scipy.linalg.lapack import dtbtrs
 
     n = len(lower)
+    if n > 1 and n * right.size > _SHORT:
+        a, b = slice(n // 2), slice(n // 2, n)
+        if transposed:
+            last = _solve(lower[b, b], right[b], True)
+            return np.concatenate(
+                [_solve(lower[a, a], right[a] - lower[b, a].T @ last, True), last]
+            )
+        first = _solve(lower[a, a], right[a])
+        return np.concatenate([first, _solve(lower[b, b], right[b] - lower[b, a] @ first)])
     diagonals = np.concatenate([lower.ravel("F"), np.zeros(n)]).reshape(n, n + 1).T
     solution: Matrix = dtbtrs(diagonals, right, uplo="L", trans="T" if transposed else "N")[0]
     return solution

@@ -6,7 +6,7 @@ from scipy.optimize import approx_fprime
 
 from aiohops.citizens.local.frame import Frame
 from aiohops.citizens.local.shape import reshaped
-from aiohops.citizens.trust_region import geometry
+from aiohops.citizens.trust_region import geometry, regression
 from aiohops.citizens.trust_region.model import Model
 from aiohops.citizens.trust_region.warps import constraint_warps, objective_warps
 from aiohops.problem.arrays import lengths
@@ -120,3 +120,20 @@ def test_every_warp_rises_and_is_undone():
         assert (np.diff(warped) > 0).all()
         assert [warp.undo(value) for value in warped] == pytest.approx(y)
         assert -np.log([warp.rate(value) for value in warped]).sum() == pytest.approx(log_slopes)
+
+
+@SEEDS
+def test_triangular_systems_solved_in_halves_give_the_same_fit(seed, monkeypatch):
+    places = np.random.default_rng(seed).normal(size=(5, 3))
+    kernel = regression.Kernel(
+        *[np.random.default_rng(seed + 10).normal(size=(13, 3))] * 2, np.eye(3)
+    )
+    values = np.array([[kinked(u)] for u in kernel.left])
+
+    def summary():
+        fit = regression.Regression(kernel, values, regression.HYPOTHESES[0])
+        return np.hstack([*map(np.ravel, fit.expansion(0)), fit.variance(places)])
+
+    whole = summary()
+    monkeypatch.setattr(regression, "_SHORT", 0)
+    assert summary() == pytest.approx(whole, rel=1e-7, abs=1e-9)
