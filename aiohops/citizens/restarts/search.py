@@ -48,6 +48,8 @@ class Restart:
     problem: Problem
     costs: list[float] = field(default_factory=list)
     """Of its answer, after each of its evaluations."""
+    judged_on: object = None
+    """What was known when it was last allowed to go on."""
 
 
 class OtherBasins:
@@ -158,6 +160,9 @@ class OtherBasins:
         costs += [answer.cost] * (spent - len(costs))
         if not (done or (spent > self.d + 1 and self._problem.better(best, answer))):
             return False
+        if restart.judged_on == (facts := (spent, done, answer, best, self._misses)):
+            return False  # with many workers, nearly every point is another search's
+        restart.judged_on = facts
         optima, reached = map(np.array, zip((best.x, True), *self._optima, strict=True))
         now = lengths((answer.x - optima) / self._sizes)
         first = lengths((restart.problem.start - optima) / self._sizes)
