@@ -32,6 +32,9 @@ from aiohops.problem.values import Values
 _OPENING = f'{{"format": "aiohops history {JOURNAL}"'
 _BLANK, _MOST_BLANK_LINES = "\ufeff \t\r\n", 100
 _DAMAGE = (AttributeError, KeyError, TypeError, ValueError, OverflowError, RecursionError)
+# Each read drops the GIL for an instant, which restarts the 5 ms after which a waiting event loop
+# may demand it. So this many characters are read at once, and then parsed without a read.
+_READ_AHEAD = 2**20
 
 
 class Conclusion(NamedTuple):
@@ -229,10 +232,15 @@ def read_journal(
 
 def _as_far_as_written(lines: Iterable[str]) -> Iterator[str]:
     """What comes after a line without an end is its rest, which a run has written meanwhile."""
+    ahead, size = [], 0
     for line in lines:
-        yield line
+        ahead.append(line)
         if not line.endswith(("\n", "\r")):
-            return
+            break
+        if (size := size + len(line)) > _READ_AHEAD:
+            yield from ahead
+            ahead, size = [], 0
+    yield from ahead
 
 
 def _damage(error: Exception, path: str | os.PathLike[str], line: int) -> FormatError:
