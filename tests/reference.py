@@ -47,14 +47,14 @@ def shown(value):
     return "-" if value is None or callable(value) else f"`{write_literal(value).split(' ', 1)[1]}`"
 
 
-def row(each):
+def row(each, in_python=True):
     default = "required" if each.default is UNSET else shown(each.default)
     if each.file_default is not UNSET and shown(each.file_default) != default:
         default = shown(each.file_default) + f" ({default} in Python)" * (each.default is not None)
     limited = each.allowed and "negative value" not in each.meaning
     notes = [each.meaning, limited and f"Must be {each.allowed}."]
     notes += [f'Also spelled "{alias}".' for alias in each.aliases]
-    if each.name != each.keyword.replace("_", " ").title():
+    if in_python and each.name != each.keyword.replace("_", " ").title():
         notes.append(f"`{each.keyword}` in Python.")
     meaning = " ".join(filter(None, notes)).replace("|", r"\|")
     return f"| {each.name} | {TYPE_NAMES[each.kind]} | {default} | {meaning} |"
@@ -66,8 +66,10 @@ def in_files(*classes):
     ]
 
 
-def table(declared):
-    rows = ["| Name | Type | Default | Meaning |", "|---|---|---|---|", *map(row, declared)]
+def table(declared, keywords=None):
+    """Python takes only the `keywords`, if they are given."""
+    rows = ["| Name | Type | Default | Meaning |", "|---|---|---|---|"]
+    rows += [row(each, keywords is None or each.keyword in keywords) for each in declared]
     return "\n".join([*rows, ""])
 
 
@@ -93,8 +95,9 @@ def citizen_sections():
 
 def page():
     parts = [INTRODUCTION]
+    keywords = {*KEYWORDS, *(each.keyword for each in declarations(CommandSettings))}
     for name, classes in SUBLISTS.items():
-        parts += [f"## {name}\n", table(in_files(*classes))]
+        parts += [f"## {name}\n", table(in_files(*classes), keywords)]
     parts += ["## Citizen 1, Citizen 2, ...\n", "Every citizen has these.\n"]
     return "\n".join([*parts, table(in_files(CitizenSublist, Citizen)), *citizen_sections()])
 
