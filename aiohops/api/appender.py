@@ -12,7 +12,7 @@ from pathlib import Path
 import anyio
 
 from aiohops.engine.threads import in_thread
-from aiohops.formats.text import append_line
+from aiohops.formats.text import LineWriter
 
 # Seconds between two syncs, and so the most of a fast run that a power cut can take.
 _SYNC_INTERVAL = 1.0
@@ -37,6 +37,7 @@ class Appender:
             self._stream = io.FileIO(os.fspath(path), "a+")
         except OSError as error:
             raise ValueError(f"the {kind} {path} cannot be written: {error.strerror}") from error
+        self._lines = LineWriter(self._stream)
         self._written, self._closing = threading.Event(), threading.Event()
         self._torn = self._abandoned = False
         self._syncer = threading.Thread(target=self._sync_until_closed, name="aiohops sync")
@@ -48,7 +49,7 @@ class Appender:
         if self._torn:
             return
         try:
-            append_line(self._stream, line)
+            self._lines.add(line)
         except OSError as error:
             self._torn = True
             self._note(error)

@@ -92,20 +92,34 @@ def decode_blocks(stream: io.BufferedReader) -> Iterator[tuple[int, str]]:
             line += block.count("\n")
 
 
-def append_line(stream: BinaryIO, line: str) -> None:
-    """Add a line to a file opened with "a+b", in the file's encoding and on a line of its own."""
-    encoding, opening = "utf-8", b""
-    if size := stream.seekable() and stream.seek(0, os.SEEK_END):  # devices and pipes have none
-        stream.seek(0)
-        encoding = encoding_of(stream.read(64))
-        newline = "\n".encode(encoding)
-        stream.seek(max(0, size - len(newline)))
-        if stream.read(len(newline)) != newline:
-            opening = bytes(-size % len(newline)) + newline  # even a character may be torn
-    data = opening + f"{line}\n".encode(encoding)
-    while data:  # an unbuffered stream may take only a part
-        data = data[stream.write(data) :]
-    stream.flush()
+class LineWriter:
+    """Adds lines to a file opened with "a+b", in the file's encoding and on lines of their own."""
+
+    def __init__(self, stream: BinaryIO) -> None:
+        self._stream, self._encoding = stream, "utf-8"
+        self._size = 0
+        """The file's after the last line. If that still holds, nobody else has written since."""
+
+    def add(self, line: str) -> None:
+        stream = self._stream
+        size = stream.seek(0, os.SEEK_END) if stream.seekable() else 0  # a pipe has none
+        if not size:
+            self._size, self._encoding = 0, "utf-8"
+        data = b"" if size == self._size else self._look_at_ends(size)
+        data += f"{line}\n".encode(self._encoding)
+        self._size = size + len(data)
+        while data:  # an unbuffered stream may take only a part
+            data = data[stream.write(data) :]
+        stream.flush()
+
+    def _look_at_ends(self, size: int) -> bytes:
+        """Learn the encoding. Return what the last line lacks: even a character may be torn."""
+        self._stream.seek(0)
+        self._encoding = encoding_of(self._stream.read(64))
+        newline = "\n".encode(self._encoding)
+        self._stream.seek(max(0, size - len(newline)))
+        is_whole = self._stream.read(len(newline)) == newline
+        return b"" if is_whole else bytes(-size % len(newline)) + newline
 
 
 def uncommented(text: str) -> str:

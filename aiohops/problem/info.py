@@ -24,6 +24,8 @@ def as_json(info: object, *, strict: bool = False) -> Any:
 def _copied(part: object, strict: bool, parents: tuple[int, ...]) -> Any:
     if id(part) in parents or len(parents) > _DEEPEST:
         return "..."
+    if type(part) in (float, str):  # the commonest parts
+        return _scalar(part, strict)
     try:
         inner = (*parents, id(part))
         if isinstance(part, np.ndarray | np.generic):

@@ -168,7 +168,8 @@ def unchecked(
 
 def altered(values: Values, **members: Any) -> Values:
     """A copy with some members replaced, by others in their final form. It shares the rest."""
-    f, ineq, eq = (members.pop(name, getattr(values, name)) for name in ("f", "ineq", "eq"))
+    take = members.pop
+    f, ineq, eq = take("f", values.f), take("ineq", values.ineq), take("eq", values.eq)
     return unchecked(f, ineq, eq, values._extras._replace(**members) if members else values._extras)
 
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from aiohops.formats.text import (
     FormatError,
-    append_line,
+    LineWriter,
     decode,
     quoted,
     read_number,
@@ -79,6 +79,22 @@ def test_a_line_is_appended_on_its_own_in_the_encoding_of_the_file(encoding):
     whole = "first\nsecond\n".encode(encoding)
     for cut in range(5):
         stream = io.BytesIO(whole[: len(whole) - cut])
-        append_line(stream, "third")
+        LineWriter(stream).add("third")
         lines = decode(stream.getvalue()).splitlines()
         assert (lines[0], lines[1][:3], lines[-1]) == ("first", "sec", "third")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_a_line_writer_notices_what_another_has_done_to_the_file(encoding):
+    stream = io.BytesIO()
+    writer = LineWriter(stream)
+    writer.add("gone")
+    stream.seek(0)
+    stream.truncate()
+    stream.write("torn by another".encode(encoding))
+    writer.add("first")
+    writer.add("second")
+    assert decode(stream.getvalue()) == "torn by another\nfirst\nsecond\n"
+    stream.truncate(0)
+    writer.add("alone")
+    assert stream.getvalue() == b"alone\n"

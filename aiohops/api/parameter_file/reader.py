@@ -28,7 +28,7 @@ from aiohops.formats.findings import Findings, folded, suggestion
 from aiohops.formats.forms import Form
 from aiohops.formats.parameters import MAX_BYTES, Sublist, parse
 from aiohops.formats.records import solution_line
-from aiohops.formats.text import append_line, quoted
+from aiohops.formats.text import LineWriter, quoted
 from aiohops.problem.evaluation import Evaluation
 from aiohops.problem.feasibility import ConstraintTolerances
 from aiohops.problem.options import OptionError
@@ -49,7 +49,7 @@ class ParameterFile:
         if self.run_options.solution_file and best is not None:
             line = solution_line(best.x, best.values, self.run_options.solution_file_precision)
             with open(self.run_options.solution_file, "a+b", buffering=0) as stream:
-                append_line(stream, line)
+                LineWriter(stream).add(line)
 
 
 def read_parameter_file(findings: Findings, overrides: Overrides) -> ParameterFile:
