@@ -20,14 +20,14 @@ def ripples(x):
     return float(((x - CENTRE) ** 2).sum() / 2 + (1 - np.cos(8 * (x - CENTRE))).sum() / 8)
 
 
-def descended(fun, d, steps, seed, **options):
+def descent(fun, d, steps, seed, **options):
     problem, rng = plan_search(sum, np.ones(d), **options).problem, np.random.default_rng(seed)
     normal = Distribution(problem.start, Frame.first(problem))
     for _ in range(steps):
         offsets = normal.sample(rng)
         values = [fun(x) for x in normal.centre + offsets @ normal.frame.basis.T]
         normal = normal.moved(offsets[np.argsort(values + 100 * normal.outside(offsets))], 0.3)
-    return normal
+        yield normal
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -35,15 +35,16 @@ def descended(fun, d, steps, seed, **options):
 def test_the_distribution_closes_in_on_a_quadratic_and_takes_its_shape(d, seed):
     rotation = np.linalg.qr(np.random.default_rng(seed).normal(size=(d, d)))[0]
     root = np.geomspace(1, 10, d)[:, None] * rotation
-    normal = descended(lambda x: ((root @ x) ** 2).sum(), d, 150, seed)
+    *_, normal = descent(lambda x: ((root @ x) ** 2).sum(), d, 150, seed)
     assert np.abs(normal.centre).max() < 1e-2
     assert np.linalg.cond(root @ normal.frame.basis) < 3
 
 
 def test_the_centre_stays_within_the_linear_constraints():
-    normal = descended(bowl(0, 0), 2, 60, 0, constraints=LinearConstraint([1, 2], 2.5))
-    assert normal.centre @ [1, 2] >= 2.5 - 1e-9
-    assert normal.centre == pytest.approx([0.5, 1], abs=0.02)
+    normals = descent(bowl(0, 0), 2, 60, 0, constraints=LinearConstraint([1, 2], 2.5))
+    centres = np.array([normal.centre for normal in normals])
+    assert (centres @ [1, 2]).min() >= 2.5 - 1e-9
+    assert centres[-1] == pytest.approx([0.5, 1], abs=0.02)
 
 
 def lowest(fun, seeds=5, **options):

@@ -10,7 +10,7 @@ import numpy as np
 from aiohops.citizens.local.frame import Frame
 from aiohops.citizens.local.shape import reshaped
 from aiohops.citizens.local.stand_ins import outputs, stand_ins
-from aiohops.citizens.surface.process import GaussianProcess, Places
+from aiohops.citizens.surface.process import GaussianProcess, Places, level_and_rise
 from aiohops.problem.arrays import Matrix, Vector, lengths
 from aiohops.problem.estimate import Estimate
 from aiohops.problem.evaluation import Evaluation, drop_residuals
@@ -106,8 +106,7 @@ class SurfaceFit:
         low = np.argsort(heights)[: max(int(_LOW_SHARE * len(y)), self.dimension + 2)]
         spread = float(np.sqrt(np.mean(lengths(self.frame.offsets(self.centre, x[low])) ** 2)))
         self.unit = max(spread, self._least_unit) or self.unit
-        self._level, (bottom, middle) = float(np.quantile(heights, 0.1)), np.quantile(y, [0.1, 0.6])
-        self._rise = float(middle - bottom or np.ptp(y) or 1.0)
+        (self._level, _), (_, self._rise) = level_and_rise(heights), level_and_rise(y)
         y, heights = np.minimum((np.array([y, heights]) - self._level) / self._rise, _HIGH)
         weights = earlier.weights if earlier else None
         self.process = process = GaussianProcess(

@@ -33,6 +33,12 @@ _SMALL, _PRIOR = 1e-2 * _FIRST, 0.5
 _LEVEL = 100.0
 
 
+def level_and_rise(values: Vector) -> tuple[float, float]:
+    """A low value, and how much higher a middling one is: the zero and the one of a fit."""
+    level, middle = np.quantile(values, [0.1, 0.6])
+    return float(level), float(middle - level or np.ptp(values) or 1.0)
+
+
 class Places(NamedTuple):
     z: Matrix
     choices: Matrix

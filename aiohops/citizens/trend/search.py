@@ -16,7 +16,7 @@ from aiohops.citizens.local.frame import Frame
 from aiohops.citizens.local.scales import sizes
 from aiohops.citizens.local.stand_ins import outputs, stand_ins
 from aiohops.citizens.surface.fit import FITTED
-from aiohops.citizens.surface.process import GaussianProcess, Places
+from aiohops.citizens.surface.process import GaussianProcess, Places, level_and_rise
 from aiohops.citizens.trend.distribution import SAMPLES, Distribution
 from aiohops.problem.arrays import Matrix, Vector, lengths
 from aiohops.problem.evaluation import Evaluation, Trial, drop_residuals
@@ -132,8 +132,8 @@ class TrendSearch:
         ):
             return None
         y = np.where(real, y, y[real].max())
-        level, middle = np.quantile(y, [0.1, 0.6])
-        y = np.minimum((y - level) / (middle - level or np.ptp(y)), _HIGH)
+        level, rise = level_and_rise(y)
+        y = np.minimum((y - level) / rise, _HIGH)
         process = GaussianProcess(_places(z[rows]), y, y, frame.axes, self._weights)
         self._weights = process.weights
         mean, covariance = process.posterior(_places(frame.offsets(centre, x)))
