@@ -31,6 +31,7 @@ def minimize_quadratic(gradient: Vector, hessian: Matrix, rows: Matrix, limits: 
 
     u = cauchy_point(gradient, hessian, rows, limits)
     held, previous = _binding(gradient + hessian @ u, u, rows, limits), None
+    lowest = value(u)
     for _ in range(2 * len(u) + 10):
         face = split_space(rows[held])[1]
         nearest = u - face @ u @ face  # the point of the face's plane that is nearest to zero
@@ -40,18 +41,19 @@ def minimize_quadratic(gradient: Vector, hessian: Matrix, rows: Matrix, limits: 
             within = _in_ball(face @ (gradient + hessian @ nearest), face @ hessian @ face.T, room)
             move = nearest + within @ face - u
         rates, slacks = rows @ move, np.maximum(limits - rows @ u, 0.0)
-        blocking = np.flatnonzero(~held & (rates > slacks + _ON_FACE * length(move) / 100))
+        (blocking,) = (~held & (rates > slacks + _ON_FACE * length(move) / 100)).nonzero()
         shares = slacks[blocking] / rates[blocking]
-        if value(further := u + shares.min(initial=1.0) * move) > value(u) and len(blocking):
+        if (there := value(further := u + shares.min(initial=1.0) * move)) < lowest:
+            u, lowest = further, there
+        elif there > lowest and len(blocking):
             break  # a hill lies between
-        u = min(u, further, key=value)
         if len(blocking):
             held[blocking[shares.argmin()]] = True
             continue
         binding = _binding(gradient + hessian @ u, u, rows, limits)
-        if (binding == held).all() or (previous is not None and value(u) >= previous):
+        if (binding == held).all() or (previous is not None and lowest >= previous):
             break
-        held, previous = binding, value(u)
+        held, previous = binding, lowest
     return u
 
 
@@ -72,7 +74,8 @@ def cauchy_point(gradient: Vector, hessian: Matrix, rows: Matrix, limits: Vector
 
 def _binding(slope: Vector, u: Vector, rows: Matrix, limits: Vector) -> Mask:
     """The faces at u that have a positive multiplier: the others may be left."""
-    held = rows @ u >= limits - _ON_FACE
+    if not (held := rows @ u >= limits - _ON_FACE).any():
+        return held
     normals = np.concatenate([rows[held], u[None] * (length(u) > 0.99)])
     held[held] = nonnegative_fit(normals.T, -slope / (length(slope) or 1.0))[0][:-1] > 0
     return held

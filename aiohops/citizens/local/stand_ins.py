@@ -21,7 +21,8 @@ def outputs(point: Evaluation) -> Vector:
 def stand_ins(values: Matrix) -> Mask:
     """Which entries are stand-ins, among rows of `outputs`. A low cost is always believed."""
     found = np.zeros(values.shape, dtype=bool)
-    large = np.abs(values) >= _LARGE
+    if not (large := np.abs(values) >= _LARGE).any():
+        return found
     large[:, 0] &= values[:, 0] > 0
     for index in np.flatnonzero(large.any(axis=0)):
         column = values[:, index]

@@ -25,12 +25,11 @@ def is_convex(points: Matrix, costs: Vector) -> bool:
     if 2 * len(np.unique(costs[high])) < len(high) or not len(high):
         return False
     rows = np.r_[heights.argmin(), high]
-    for row in np.union1d(high[: _MOST_TESTED // 2], high[-_MOST_TESTED // 2 :]):
-        others = rows[rows != row]
-        moves = points[others] - points[row]
-        rises = np.minimum(heights[others] / heights[row], 1e6) - (1 - _MARGIN)
-        columns = np.vstack([(moves / (np.abs(moves).mean(axis=0) + 1e-300)).T, rises])
-        columns /= lengths(columns.T)
-        if nonnegative_fit(columns, -np.eye(len(columns))[-1])[1] < 1e-6:
-            return False
-    return True
+    tested = np.union1d(high[: _MOST_TESTED // 2], high[-_MOST_TESTED // 2 :])[:, None]
+    moves = points[rows] - points[tested]
+    moves /= np.abs(moves).mean(axis=1, keepdims=True) + 1e-300
+    rises = np.minimum(heights[rows] / heights[tested], 1e6) - (1 - _MARGIN)
+    systems = np.dstack([moves, rises])
+    systems /= lengths(systems)[..., None]
+    downwards = -np.eye(systems.shape[2])[-1]
+    return all(nonnegative_fit(system.T, downwards)[1] >= 1e-6 for system in systems)

@@ -14,7 +14,13 @@ from aiohops.citizens.trust_region.regression import (
     Regression,
 )
 from aiohops.citizens.trust_region.squares import SumOfSquares
-from aiohops.citizens.trust_region.warps import Plain, Warp, constraint_warps, objective_warps
+from aiohops.citizens.trust_region.warps import (
+    Warp,
+    Warped,
+    constraint_warps,
+    objective_warps,
+    unwarped,
+)
 from aiohops.problem.arrays import Matrix, Vector, lengths
 
 # The evidence, as a log-likelihood, that a warp must bring.
@@ -66,17 +72,21 @@ class Model:
         """The distance that counts as one to the hypotheses."""
         self.offsets, self._axes = offsets, axes
         self._points = offsets / self.reach
-        self._level = np.append(values[0, 0], np.zeros(values.shape[1] - 1))
+        self._level = np.zeros(values.shape[1])
+        self._level[0] = values[0, 0]
         change = np.abs(values - values[0])
-        spread = np.where(change[:near].any(axis=0), change[:near].mean(axis=0), change.max(axis=0))
-        self.units: Vector = np.where(spread > 0, spread, np.maximum(np.abs(values[0]), 1.0))
-        scaled = np.clip((values - self._level) / self.units, -1e60, 1e60)
+        self.units: Vector = change[:near].sum(axis=0) / near
+        if not self.units.all():  # some function is level nearby, or everywhere
+            spread = np.where(self.units > 0, self.units, change.max(axis=0))
+            self.units = np.where(spread > 0, spread, np.maximum(np.abs(values[0]), 1.0))
+        scaled = ((values - self._level) / self.units).clip(-1e60, 1e60)
 
         spare = count - d - 1
-        options: list[list[Warp]] = [[Plain()] for _ in scaled.T]
-        for index, warps in enumerate(options if spare > 1 else ()):
-            if index or residuals is None:
-                warps += (constraint_warps if index else objective_warps)(scaled[:, index], near)
+        cost, *limited = scaled.T
+        options = [
+            objective_warps(cost, near) if spare > 1 and residuals is None else unwarped(cost)
+        ]
+        options += [constraint_warps(y, near) if spare > 1 else unwarped(y) for y in limited]
         self._hypotheses = [each for each in HYPOTHESES if noisy or not each.noise]
         """The most likely first, then the others in the order of their turns."""
         self._kept: int = 0
@@ -91,20 +101,14 @@ class Model:
         self._curvature = curvature
         self._residuals = None if residuals is None else residuals / self.units[0] ** 0.5
         self._squares: SumOfSquares | None = None
-        self._fitted = Expansion(
-            *map(np.array, zip(*self._fit(scaled, options, hypotheses), strict=True))
-        )
+        self._fitted = Expansion(*map(np.array, zip(*self._fit(options, hypotheses), strict=True)))
         self.centre: Vector = self._fitted.value
         self.gradients: Matrix = self._fitted.gradient / self.reach
         self.hessians: Matrix = self._fitted.hessian / self.reach**2
 
-    def _fit(
-        self, scaled: Matrix, options: list[list[Warp]], hypotheses: list[Hypothesis]
-    ) -> list[Expansion]:
-        warped = [
-            warp.apply(y) for y, warps in zip(scaled.T, options, strict=True) for warp in warps
-        ]
-        columns, log_slopes = map(np.array, zip(*warped, strict=True))
+    def _fit(self, options: list[Warped], hypotheses: list[Hypothesis]) -> list[Expansion]:
+        columns = np.concatenate([each.values for each in options])
+        log_slopes = np.concatenate([each.log_slopes for each in options])
         kernel, changes = Kernel(self._points, self._points, self._axes), columns.T - columns[:, 0]
         if self._curvature is not None:
             earlier = np.vecdot(self._points @ self._curvature, self._points) / 2
@@ -121,17 +125,17 @@ class Model:
         if not (fits and np.isfinite(evidence).all()):
             raise np.linalg.LinAlgError("the points determine no model")
         # A warp changes the density of the data, and the likelihood must allow for that.
-        evidence += log_slopes * fits[0].freedom / len(scaled) - _WARP_HANDICAP
+        evidence += log_slopes * fits[0].freedom / len(changes) - _WARP_HANDICAP
         expansions, first, likely = list[Expansion](), 0, []
-        for warps in options:
+        for warps, *_ in options:
             evidence[:, first] += _WARP_HANDICAP
             best, warp = divmod(int(evidence[:, first : first + len(warps)].argmax()), len(warps))
             fit, column = fits[best], first + warp
-            ranked = np.argsort(-evidence[:, column])[: 1 if self._frugal else _KEPT]
+            ranked = (-evidence[:, column]).argsort()[: 1 if self._frugal else _KEPT]
             likely += [fits[index].hypothesis for index in ranked]
             fitted = fit.expansion(column, self._curvature)
             if not first:
-                self.hypothesis = fit.hypothesis
+                self._regression, self.hypothesis = fit, fit.hypothesis
                 self._amplitude = float(np.sqrt(fit.misfits[column] / fit.freedom))
             if not first and self._residuals is not None:
                 self._squares = squares = SumOfSquares(fit, others, self._residuals[0])
@@ -203,7 +207,9 @@ class Model:
 
     def variance(self, places: Matrix, pending: Matrix) -> Vector:
         """The variance at each place once `pending` is known too, for a curvature of one."""
-        points = np.concatenate([self._points, pending / self.reach])
-        kernel = Kernel(points, points, self._axes)
-        fit = Regression(kernel, np.empty((len(points), 0)), self.hypothesis)
+        fit = self._regression
+        if len(pending):
+            points = np.concatenate([self._points, pending / self.reach])
+            kernel = Kernel(points, points, self._axes)
+            fit = Regression(kernel, np.empty((len(points), 0)), self.hypothesis)
         return fit.variance(places / self.reach) * self.reach**4

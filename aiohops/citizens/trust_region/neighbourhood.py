@@ -1,5 +1,7 @@
 """The models round one centre, and the points that they suggest."""
 
+import math
+
 import numpy as np
 from numpy.random import Generator
 
@@ -24,7 +26,7 @@ _WIDEST = 3.0
 def in_slice(samples: Samples, frame: Frame) -> Mask:
     """Which points agree with the frame in its fixed variables."""
     fixed = ~frame.region.free
-    agree: Mask = np.all(samples.points[:, fixed] == frame.region.lower[fixed], axis=1)
+    agree: Mask = (samples.points[:, fixed] == frame.region.lower[fixed]).all(axis=1)
     return agree
 
 
@@ -49,14 +51,17 @@ class Neighbourhood:
             enough = whole if whole <= _MOST_DETERMINED else 0
             count = min(_AVERAGED * count, max(count, enough, _MAX_AVERAGED))
         others = in_slice(samples, frame) & ~samples.matches(samples.points, centre.x)
-        here, fitted = samples.residuals_at(centre.x), others & samples.have_residuals
-        # Points from a cache file have no residuals, so a fit may have to begin without.
-        if squares := np.count_nonzero(fitted) >= max(frame.d, 1) and np.isfinite(here[0]):
-            others = fitted
-        self._good = frame.offsets(centre.x, np.vstack([centre.x, samples.points[others]]))
-        nearest = np.argsort(lengths(self._good[1:]))[: count - 1]
-        self._rows = np.flatnonzero(others)[nearest]
-        self.values = np.vstack([centre.y, samples.values[self._rows]])
+        squares = False
+        if samples.residuals.size:
+            here, fitted = samples.residuals_at(centre.x), others & samples.have_residuals
+            # Points from a cache file have no residuals, so a fit may have to begin without.
+            if squares := int(fitted.sum()) >= max(frame.d, 1) and math.isfinite(here[0]):
+                others = fitted
+        points = np.concatenate([centre.x[None], samples.points[others]])
+        self._good = frame.offsets(centre.x, points)
+        nearest = lengths(self._good[1:]).argsort()[: count - 1]
+        self._rows = others.nonzero()[0][nearest]
+        self.values = np.concatenate([centre.y[None], samples.values[self._rows]])
         offsets, curvature, residuals = self._good[np.append(0, nearest + 1)], None, None
         too_few = count < min(len(self._good), (frame.d + 2) ** 2 / 2)
         if squares:

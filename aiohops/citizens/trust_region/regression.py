@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aiohops.problem.arrays import Matrix, Vector
+from aiohops.problem.arrays import Matrix, Vector, frozen
 
 DEGREES = np.arange(3.0, 7.0)
 # The variances of the forms of those degrees, and of the remainder, fall about like a factorial's.
@@ -81,10 +81,10 @@ class Kernel:
         self.along = (left @ axes.T) ** 2
         self.separable = _SEPARABLE * self.along @ ((right @ axes.T) ** 2).T
         self.squares = (left * left).sum(axis=1)
-        self.trend = np.column_stack([np.ones(len(right)), right])
+        self.trend = np.concatenate([np.ones((len(right), 1)), right], 1)
 
     def rate(self, hypothesis: Hypothesis) -> float:
-        return hypothesis.bend**2 * 3 / len(self.left.T)
+        return hypothesis.bend**2 * 3 / int(self.left.shape[1])
 
     def covariance(self, hypothesis: Hypothesis) -> Matrix:
         return _series(self.products, self.rate(hypothesis)) + self.separable
@@ -94,8 +94,7 @@ class Kernel:
 
     def factors(self, hypothesis: Hypothesis) -> Vector:
         """Those of the powers `DEGREES` of u.v in the covariance."""
-        factors: Vector = _SERIES * self.rate(hypothesis) ** (DEGREES - 2)
-        return factors
+        return _factors(self.rate(hypothesis))
 
     def slopes(self, hypothesis: Hypothesis, u: Vector) -> tuple[Vector, Matrix]:
         """The covariance of each left point with u, and its gradient in u."""
@@ -114,6 +113,11 @@ class Kernel:
         return hessian
 
 
+@lru_cache(maxsize=64)
+def _factors(rate: float) -> Vector:
+    return frozen(_SERIES * rate ** (DEGREES - 2))
+
+
 def _series(products: Matrix, rate: float) -> Matrix:
     t = rate * products
     total: Matrix = _SERIES[-1] * t
@@ -126,6 +130,12 @@ def _series(products: Matrix, rate: float) -> Matrix:
 @lru_cache(maxsize=64)
 def _upper(rows: int, columns: int) -> Matrix:
     return np.triu(np.ones((rows, columns)))
+
+
+@lru_cache(maxsize=64)
+def _prior(terms: int, columns: int) -> Matrix:
+    """The rows that hold c and g to their prior."""
+    return np.eye(terms, columns) / _FREE
 
 
 def _solve(lower: Matrix, right: Matrix, transposed: bool = False) -> Matrix:
@@ -170,8 +180,8 @@ class Regression:
             raise np.linalg.LinAlgError("the covariance is not positive definite")
         self._terms = terms = kernel.trend.shape[1]
         self._whitened = _solve(self._root, np.concatenate([kernel.trend, values], 1))
-        prior = np.eye(terms, self._whitened.shape[1]) / _FREE
-        packed = dgeqrf(np.concatenate([self._whitened, prior]))[0]
+        prior = _prior(terms, self._whitened.shape[1])
+        packed = dgeqrf(np.concatenate([self._whitened, prior]), overwrite_a=True)[0]
         self._triangle = packed[:terms]  # what lies below its diagonal is never read
         rest = packed[terms : packed.shape[1], terms:]
         self._residuals = rest * _upper(*rest.shape)
@@ -201,7 +211,8 @@ class Regression:
         """With a `curvature`, the last column holds the values of that quadratic form. The fit is
         then the multiple of that form that explains most, plus the least change to it.
         """
-        kernel, mix, earlier = self.kernel, np.eye(1, len(self.misfits), column)[0], np.zeros(1)
+        kernel, mix, earlier = self.kernel, np.zeros(len(self.misfits)), np.zeros(1)
+        mix[column] = 1.0
         if curvature is not None and self.misfits[-1] > 0:
             overlap = self._residuals[:, column] @ self._residuals[:, -1]
             mix[-1] = -max(overlap / self.misfits[-1], 0.0)
@@ -209,7 +220,7 @@ class Regression:
         trend, weights = self.coefficients(mix)
         along = _SEPARABLE * weights @ kernel.along
         hessian = (kernel.left.T * weights) @ kernel.left + (kernel.axes.T * along) @ kernel.axes
-        series = np.outer(kernel.factors(self.hypothesis), weights)
+        series = kernel.factors(self.hypothesis)[:, None] * weights
         return Expansion(trend[0], trend[1:], 2 * hessian + earlier, series)
 
     def variance(self, places: Matrix) -> Vector:

@@ -1,6 +1,7 @@
 """The evaluated points that models are fitted to."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from itertools import compress
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ import numpy as np
 from aiohops.citizens.local.stand_ins import outputs, stand_ins
 from aiohops.citizens.trust_region.model import points_wanted
 from aiohops.citizens.trust_region.residuals import ResidualBasis
-from aiohops.problem.arrays import Mask, Matrix, Vector
+from aiohops.problem.arrays import Mask, Matrix, Vector, frozen
 from aiohops.problem.evaluation import Evaluation, Outcome, drop_residuals
 from aiohops.problem.problem import Problem
 
@@ -57,8 +58,8 @@ class Samples:
         if not keep:
             return Sample(point.x, y, point)
         self.inequalities = len(point.values.ineq)
-        self.points = np.vstack([self.points, point.x])
-        self.values = np.vstack([self.values.reshape(-1, len(y)), y])
+        self.points = np.concatenate([self.points, point.x[None]])
+        self.values = np.concatenate([self.values.reshape(-1, len(y)), y[None]])
         self._add_residuals(point.residuals)
         self._samples.append(
             sample := Sample(point.x, y, drop_residuals(point._replace(trial=None)))
@@ -77,7 +78,7 @@ class Samples:
                 self.residuals[kept] = self._basis.narrow_to(self.residuals[kept])
                 self.residuals[np.setdiff1d(rows, kept)] = np.nan
             row = self._basis.coordinates(residuals)
-        self.residuals = np.vstack([self.residuals, row])
+        self.residuals = np.concatenate([self.residuals, row[None]])
 
     def drop_basis(self) -> None:
         """Free its memory, once no more points will be added."""
@@ -117,7 +118,7 @@ class Samples:
         return same
 
     def has_failed(self, x: Vector) -> bool:
-        return bool(self.matches(self.failures, x).any())
+        return bool(len(self.failures) and self.matches(self.failures, x).any())
 
     def awaits(self, x: Vector) -> bool:
         return x.tobytes() in self._under_way
@@ -130,7 +131,7 @@ class Samples:
         return True
 
     def find(self, x: Vector) -> Sample | None:
-        rows = np.flatnonzero(self.matches(self.points, x))
+        (rows,) = self.matches(self.points, x).nonzero()
         return self[rows[0]] if len(rows) else None
 
     def allows(self, sample: Sample) -> bool:
@@ -143,9 +144,7 @@ class Samples:
 
     def breaches(self, values: Matrix) -> Matrix:
         """The signed violation of each constraint, for one row of values or several."""
-        breaches = values[..., 1:].copy()
-        breaches[..., : self.inequalities] = np.minimum(breaches[..., : self.inequalities], 0)
-        return breaches
+        return np.minimum(values[..., 1:], _ceilings(self.inequalities, values.shape[-1] - 1))
 
     @property
     def full(self) -> bool:
@@ -156,3 +155,9 @@ class Samples:
         kept = np.arange(len(self.points)) >= len(self.points) - self._capacity // 3
         kept[np.argsort(distances)[: self._capacity // 2]] = True
         self._keep(kept)
+
+
+@lru_cache(maxsize=64)
+def _ceilings(inequalities: int, constraints: int) -> Vector:
+    """An inequality is broken only below zero."""
+    return frozen(np.where(np.arange(constraints) < inequalities, 0.0, np.inf))

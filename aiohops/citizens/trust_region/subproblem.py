@@ -62,6 +62,7 @@ class StepProblem:
         self._limits = np.maximum(limits - rows @ origin, 0.0)[felt] / norms[felt]
         self._equality, self._weights = equality, weights
         self._hessians = basis.T @ model.hessians @ basis
+        self._ceilings = np.where(equality, np.inf, 0.0)
         self._known: dict[bytes, tuple[Vector, Matrix]] = {}
 
     def _at(self, v: Vector) -> tuple[Vector, Matrix]:
@@ -71,8 +72,7 @@ class StepProblem:
         return self._known[key]
 
     def _breaches(self, v: Vector) -> Vector:
-        values = self._at(v)[0][1:]
-        return np.where(self._equality, values, np.minimum(values, 0.0))
+        return np.minimum(self._at(v)[0][1:], self._ceilings)
 
     def _violation(self, v: Vector) -> float:
         return length(self._breaches(v) * self._weights)
@@ -106,7 +106,8 @@ class StepProblem:
         """Gauss-Newton steps on the weighted violation."""
         share = _NORMAL_SHARE
         for _ in range(6):
-            size = length(breaches := self._breaches(v) * self._weights)
+            if not (size := length(breaches := self._breaches(v) * self._weights)):
+                break
             jacobian = (self._at(v)[1][1:] * self._weights[:, None])[breaches != 0]
             if not size > max(1e-12, _SETTLED * length(v)) * np.abs(jacobian).max(initial=0.0) > 0:
                 break
@@ -129,9 +130,9 @@ class StepProblem:
         slacks = (values[1:] - self._shortfall) / norms, self._limits - self._rows @ v
         return rows, np.concatenate(slacks)
 
-    def _multipliers(self, v: Vector) -> Vector:
+    def _multipliers(self, v: Vector, rows: Matrix, slacks: Vector) -> Vector:
         """Those that come nearest to the conditions of Karush, Kuhn and Tucker."""
-        (rows, slacks), slopes, count = self._linearized(v), self._at(v)[1], len(self._weights)
+        slopes, count = self._at(v)[1], len(self._weights)
         active = rows * (slacks < _NEARLY_ACTIVE)[:, None]
         normals = np.concatenate([active, -rows[:count][self._equality]])
         damped = np.concatenate([normals.T, _DEPENDENT * np.eye(len(normals))])
@@ -141,7 +142,8 @@ class StepProblem:
 
     def _tangential_step(self, v: Vector) -> tuple[Vector, Vector]:
         """Return where it ends, and the multipliers where it began."""
-        (rows, slacks), multipliers = self._linearized(v), self._multipliers(v)
+        rows, slacks = self._linearized(v)
+        multipliers = self._multipliers(v, rows, slacks)
         level, count = np.eye(len(v)), len(self._weights)
         if self._equality.any():
             _, singular, level = np.linalg.svd(rows[:count][self._equality])
@@ -154,10 +156,10 @@ class StepProblem:
         self, v: Vector, hessian: Matrix, level: Matrix, rows: Matrix, slacks: Vector
     ) -> Vector:
         """Move from v within the span of the rows `level`. An equality has a slack of -inf."""
-        (cost, *_), (slope, *_) = self._at(v)
+        cost, slope = (each[0] for each in self._at(v))
         room, norms = max(1 - length(v) ** 2, 0.01) ** 0.5, lengths(within := rows @ level.T)
         near = (slacks > -np.inf) & (norms > 1e-9) & (slacks < room * norms)
-        faces = within[near] / norms[near, None], slacks[near].clip(0) / (room * norms[near])
+        faces = within[near] / norms[near, None], np.maximum(slacks[near], 0) / (room * norms[near])
         quadratic, best = (level @ slope, room * level @ hessian @ level.T), v
         for method in minimize_quadratic, cauchy_point:
             whole = room * method(*quadratic, *faces) @ level
@@ -186,10 +188,12 @@ class StepProblem:
                 break
             miss = length(slacks[held])
             v = v + np.linalg.lstsq(rows[held], slacks[held], rcond=_DEPENDENT)[0]
+        if not (length(v) < 1.2 and (self._rows @ v <= self._limits + 1e-6).all()):
+            return None
+        if (violation := self._violation(v)) <= self._allowed:
+            return v
         steepness = (self._weights * lengths(self._at(v)[1][1:])).sum() / len(self._weights)
-        inside = length(v) < 1.2 and (self._rows @ v <= self._limits + 1e-6).all()
-        met = self._violation(v) <= max(self._allowed, 1e-3 * length(v) * steepness)
-        return v if inside and met else None
+        return v if violation <= 1e-3 * length(v) * steepness else None
 
 
 def _within_ball(v: Vector, move: Vector) -> float:

@@ -7,22 +7,21 @@ Postcondition: a warp rises and is undone exactly, so it moves no minimizer and 
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from aiohops.problem.arrays import Vector
+from aiohops.problem.arrays import Matrix, Vector
 
 # Each power, with the distances to the function's floor to try, in units of its typical rise.
 _POWERS = {0.0: (0.003, 0.1, 1, 10, 100), 0.5: (0.01, 0.3, 3), 2.0: (0.03, 0.3, 1, 3)}
-_SQUASHES = (0.3, 3, 30)
+_POWER, _DEPTH = np.array([(power, depth) for power in _POWERS for depth in _POWERS[power]]).T
+_SQUASHES = np.array([0.3, 3, 30])
 _MAX_EXPONENT = 50.0
 
 
 class Warp(Protocol):
-    def apply(self, y: Vector) -> tuple[Vector, float]:
-        """The warped values, and the sum of the logarithms of the slopes there."""
-
     def undo(self, warped: float) -> float: ...
 
     def rate(self, warped: float) -> float:
@@ -30,9 +29,6 @@ class Warp(Protocol):
 
 
 class Plain:
-    def apply(self, y: Vector) -> tuple[Vector, float]:
-        return y, 0.0
-
     def undo(self, warped: float) -> float:
         return warped
 
@@ -46,11 +42,6 @@ class Power(NamedTuple):
     power: float
     depth: float
     lowest: float
-
-    def apply(self, y: Vector) -> tuple[Vector, float]:
-        logs = np.log1p((y - self.lowest) / self.depth)
-        warped = np.expm1(self.power * logs) / self.power if self.power else logs
-        return self.depth * warped, (self.power - 1) * float(logs.sum())
 
     def undo(self, warped: float) -> float:
         t = warped / self.depth
@@ -69,10 +60,6 @@ class Squash(NamedTuple):
 
     width: float
 
-    def apply(self, y: Vector) -> tuple[Vector, float]:
-        t = y / self.width
-        return self.width * np.arcsinh(t), -float(np.log1p(t * t).sum()) / 2
-
     def undo(self, warped: float) -> float:
         return self.width * math.sinh(min(max(warped / self.width, -_MAX_EXPONENT), _MAX_EXPONENT))
 
@@ -84,13 +71,36 @@ def _typical(sizes: Vector) -> float:
     return max(float(np.sort(sizes)[len(sizes) // 2]), 1e-12)
 
 
-def objective_warps(y: Vector, near: int) -> list[Warp]:
+class Warped(NamedTuple):
+    """The values of one function under some warps, of which the first is `Plain`."""
+
+    warps: list[Warp]
+    values: Matrix
+    """A row for each warp."""
+    log_slopes: Vector
+    """For each warp, the sum of the logarithms of its slopes at the values."""
+
+
+def unwarped(y: Vector) -> Warped:
+    return Warped([Plain()], y[None], np.zeros(1))
+
+
+def objective_warps(y: Vector, near: int) -> Warped:
     """Warps to try, sized by the first `near` values."""
     lowest = float(y.min())
-    rise = _typical(y[:near] - lowest)
-    return [Power(power, depth * rise, lowest) for power in _POWERS for depth in _POWERS[power]]
+    depths, powers = _DEPTH * _typical(y[:near] - lowest), _POWER[:, None]
+    logs = np.log1p((y - lowest) / depths[:, None])
+    warped = np.divide(np.expm1(powers * logs), powers, out=logs.copy(), where=powers > 0)
+    warps = [Power(*each, lowest) for each in zip(_POWER.tolist(), depths.tolist(), strict=True)]
+    return _after_plain(y, warps, depths[:, None] * warped, (_POWER - 1) * logs.sum(axis=1))
 
 
-def constraint_warps(y: Vector, near: int) -> list[Warp]:
-    size = _typical(np.abs(y[:near]))
-    return [Squash(width * size) for width in _SQUASHES]
+def constraint_warps(y: Vector, near: int) -> Warped:
+    widths = _SQUASHES * _typical(np.abs(y[:near]))
+    t, warps = y / widths[:, None], [*map(Squash, widths.tolist())]
+    return _after_plain(y, warps, widths[:, None] * np.arcsinh(t), np.log1p(t * t).sum(axis=1) / -2)
+
+
+def _after_plain(y: Vector, warps: Sequence[Warp], values: Matrix, log_slopes: Vector) -> Warped:
+    join = np.concatenate
+    return Warped([Plain(), *warps], join([y[None], values]), join([[0.0], log_slopes]))

@@ -115,8 +115,8 @@ def test_a_new_frame_is_better_conditioned_and_as_large(seed):
 
 def test_every_warp_rises_and_is_undone():
     y = np.array([-0.5, 0.0, 0.3, 2.0, 40.0])
-    for warp in objective_warps(y, 3) + constraint_warps(y, 3):
-        warped, log_slopes = warp.apply(y)
+    both = objective_warps(y, 3), constraint_warps(y, 3)
+    for warp, warped, log_slopes in [row for each in both for row in zip(*each, strict=True)]:
         assert (np.diff(warped) > 0).all()
         assert [warp.undo(value) for value in warped] == pytest.approx(y)
         assert -np.log([warp.rate(value) for value in warped]).sum() == pytest.approx(log_slopes)
