@@ -30,9 +30,10 @@ _WINDOW = 1000.0
 # Values above this many typical rises say no more than "high".
 _HIGH = 30.0
 # The best point is the one whose estimate is lowest with this many standard errors added.
-_CAUTION = 0.25
-# The fit's own errors assume that it is right. On drawn problems the true ones are twice as large.
-_MISFIT = 2.0
+_CAUTION = 0.3
+# The fit's own errors assume that it is right. With this factor, two of them cover the truth in
+# about 94% of drawn problems.
+_MISFIT = 1.6
 # Noise alone hardly ever lifts a value this many standard deviations above the best estimate.
 _CLEARLY_HIGHER = 5.0
 

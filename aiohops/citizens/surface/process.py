@@ -27,8 +27,10 @@ _OTHER_CHOICE = 0.5
 # alone, times z and in pairs; of the bumps; of scatter that is even, or grows as y or y ** 2.
 _FIRST = np.array([1, 0.3, 0.3, 1, 1, 0.3, 0.1, 0.1, 0.03, 0.01, 0.01, 0.01, 1e-4])
 _IN_Z, _BUMPS, _SCATTER = 4, slice(7, 10), slice(10, 13)
-# So that no weight dies out, each is drawn to a small one as by this many values.
-_SMALL, _PRIOR = 1e-2 * _FIRST, 0.5
+# Each weight is drawn to its resting one, as by `_PRIOR` values. That is what the fit assumes of a
+# part which its points are too few to show. With much lower ones it is too sure of itself early on.
+_RESTING = np.array([0.05, 0.1, 0.03, 0.03, 0.01, 3e-3, 1e-3, 0.07, 0.01, 5e-4, 2e-3, 4e-3, 5e-6])
+_PRIOR = 0.5
 # The variance of the constant term.
 _LEVEL = 100.0
 
@@ -61,7 +63,7 @@ class GaussianProcess:
             seen, due = np.zeros((2, len(w)))
             seen[self._used], seen[_SCATTER] = parts @ np.outer(a, a).ravel(), scatter @ a**2
             due[self._used], due[_SCATTER] = parts @ inverse.ravel(), scatter @ inverse.diagonal()
-            self.weights = (w * w * seen.clip(0) + _PRIOR * _SMALL) / (w * due.clip(0) + _PRIOR)
+            self.weights = (w * w * seen.clip(0) + _PRIOR * _RESTING) / (w * due.clip(0) + _PRIOR)
         self._solve(parts, scatter, y)
         noise = self.scatter(heights)
         self.fitted: Vector = y - noise * self._a

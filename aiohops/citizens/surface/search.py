@@ -26,7 +26,7 @@ _PATIENCE_IN_NOISE, _PATIENCE_WITHOUT = 100, 20
 _CROWDED = 0.2
 _MOST_FAILURES = 200
 # In noise, so many informative trials follow each that is at the minimum.
-_INFORMATIVE_TURNS = 4
+_INFORMATIVE_TURNS = 5
 # Attempts at a new point near the minimum, and then anywhere.
 _NEAR_ATTEMPTS, _WIDE_ATTEMPTS = 8, 4
 
