@@ -37,6 +37,13 @@ def test_the_optima_are_listed_once_each_and_the_best_first(workers):
     assert np.abs(slopes).max() < 0.01
 
 
+def test_the_first_workers_go_to_the_trend_and_not_to_the_restarts():
+    result = run(
+        Auto(), bowl(1, 2, 3), bounds=[(-5, 5)] * 3, multimodal=True, max_evals=16, workers=16
+    )
+    assert sum(point.citizen == "Auto/trend" for point in result.history) > 8
+
+
 def test_constraints_and_open_bounds():
     def fun(x):
         return Values(np.cos(3 * x).sum() + x @ x / 20, ineq=x[0] - 2)

@@ -20,13 +20,14 @@ def ripples(x):
     return float(((x - CENTRE) ** 2).sum() / 2 + (1 - np.cos(8 * (x - CENTRE))).sum() / 8)
 
 
-def descent(fun, d, steps, seed, **options):
+def descent(fun, d, steps, seed, pending=0, **options):
     problem, rng = plan_search(sum, np.ones(d), **options).problem, np.random.default_rng(seed)
     normal = Distribution(problem.start, Frame.first(problem))
     for _ in range(steps):
         offsets = normal.sample(rng)
         values = [fun(x) for x in normal.centre + offsets @ normal.frame.basis.T]
-        normal = normal.moved(offsets[np.argsort(values + 100 * normal.outside(offsets))], 0.3)
+        ranked = offsets[np.argsort(values + 100 * normal.outside(offsets))]
+        normal = normal.moved(ranked, 0.3, pending)
         yield normal
 
 
@@ -38,6 +39,11 @@ def test_the_distribution_closes_in_on_a_quadratic_and_takes_its_shape(d, seed):
     *_, normal = descent(lambda x: ((root @ x) ** 2).sum(), d, 150, seed)
     assert np.abs(normal.centre).max() < 1e-2
     assert np.linalg.cond(root @ normal.frame.basis) < 3
+
+
+def test_it_narrows_more_slowly_while_many_trials_are_under_way():
+    (*_, alone), (*_, among_many) = (descent(bowl(0, 0), 2, 30, 0, count) for count in (0, 30))
+    assert 2 * alone.frame.extents.max() < among_many.frame.extents.min()
 
 
 def test_the_centre_stays_within_the_linear_constraints():

@@ -59,14 +59,17 @@ class Explorers:
         self._members = {name: port.spawn(citizen, name=name) for name, citizen in team.items()}
 
     def running(self) -> list[Child]:
-        """The one that is furthest behind its share comes first."""
+        """First the one that its next evaluation would leave furthest behind its share.
+
+        By past evaluations alone all would tie at the start, where the first takes every worker.
+        """
         members, n = self._members, self._port.problem.n
         if self._port.problem.nonlinear:  # as an answer may have shown
             for name in members.keys() & {"surface", "trend"}:
                 members.pop(name).stop()
         shares = _SHARES_BESIDE_TREND if "trend" in members else _SHARES
         used = {
-            child: shares.get(name, _Share()).used(child.evaluations, n)
+            child: shares.get(name, _Share()).used(child.evaluations + 1, n)
             for name, child in members.items()
             if not child.done
         }

@@ -25,6 +25,9 @@ _SELECTED = 12
 _CENTRE_RATE, _SIZE_RATE, _SHAPE_RATE = 2.6, 0.3, 0.4
 # In more variables than this, one ranking says ever less about the shape.
 _FEW_VARIABLES = 8
+# Trials under way were drawn from a wider distribution, and say little about a narrower one. So
+# this many of them halve the rate of the size.
+_LAG = 10
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,7 @@ class Distribution:
         excess: Vector = (np.maximum(offsets @ rows.T - limits, 0.0) ** 2).sum(axis=1)
         return excess
 
-    def moved(self, ranked: Matrix, rate: float) -> "Distribution":
+    def moved(self, ranked: Matrix, rate: float, pending: int) -> "Distribution":
         """`ranked` is a sample, the best first. `rate` is the new values over d + 1, at most 1."""
         frame, d, best = self.frame, self.frame.d, ranked[:_SELECTED]
         weights = np.log((_SELECTED + 0.5) / np.arange(1, _SELECTED + 1))
@@ -52,7 +55,7 @@ class Distribution:
         centre = frame.region.project(self.centre + move)
         gradient = d * ((best.T * weights) @ best - ranked.T @ ranked / len(ranked))
         growths, axes = np.linalg.eigh(gradient)
-        size = _SIZE_RATE * growths.sum()
+        size = _SIZE_RATE / (1 + pending / _LAG) * growths.sum()
         shape = _SHAPE_RATE * min(1, _FEW_VARIABLES / d) * (growths - growths.mean())
         frame = frame.stretched(axes, np.exp(rate * (size + shape) / 2))
         return Distribution(self.centre if centre is None else centre, frame)

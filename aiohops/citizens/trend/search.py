@@ -116,7 +116,7 @@ class TrendSearch:
                 heights, deviations = predicted
                 merits = (heights + _GAIN) / deviations
                 order = np.argsort(heights + _OUTSIDE * current.outside(offsets))
-                self._distribution = current.moved(offsets[order], rate)
+                self._distribution = current.moved(offsets[order], rate, len(self._pending))
         self._candidates = list(zip(merits.tolist(), x, strict=True))
 
     def _predict(self, x: Matrix) -> tuple[Vector, Vector] | None:
