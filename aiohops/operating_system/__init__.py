@@ -8,6 +8,7 @@ import errno
 import os
 import select
 import signal
+import sys
 from collections.abc import Callable
 
 BROKEN_PIPE: int = getattr(signal, "SIGPIPE", 13)
@@ -15,6 +16,8 @@ BROKEN_PIPE: int = getattr(signal, "SIGPIPE", 13)
 NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EFBIG)
 """The errors of a disk that takes no more."""
 SHELL = "/bin/sh"
+# The number of that system call in Linux.
+_PIDFD_OPEN = 434
 
 
 def write_all(handle: int, data: bytes) -> None:
@@ -61,8 +64,9 @@ class ExitPoller:
     """
 
     def __init__(self) -> None:
-        if not hasattr(os, "pidfd_open"):
+        if sys.platform != "linux" or not hasattr(select, "epoll"):
             raise OSError("this system has no process descriptors")
+        self._open: Callable[[int], int] = getattr(os, "pidfd_open", None) or _own_pidfd_open()
         self._epoll = select.epoll()
 
     def fileno(self) -> int:
@@ -70,7 +74,7 @@ class ExitPoller:
 
     def add(self, pid: int) -> int:
         """Return a handle, which `ended` gives once when the process has ended."""
-        self._epoll.register(handle := os.pidfd_open(pid), select.EPOLLIN | select.EPOLLONESHOT)
+        self._epoll.register(handle := self._open(pid), select.EPOLLIN | select.EPOLLONESHOT)
         return handle
 
     def ended(self) -> list[int]:
@@ -82,6 +86,22 @@ class ExitPoller:
 
     def close(self) -> None:
         self._epoll.close()
+
+
+def _own_pidfd_open() -> Callable[[int], int]:
+    """A Python that was built for old kernels lacks `os.pidfd_open`, as conda-forge's does."""
+    try:
+        import ctypes
+    except ImportError as error:
+        raise OSError("this Python cannot make system calls of its own") from error
+    syscall = ctypes.CDLL(None, use_errno=True).syscall
+
+    def pidfd_open(pid: int) -> int:
+        if (handle := int(syscall(*map(ctypes.c_long, (_PIDFD_OPEN, pid, 0))))) < 0:
+            raise OSError(number := ctypes.get_errno(), os.strerror(number))
+        return handle
+
+    return pidfd_open
 
 
 def has_sessions() -> bool:

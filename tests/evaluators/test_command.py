@@ -234,7 +234,7 @@ wait
 @pytest.mark.parametrize("portably", [False, True])
 async def test_a_stopped_program_loses_its_whole_tree(portably, sim, monkeypatch):
     if portably:
-        monkeypatch.delattr(os, "pidfd_open", raising=False)
+        monkeypatch.delattr("select.epoll", raising=False)
     (pids := Path("../pids")).touch()
     task = asyncio.create_task(once(Command(sim(FAMILY))))
     await until(lambda: len(pids.read_text().split()) == 5)

@@ -2,14 +2,17 @@
 
 import ast
 import os
+import select
 import signal
 import subprocess
 import sys
+from contextlib import closing
 
 import psutil
 import pytest
 
 from aiohops.evaluators import Command, Processes
+from aiohops.operating_system import ExitPoller
 from tests.engine.scripted import asking, run
 from tests.evaluators.misbehaving import ENVIRONMENT, ROOT, is_running, script, until
 from tests.parameter_files import linked
@@ -100,9 +103,23 @@ async def test_nor_does_a_program_whose_number_the_host_never_learnt(tmp_path):
     await until(lambda: not is_running(program))
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has process descriptors")
+def test_an_exit_is_awaited_without_polling_in_a_python_built_for_old_kernels(monkeypatch):
+    monkeypatch.delattr(os, "pidfd_open", raising=False)
+    with closing(ExitPoller()) as poller:
+        with subprocess.Popen(["cat"], stdin=subprocess.PIPE) as process:
+            handle = poller.add(process.pid)
+            assert (poller.ended(), os.get_inheritable(handle)) == ([], False)
+        assert poller.ended() == [handle]
+        poller.remove(handle)
+        with pytest.raises(ProcessLookupError):
+            poller.add(process.pid)
+
+
 async def test_programs_and_processes_need_nothing_that_only_linux_has(tmp_path, monkeypatch):
     for name in LINUX_ONLY:
         monkeypatch.delattr(os, name, raising=False)
+    monkeypatch.delattr(select, "epoll", raising=False)
     monkeypatch.chdir(tmp_path)
     for evaluator in Command(script(tmp_path / "sim", 'echo 1 3 > "$2"')), Processes(sum):
         assert (await run(evaluator, asking(3))).fun == 3
