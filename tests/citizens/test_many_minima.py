@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 
 from aiohops import Status, Values
+from aiohops.api.solve import plan_search
 from aiohops.citizens import Auto, Direct, Trend
+from aiohops.citizens.restarts.search import OtherBasins, Restart
 from tests.citizens.runs import bowl, path, run
 
 WORKERS = pytest.mark.parametrize("workers", [1, 8])
@@ -35,6 +37,22 @@ def test_the_optima_are_listed_once_each_and_the_best_first(workers):
     assert found[0] == [-1, -1]
     slopes = [4 * each.x * (each.x**2 - 1) + [0.1, 0.2] for each in optima]
     assert np.abs(slopes).max() < 0.01
+
+
+def test_only_the_first_few_high_basins_are_followed_to_the_bottom():
+    problem = plan_search(sum, [0.0], bounds=[(-1, 1)], multimodal=True, max_evals=9).problem
+    search = OtherBasins(problem, np.random.default_rng(0), 1)
+
+    def point(x):
+        return run(Auto(), bowl(0), [x], max_evals=1).history[0]
+
+    search.hear([point(0.0)])
+    stopped = []
+    for x in 0.3, 0.6, 0.9:
+        restart = Restart(problem.continuing(np.array([x + 0.05]), None))
+        stopped.append(search.is_over(restart, point(x), spent=20, done=False))
+        assert search.is_over(restart, point(x), spent=30, done=True)
+    assert stopped == [False, False, True]
 
 
 def test_the_first_workers_go_to_the_trend_and_not_to_the_restarts():

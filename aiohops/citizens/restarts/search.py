@@ -24,6 +24,8 @@ _RADIUS = 0.5
 _BASIN, _APPROACH = 0.1, 0.3
 # One that was stopped early may have ended this many sizes from the bottom.
 _ROUGH_BASIN = 0.3
+# Among many minima, the first this many are worth listing, and later those that are found twice.
+_ALWAYS_LISTED = 3
 # One that ends somewhere new shows that there is more to find, so it is only part of a miss.
 _NEW_BASIN = 1 / 3
 # One is hopeless if this many times its latest gains would not catch up.
@@ -167,9 +169,9 @@ class OtherBasins:
         now = lengths((answer.x - optima) / self._sizes)
         first = lengths((restart.problem.start - optima) / self._sizes)
         known = (inside := now <= np.minimum(_BASIN, _APPROACH * first)).any()
-        again = self._problem.multimodal and (now[~reached] <= _ROUGH_BASIN).any()
-        if again and not (done or reached[inside].any()):
-            return False  # a basin that is found twice is worth listing, so go on to its bottom
+        worth_listing = reached.sum() < _ALWAYS_LISTED or (now[~reached] <= _ROUGH_BASIN).any()
+        if self._problem.multimodal and worth_listing and not (done or reached[inside].any()):
+            return False  # so it goes on to the bottom
         behind = answer.cost - best.cost
         level = abs(behind) <= _NEWS * (self._highest - best.cost)
         settled = spent > window + self.d and self._problem.feasible(best)
