@@ -22,10 +22,8 @@ class WriterLock:
 
     def acquire(self) -> bool:
         """False if another run has it. Raises `OSError` if the file cannot be locked."""
-        if os.path.exists(self._file) and not os.path.isfile(
-            self._file
-        ):  # a device holds no records
-            return True
+        if os.path.exists(self._file) and not os.path.isfile(self._file):
+            return True  # a device holds no records
         self._lock = self._try()
         return self._lock is not None
 

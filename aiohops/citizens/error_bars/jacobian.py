@@ -66,10 +66,8 @@ class Jacobian:
             sound = [each for each in best if each.relative_error < _WORTHLESS]
             self.sensitivity = None
             # A direction without effect leaves the others' errors as they are, unlike an unknown.
-            if sound and all(
-                each.relative_error < _WORTHLESS or math.isnan(each.relative_error) for each in best
-            ):
-                idle = [each.move for each in best if math.isnan(each.relative_error)]
+            idle = [each.move for each in best if math.isnan(each.relative_error)]
+            if sound and len(sound) + len(idle) == len(best):
                 self.sensitivity = Sensitivity(self._centre, sound, idle)
         if self.sensitivity is not None:
             self.sensitivity.confirm(await self._differences(evaluate, self.sensitivity.weak_moves))

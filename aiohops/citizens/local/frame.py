@@ -55,11 +55,8 @@ class Frame:
 
     def point(self, centre: Vector, u: Vector) -> Vector | None:
         """The point at an offset, or the nearest that the problem allows."""
-        x, region, slack = (
-            centre + self.basis @ u,
-            self.region,
-            _ON_BOUND * (abs(self.basis) @ abs(u)),
-        )
+        x, region = centre + self.basis @ u, self.region
+        slack = _ON_BOUND * (abs(self.basis) @ abs(u))
         x = np.where(x < region.lower + slack, region.lower, x)
         x = np.where(x > region.upper - slack, region.upper, x)
         return nearest_whole(region, self.whole, x) if np.isfinite(x).all() else None

@@ -189,12 +189,9 @@ class PollSearch:
                 else:
                     lines.remove(line)
         better = [line.answer for line in lines if line.answer and line.change is Change.BETTER]
-        if (
-            best := min(
-                better, key=lambda p: p.cost if directions else self._problem.rank(p), default=None
-            )
-        ) is None:
+        if not better:
             return None
+        best = min(better, key=lambda p: p.cost if directions else self._problem.rank(p))
         onward = (_EXPANSION - 1) * ~self._problem.unordered
         while (x := self._allowed(best.x + onward * (best.x - centre.x))) is not None:
             (further,) = yield [x]
@@ -242,12 +239,10 @@ class PollSearch:
 def _reason_to_give_up(lines: list[Line]) -> str:
     """Why a last poll that found nothing better certifies nothing; empty if it does."""
     failed = [line for line in lines if line.change is Change.FAILED]
-    if lines and not any(
-        line.change in (Change.WORSE, Change.BARELY_WORSE, Change.BETTER) for line in lines
-    ):
+    changes = Change.WORSE, Change.BARELY_WORSE, Change.BETTER
+    if lines and not any(line.change in changes for line in lines):
         return FAILURES if len(failed) == len(lines) else PLATEAU
     # Worse only after a longer step: the digits are too few to show a slope.
     blurred = [line for line in lines if line.change is Change.WORSE and line.lengthened]
-    return (
-        EDGE if any((one.move == -other.move).all() for one in failed for other in blurred) else ""
-    )
+    opposed = any((one.move == -other.move).all() for one in failed for other in blurred)
+    return EDGE if opposed else ""

@@ -137,9 +137,8 @@ class OtherBasins:
         problem, rng, region = self._problem, self._rng, self._problem.region
         home = self.home if rng.random() < 0.5 else origin(problem)
         spread = min(1 + self._misses / 4, _MAX_SPREAD) * rng.lognormal(0, 0.7)
-        if problem.multimodal and rng.random() < _HOPS * min(
-            1, _MISSES_OF_HOPS / (self._misses + 1)
-        ):
+        hops = _HOPS * min(1, _MISSES_OF_HOPS / (self._misses + 1))
+        if problem.multimodal and rng.random() < hops:
             home, spread = self.home, _HOP * rng.lognormal(0, 1)
         x = home + spread * self._sizes * rng.standard_normal(problem.n)
         if problem.choices:

@@ -96,10 +96,8 @@ class TrendSearch:
         return None
 
     def _candidate(self) -> Vector | None:
-        if (
-            self._news >= max(round(_REFIT * self._per_variable), 1)
-            or len(self._candidates) < _RIVALS
-        ):
+        due = self._news >= max(round(_REFIT * self._per_variable), 1)
+        if due or len(self._candidates) < _RIVALS:
             self._learn()
         rivals = self._rng.choice(len(self._candidates), _RIVALS, replace=False)
         _, aim = self._candidates.pop(min(rivals, key=lambda row: self._candidates[row][0]))
@@ -127,9 +125,8 @@ class TrendSearch:
         y = self._costs[rows]
         real = np.isfinite(y)
         real[real] = ~stand_ins(y[real, None])[:, 0]
-        if len(y) < min(_BLIND * self._per_variable, FITTED) or not (
-            real.any() and np.ptp(y[real])
-        ):
+        varies = real.any() and np.ptp(y[real])
+        if len(y) < min(_BLIND * self._per_variable, FITTED) or not varies:
             return None
         y = np.where(real, y, y[real].max())
         level, rise = level_and_rise(y)

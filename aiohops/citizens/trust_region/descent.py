@@ -114,9 +114,8 @@ class Descent:
         centre, merit = self.centre, self.merit
         if sample is None or trial.purpose is Purpose.SCALE_TEST:
             if trial.purpose is Purpose.STEP and trial.origin is centre and self.near:
-                self._on(
-                    self.radius.after_failure(trial.length, self.near.at_edge * (self.frame.d + 3))
-                )
+                excused = self.frame.d + 3 if self.near.at_edge else 0
+                self._on(self.radius.after_failure(trial.length, excused))
             return
         better = centre is None or merit.prefers(sample.y, centre.y)
         if trial.expected and centre:
@@ -137,13 +136,14 @@ class Descent:
     ) -> Event | None:
         """By the ratio of the gain in merit to the gain that the models promised."""
         merit = self.merit
-        promise, gain = merit(before) - merit(promised), merit(before) - merit(y)
+        level, aim = merit(before), merit(promised)
+        promise, gain = level - aim, level - merit(y)
         ratio = gain / promise if promise > 0 and merit.admits(y, before) else -1.0
         if max(promise, abs(gain)) < self.noise.threshold:
             return Event.POOR_STEP
         if better:
             return self.radius.after_gain(trial.length, ratio)
-        if trial.origin is centre or (ratio < FAIR and merit(promised) < merit(centre.y)):
+        if trial.origin is centre or (ratio < FAIR and aim < merit(centre.y)):
             return self.radius.after_loss(trial.length, from_centre=trial.origin is centre)
         return None
 
@@ -161,6 +161,10 @@ class Descent:
         self.centre = self.centre or self.samples.find(self.x)
         if self.centre is None and (trial := self._launch(Purpose.OPENING, self.x)):
             return trial
+        return self._probe() or self._search()
+
+    def _probe(self) -> ModelTrial | None:
+        """The next of the opening probes, once their answers so far have corrected the frame."""
         if self.samples.residuals.size and not self._is_fit:  # which only an answer can show
             self._is_fit = True
             self._probes = SlopeProbes(self.frame, self._first_radius, self.samples, self._rescales)
@@ -172,19 +176,20 @@ class Descent:
             if trial := self._try(Purpose.SCALE_TEST if short else Purpose.OPENING, [u]):
                 self._probes.sent(trial.x)
                 return trial
-        if (
-            self.centre is None
-            or np.count_nonzero(in_slice(self.samples, self.frame)) <= self.frame.d
-        ):
+        return None
+
+    def _search(self) -> ModelTrial | None:
+        known = np.count_nonzero(in_slice(self.samples, self.frame))
+        if self.centre is None or known <= self.frame.d:
             return None if self.done else self._any_point()
         self._on(Event.READY if self.phase is Phase.OPEN else None)
         for _ in range(50):  # each pass that gives no trial shrinks the radius or moves the centre
             if self.done or self._is_exhausted():
                 break
+            if trial := self._try(Purpose.GEOMETRY, self._geometry):
+                return trial
             try:
-                if trial := self._try(Purpose.GEOMETRY, self._geometry) or self._iterate(
-                    self.centre
-                ):
+                if trial := self._iterate(self.centre):
                     return trial
             except np.linalg.LinAlgError:  # the points determine no model
                 self.radius.set(self.radius.size / 10)
@@ -198,7 +203,7 @@ class Descent:
         if self.merit.adjust(near.model, step) and (row := self.merit.lowest(near.values)):
             self._move_to(near.sample(row))  # under a higher penalty, another point is better
             return None
-        gain = self.merit(near.model.smoothed) - self.merit(near.model.predict(step.u))
+        gain = self.merit(near.model.smoothed) - self.merit(step.predicted)
         reach = length(step.u)
         self.expected_gain = max(gain, 0.0) if reach < 0.9 * radius.size else math.inf
         if trial := self._test_noise(near, step.u):
@@ -213,7 +218,10 @@ class Descent:
             if trial := self._repair(near):
                 return trial
             if phase is not Phase.CHECK:
-                radius.reduce(reach) if phase is Phase.REDUCE else radius.set(radius.size / 10)
+                if phase is Phase.REDUCE:
+                    radius.reduce(reach)
+                else:
+                    radius.set(radius.size / 10)
                 self._repairs = 0
                 return None
         if not (trial := self._step(near, step.u)):
@@ -239,13 +247,15 @@ class Descent:
 
     def _under_way(self, purpose: Purpose | None = None) -> Matrix:
         points = [trial.x for trial in self.pending if purpose in (None, trial.purpose)]
-        return self.frame.offsets(self.x, np.reshape(points, (-1, len(self.x))))
+        if not points:
+            return np.empty((0, self.frame.d))
+        return self.frame.offsets(self.x, np.array(points))
 
     def _step(self, near: Neighbourhood, u: Vector) -> ModelTrial | None:
         """If it is under way already, a spare worker prepares the models where it will land."""
         steps = self._under_way(Purpose.STEP)
         share = _REPEAT if 2 * len(steps) < len(self.pending) else _REPEAT_AMONG_MANY
-        if lengths(steps - u).min(initial=np.inf) >= share * length(u):
+        if not len(steps) or lengths(steps - u).min() >= share * length(u):
             return self._try(Purpose.STEP, [u])
         spread = max(length(u), self.radius.size / 10) * self.rng.lognormal(0, 0.5)
         return self._sample(near.least_known(u, spread, self._under_way(), self.rng)[0])
@@ -265,7 +275,8 @@ class Descent:
         return self._sample(offsets)
 
     def _test_noise(self, near: Neighbourhood, u: Vector) -> ModelTrial | None:
-        if len(self._under_way(Purpose.NOISE_TEST)) or not (share := self.noise.test_length()):
+        testing = any(trial.purpose is Purpose.NOISE_TEST for trial in self.pending)
+        if testing or not (share := self.noise.test_length()):
             return None
         aim = u if length(u) else near.model.offsets[1]
         reach = share * min(self.radius.size, near.model.reach)

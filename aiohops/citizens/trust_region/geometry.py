@@ -37,9 +37,9 @@ def candidates(
     unseen = np.linalg.eigh(seen.T @ seen)[1].T[: 2 + frame.d // _VARIABLES_PER_POINT]
     random = rng.standard_normal((min(3 * frame.d + 4, _MAX_RANDOM), frame.d))
     axes = rng.permutation(frame.inverse.T[frame.extents > 0])[:_MAX_RANDOM]
-    directions = np.vstack([unseen, random, axes])
+    directions = np.concatenate([unseen, random, axes])
     directions *= radius / np.maximum(lengths(directions), 1e-300)[:, None]
-    offsets = around + np.vstack([directions, -directions])
+    offsets = around + np.concatenate([directions, -directions])
     if not frame.region.is_box:
         return _within_faces(offsets, *frame.faces(centre, radius + length(around)), rng)
     points = frame.region.clip(centre + offsets @ frame.basis.T)
@@ -72,12 +72,10 @@ def least_known(
     variances = np.maximum(model.variance(offsets, pending), 0.0) / radius**4
     for failure in failures[lengths(failures) < 4 * radius][-_MAX_RANDOM:]:
         variances *= np.minimum(1, lengths(offsets - failure) / radius) ** 2
+    most = float(variances.max())
     if len(model.centre) > 1:
         order = np.argsort(-variances)
     else:
-        order = np.lexsort(
-            [model.objective(offsets), variances < _NEARLY_AS_GOOD * variances.max()]
-        )
-    return offsets[order[: least + offsets.shape[1] // _VARIABLES_PER_POINT]], float(
-        variances.max()
-    )
+        order = np.lexsort([model.objective(offsets), variances < _NEARLY_AS_GOOD * most])
+    count = least + offsets.shape[1] // _VARIABLES_PER_POINT
+    return offsets[order[:count]], most

@@ -133,12 +133,8 @@ class LatticeSearch(ModelSearch):
 
         The continuous variables follow along the valley that the frame has learnt.
         """
-        x, whole, region, frame = (
-            self._leader.x,
-            self._whole,
-            self._problem.region,
-            self._first.frame,
-        )
+        x, whole = self._leader.x, self._whole
+        region, frame = self._problem.region, self._first.frame
         if not whole.any():
             return
         axes, rng = np.eye(int(whole.sum())), self._first.rng
@@ -149,14 +145,10 @@ class LatticeSearch(ModelSearch):
         for move in [*axes, *-axes, *diagonals]:
             aim, single = x + frame.basis @ lift @ move, np.abs(move).sum() == 1
             aim[whole] = x[whole] + move
-            new = (
-                self._problem.assignment(aim) not in self._tried
-                and (region.clip(aim) == aim)[whole].all()
-            )
-            if (
-                new
-                and (single or combined)
-                and (start := fix(region, whole, aim).project(aim)) is not None
-            ):
+            tried = self._problem.assignment(aim) in self._tried
+            outside = (region.clip(aim) != aim)[whole].any()
+            if tried or outside or not (single or combined):
+                continue
+            if (start := fix(region, whole, aim).project(aim)) is not None:
                 combined -= not single
                 yield start

@@ -42,11 +42,13 @@ class Merit:
         """Whether y may take the centre's place. Until the constraints are weighed, none may."""
         if len(y) == 1:
             return True
-        allowed = max(self._funnel, float(self.violation(centre)))
-        return self.weights is not None and bool(self.violation(y) <= allowed)
+        if self.weights is None:
+            return False
+        violation = self.violation(y)
+        return bool(violation <= self._funnel or violation <= self.violation(centre))
 
     def prefers(self, y: Vector, centre: Vector) -> bool:
-        return self.admits(y, centre) and self(y) < self(centre)
+        return self(y) < self(centre) and self.admits(y, centre)
 
     def lowest(self, values: Matrix) -> int:
         """The best of some rows, of which the centre's is the first."""
@@ -72,7 +74,7 @@ class Merit:
         """Set the penalty so that the step lowers the merit. Return whether it rose."""
         if self.weights is None:
             return False
-        here, there = model.smoothed, model.predict(step.u)
+        here, there = model.smoothed, step.predicted
         slopes = lengths(model.gradients) * model.rates
         needed = 1e-3 * slopes[0] / max(length(slopes[1:] * self.weights), 1e-100) or 1e-8
         if step.restores:

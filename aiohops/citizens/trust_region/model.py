@@ -135,7 +135,7 @@ class Model:
             likely += [fits[index].hypothesis for index in ranked]
             fitted = fit.expansion(column, self._curvature)
             if not first:
-                self._regression, self.hypothesis = fit, fit.hypothesis
+                self._regression = fit
                 self._amplitude = float(np.sqrt(fit.misfits[column] / fit.freedom))
             if not first and self._residuals is not None:
                 self._squares = squares = SumOfSquares(fit, others, self._residuals[0])
@@ -149,6 +149,11 @@ class Model:
         untried = [each for each in self._hypotheses if each not in hypotheses]
         self._hypotheses = list(dict.fromkeys(likely + untried + hypotheses))
         return expansions
+
+    @property
+    def hypothesis(self) -> Hypothesis:
+        """The objective's."""
+        return self._regression.hypothesis
 
     @property
     def noise(self) -> float:

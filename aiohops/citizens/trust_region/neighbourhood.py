@@ -25,6 +25,8 @@ _WIDEST = 3.0
 
 def in_slice(samples: Samples, frame: Frame) -> Mask:
     """Which points agree with the frame in its fixed variables."""
+    if frame.d == frame.problem.n:
+        return np.ones(len(samples.points), dtype=bool)
     fixed = ~frame.region.free
     agree: Mask = (samples.points[:, fixed] == frame.region.lower[fixed]).all(axis=1)
     return agree
@@ -105,14 +107,11 @@ class Neighbourhood:
     def _problem(self, origin: Vector, basis: Matrix) -> StepProblem:
         radius = length(origin) + length(basis[:, 0])
         rows, limits = self.frame.faces(self.centre.x, radius)
-        if len(self._failures) and (
-            plane := edge(self._good, self._failures, radius, self._normal)
-        ):
+        if plane := edge(self._good, self._failures, radius, self._normal):
             rows, limits = np.vstack([rows, plane[0]]), np.append(limits, plane[1])
             self._edge, self._normal = plane, plane[0]
-        weights = self._weights()
-        equality = np.arange(len(weights)) >= self._samples.inequalities
-        return StepProblem(self.model, origin, basis, (rows, limits), equality, weights)
+        faces, ceilings = (rows, limits), self._samples.ceilings
+        return StepProblem(self.model, origin, basis, faces, ceilings, self._weights())
 
     def _rounded(self, step: Step, radius: float) -> Step:
         """Round the integers, and let the other variables make up for that."""
@@ -120,7 +119,7 @@ class Neighbourhood:
             return step
         u, others = self.frame.offsets(self.centre.x, x), self.frame.continuous
         if not others.size:
-            return step._replace(u=u)
+            return step._replace(u=u, predicted=self.model.predict(u))
         origin = u - others @ (others.T @ u)
         rows, limits = self.frame.faces(self.centre.x, length(origin))
         origin = u if (rows @ origin > limits + 1e-12).any() else origin

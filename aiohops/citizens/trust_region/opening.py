@@ -70,9 +70,8 @@ class AxisProbes:
         self._fresh = False
         while self._waiting:
             axis, size, attempt = probe = self._waiting.popleft()
-            u: Vector = (
-                self._continuous.astype(float) if axis == _ALL else np.eye(1, frame.d, axis)[0]
-            )
+            moving = self._continuous if axis == _ALL else np.arange(frame.d) == axis
+            u: Vector = moving.astype(float)
             u *= self._radius * self._lengths[axis] * size * _TRIES[attempt]
             if 1e-9 < (steps := np.abs(frame.basis[frame.whole] @ u).max(initial=0.0)) < 1:
                 u /= steps
@@ -89,12 +88,11 @@ class AxisProbes:
     def tell(self, x: Vector, sample: Sample | None) -> None:
         if x.tobytes() in self._out:
             probe, origin = self._out.pop(x.tobytes())
+            # Shorter tries make sense only round a point that has not failed itself.
+            attempts = 2 if self._samples.has_failed(origin) else len(_TRIES)
             if sample is not None:
                 self._answers[probe[:2]] = origin, sample
-            # Shorter tries make sense only round a point that has not failed itself.
-            elif probe.length == 1 and probe.attempt + 1 < (
-                2 if self._samples.has_failed(origin) else len(_TRIES)
-            ):
+            elif probe.length == 1 and probe.attempt + 1 < attempts:
                 self._waiting.append(probe._replace(attempt=probe.attempt + 1))
 
     def rescaled(self) -> Frame | None:
@@ -106,12 +104,10 @@ class AxisProbes:
             return None
         long, self._rounds_left = self._effects(range(frame.d), 1.0), self._rounds_left - 1
         short = self._effects([_ALL], _SHORT)[0]
-        if self._rounds_left == _MAX_ROUNDS - 1 and short[0] > _UNEXPLAINED * _SHORT * np.nansum(
-            long[:, 0]
-        ):
-            self._waiting += [
-                Probe(axis, _VERY_SHORT) for axis in np.flatnonzero(self._continuous).tolist()
-            ]
+        unexplained = short[0] > _UNEXPLAINED * _SHORT * np.nansum(long[:, 0])
+        if self._rounds_left == _MAX_ROUNDS - 1 and unexplained:
+            axes = np.flatnonzero(self._continuous).tolist()
+            self._waiting += [Probe(axis, _VERY_SHORT) for axis in axes]
             return None
         factors = np.where(self._cut < 1 / _OUTLIER, self._cut, self._balancing(long))
         slopes = np.nan_to_num(self._effects(range(frame.d), _VERY_SHORT)[:, 0]) / _VERY_SHORT
@@ -129,9 +125,8 @@ class AxisProbes:
         """How much each probe changed each output; NaN where that is not known."""
         effects = np.full((len(axes), self._samples.values.shape[1]), np.nan)
         for row, axis in enumerate(axes):
-            if (answer := self._answers.get((axis, size))) and (
-                before := self._samples.find(answer[0])
-            ):
+            answer = self._answers.get((axis, size))
+            if answer and (before := self._samples.find(answer[0])):
                 change = np.abs(answer[1].y - before.y)
                 effects[row] = change * (change > ROUNDING * np.abs(before.y))
         return effects

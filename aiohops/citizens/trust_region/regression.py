@@ -175,13 +175,13 @@ class Regression:
             + hypothesis.kink**2 * squares
             + (hypothesis.noise**2 + 1e-26)
         )
-        self._root, failed = dpotrf(covariance, lower=True, overwrite_a=True)
+        self._root, failed = dpotrf(covariance, lower=True)
         if failed:
             raise np.linalg.LinAlgError("the covariance is not positive definite")
         self._terms = terms = kernel.trend.shape[1]
         self._whitened = _solve(self._root, np.concatenate([kernel.trend, values], 1))
         prior = _prior(terms, self._whitened.shape[1])
-        packed = dgeqrf(np.concatenate([self._whitened, prior]), overwrite_a=True)[0]
+        packed = dgeqrf(np.concatenate([self._whitened, prior]))[0]
         self._triangle = packed[:terms]  # what lies below its diagonal is never read
         rest = packed[terms : packed.shape[1], terms:]
         self._residuals = rest * _upper(*rest.shape)

@@ -1,7 +1,6 @@
 """The evaluated points that models are fitted to."""
 
 from collections.abc import Callable
-from functools import lru_cache
 from itertools import compress
 from typing import NamedTuple
 
@@ -10,7 +9,7 @@ import numpy as np
 from aiohops.citizens.local.stand_ins import outputs, stand_ins
 from aiohops.citizens.trust_region.model import points_wanted
 from aiohops.citizens.trust_region.residuals import ResidualBasis
-from aiohops.problem.arrays import Mask, Matrix, Vector, frozen
+from aiohops.problem.arrays import Mask, Matrix, Vector
 from aiohops.problem.evaluation import Evaluation, Outcome, drop_residuals
 from aiohops.problem.problem import Problem
 
@@ -35,7 +34,9 @@ class Samples:
         self.residuals: Matrix = np.empty((0, 0))
         """In short coordinates. The row of a point without any is NaN."""
         self._basis: ResidualBasis | None = None
-        self.inequalities = self.version = 0
+        self.ceilings: Vector = np.empty(0)
+        """A constraint is broken below its ceiling: zero, or for an equality infinity."""
+        self.version = 0
         self._problem, self._samples = problem, list[Sample]()
         self._under_way: set[bytes] = set()
         self._capacity = 1000 + 10 * problem.n
@@ -53,17 +54,17 @@ class Samples:
             if point.cost < np.inf or not (point.ok or point.outcome is Outcome.CANCELLED):
                 self.failures = np.vstack([self.failures[-self._capacity :], point.x])
             return None
+        if len(self.ceilings) < len(y) - 1:
+            self.ceilings = np.repeat([0, np.inf], [len(point.values.ineq), len(point.values.eq)])
         if known := self.find(point.x):
             return known
         if not keep:
             return Sample(point.x, y, point)
-        self.inequalities = len(point.values.ineq)
         self.points = np.concatenate([self.points, point.x[None]])
         self.values = np.concatenate([self.values.reshape(-1, len(y)), y[None]])
         self._add_residuals(point.residuals)
-        self._samples.append(
-            sample := Sample(point.x, y, drop_residuals(point._replace(trial=None)))
-        )
+        sample = Sample(point.x, y, drop_residuals(point._replace(trial=None)))
+        self._samples.append(sample)
         return sample if self._drop_stand_ins() else None
 
     def _add_residuals(self, residuals: Vector | None) -> None:
@@ -96,7 +97,7 @@ class Samples:
         """Return whether the newest sample is left. A huge slack only means "far inside"."""
         if not (huge := stand_ins(self.values)).any():
             return True
-        for column in range(1, 1 + self.inequalities):
+        for column in 1 + np.flatnonzero(self.ceilings == 0):
             inside = huge[:, column] & (self.values[:, column] > 0)
             self.values[inside, column] = np.abs(self.values[~huge[:, column], column]).max()
             huge[inside, column] = False
@@ -144,7 +145,7 @@ class Samples:
 
     def breaches(self, values: Matrix) -> Matrix:
         """The signed violation of each constraint, for one row of values or several."""
-        return np.minimum(values[..., 1:], _ceilings(self.inequalities, values.shape[-1] - 1))
+        return np.minimum(values[..., 1:], self.ceilings)
 
     @property
     def full(self) -> bool:
@@ -155,9 +156,3 @@ class Samples:
         kept = np.arange(len(self.points)) >= len(self.points) - self._capacity // 3
         kept[np.argsort(distances)[: self._capacity // 2]] = True
         self._keep(kept)
-
-
-@lru_cache(maxsize=64)
-def _ceilings(inequalities: int, constraints: int) -> Vector:
-    """An inequality is broken only below zero."""
-    return frozen(np.where(np.arange(constraints) < inequalities, 0.0, np.inf))

@@ -35,6 +35,8 @@ _NEARLY_ACTIVE = 0.05
 
 class Step(NamedTuple):
     u: Vector
+    predicted: Vector
+    """The cost and the constraints there, in the units of the problem."""
     multipliers: Vector
     """Of the constraint models, in their own units."""
     restores: bool
@@ -50,20 +52,21 @@ class StepProblem:
         origin: Vector,
         basis: Matrix,
         faces: tuple[Matrix, Vector],
-        equality: Mask,
+        ceilings: Vector,
         weights: Vector,
     ) -> None:
-        """`equality` and `weights` have an entry for each constraint model."""
+        """Each constraint model has a weight, and a ceiling above which it is not broken."""
         self._model, self._origin, self._basis = model, origin, basis
         rows, limits = faces
         norms = lengths(rows @ basis)
         felt = norms > 1e-9 * length(basis[:, 0])
         self._rows = rows[felt] @ basis / norms[felt, None]
         self._limits = np.maximum(limits - rows @ origin, 0.0)[felt] / norms[felt]
-        self._equality, self._weights = equality, weights
+        self._ceilings, self._equality, self._weights = ceilings, ceilings > 0, weights
         self._hessians = basis.T @ model.hessians @ basis
-        self._ceilings = np.where(equality, np.inf, 0.0)
         self._known: dict[bytes, tuple[Vector, Matrix]] = {}
+        if not origin.any():
+            self._known[np.zeros(basis.shape[1]).tobytes()] = model.centre, model.gradients @ basis
 
     def _at(self, v: Vector) -> tuple[Vector, Matrix]:
         if (key := v.tobytes()) not in self._known:
@@ -81,13 +84,16 @@ class StepProblem:
         v = zero = np.zeros(self._basis.shape[1])
         if not len(self._weights):
             v = self._descend(zero, self._hessians[0], np.eye(len(v)), self._rows, self._limits)
-            return Step(self._origin + self._basis @ self._refined(v), np.empty(0), True)
+            return self._step(self._refined(v), np.empty(0), restores=True)
         normal = self._normal_step(zero)
         felt = np.abs(self._breaches(normal)) > _SETTLED * lengths(self._at(normal)[1][1:])
         self._shortfall = self._breaches(normal) * felt
         self._allowed = (self._violation(zero) + self._violation(normal)) / 2
-        v, multipliers = self._tangential_step(normal)
-        return Step(self._origin + self._basis @ v, multipliers, restores=not felt.any())
+        return self._step(*self._tangential_step(normal), restores=not felt.any())
+
+    def _step(self, v: Vector, multipliers: Vector, restores: bool) -> Step:
+        predicted = self._model.restore(self._at(v)[0])
+        return Step(self._origin + self._basis @ v, predicted, multipliers, restores)
 
     def _refined(self, v: Vector) -> Vector:
         """Newton's steps on a sum of squares, whose valley may bend within the radius."""
@@ -106,12 +112,14 @@ class StepProblem:
         """Gauss-Newton steps on the weighted violation."""
         share = _NORMAL_SHARE
         for _ in range(6):
-            if not (size := length(breaches := self._breaches(v) * self._weights)):
+            breaches = self._breaches(v) * self._weights
+            if not (size := length(breaches)):
                 break
-            jacobian = (self._at(v)[1][1:] * self._weights[:, None])[breaches != 0]
-            if not size > max(1e-12, _SETTLED * length(v)) * np.abs(jacobian).max(initial=0.0) > 0:
+            broken = breaches != 0
+            jacobian = (self._at(v)[1][1:] * self._weights[:, None])[broken]
+            if not size > max(1e-12, _SETTLED * length(v)) * np.abs(jacobian).max() > 0:
                 break
-            jacobian, breaches = jacobian / size, breaches[breaches != 0] / size
+            jacobian, breaches = jacobian / size, breaches[broken] / size
             hessian = jacobian.T @ jacobian
             hessian += 1e-10 * np.trace(hessian) * np.eye(len(v))
             gradient = jacobian.T @ breaches - hessian @ v
@@ -132,9 +140,10 @@ class StepProblem:
 
     def _multipliers(self, v: Vector, rows: Matrix, slacks: Vector) -> Vector:
         """Those that come nearest to the conditions of Karush, Kuhn and Tucker."""
-        slopes, count = self._at(v)[1], len(self._weights)
-        active = rows * (slacks < _NEARLY_ACTIVE)[:, None]
-        normals = np.concatenate([active, -rows[:count][self._equality]])
+        slopes, count, active = self._at(v)[1], len(self._weights), slacks < _NEARLY_ACTIVE
+        if not (active[:count] | self._equality).any():
+            return np.zeros(count)
+        normals = np.concatenate([rows * active[:, None], -rows[:count][self._equality]])
         damped = np.concatenate([normals.T, _DEPENDENT * np.eye(len(normals))])
         weights = nonnegative_fit(damped, np.concatenate([-slopes[0], np.zeros(len(normals))]))[0]
         weights[:count][self._equality] -= weights[len(rows) :]

@@ -56,10 +56,8 @@ def _in_order(rows: Vector, along: Column) -> Vector:
         raise FormatError(f"column {along!r} {place}; write one sweep to the file")
     directions = np.sign(np.diff(x))
     turns = np.flatnonzero(np.diff(directions))
-    if (
-        len(x) >= _SWEEP * (len(turns) + 1)
-        and np.count_nonzero(abs(np.diff(order)) > 1) > len(x) / 2
-    ):
+    interleaved = np.count_nonzero(abs(np.diff(order)) > 1) > len(x) / 2
+    if interleaved and len(x) >= _SWEEP * (len(turns) + 1):
         place = f"turns back at {x[turns[0] + 1]:.9g}, so the curve has two branches"
         raise FormatError(f"column {along!r} {place}; write one sweep to the file")
     ordered: Vector = rows[firsts][order]

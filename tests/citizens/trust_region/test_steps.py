@@ -94,10 +94,8 @@ def test_a_saddle_is_left_down_its_side():
 
 def step_of(model, faces, equality):
     d = len(model.gradients[0])
-    weights = np.ones(len(equality))
-    return StepProblem(
-        model, np.zeros(d), np.eye(d), faces, np.array(equality, bool), weights
-    ).solve()
+    ceilings, weights = np.where(equality, np.inf, 0.0), np.ones(len(equality))
+    return StepProblem(model, np.zeros(d), np.eye(d), faces, ceilings, weights).solve()
 
 
 @SEEDS
@@ -130,6 +128,7 @@ def test_a_step_among_constraints_lowers_the_merit(seed, d, equality, violation)
     merit.weigh(model, np.array([here, there]), 1.0)
     merit.adjust(model, step)
     assert length(step.u) < 1.2
+    assert step.predicted == pytest.approx(there)
     assert merit.violation(there) <= max(merit.violation(here), 1e-2 * length(normal))
     assert merit(there) < merit(here)
 
