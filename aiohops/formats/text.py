@@ -12,6 +12,9 @@ from typing import BinaryIO
 MAX_LINE = 2**24
 """Characters in a line that is read from a stream. A point in 100,000 variables needs a sixth."""
 
+HEAD = 64
+"""Bytes at the start of a file that show its encoding."""
+
 _BLOCK = 2**18
 _MARKS = {  # UTF-32 comes first, as its mark begins like that of UTF-16
     codecs.BOM_UTF32_LE: "utf-32-le",
@@ -60,7 +63,7 @@ def encoding_of(head: bytes) -> str:
         if head.startswith(mark):
             return encoding
     # Without a mark, UTF-16 gives itself away by a zero in every other byte.
-    even, odd = head[0:64:2], head[1:64:2]
+    even, odd = head[0:HEAD:2], head[1:HEAD:2]
     for high, low, encoding in (odd, even, "utf-16-le"), (even, odd, "utf-16-be"):
         if 2 * high.count(0) > len(high) and 0 not in low:
             return encoding
@@ -71,13 +74,13 @@ def decode(data: bytes) -> str:
     """The text of a whole file, with plain line ends and no invisible marks."""
     if _PLAIN.fullmatch(data):
         return data.decode()
-    encoding = encoding_of(data[:64])
+    encoding = encoding_of(data[:HEAD])
     return _plain(data.decode(encoding, decoding_errors(encoding)))
 
 
 def decode_blocks(stream: io.BufferedReader) -> Iterator[tuple[int, str]]:
     """The text of a file of any size, as blocks of whole lines with the number of the first."""
-    encoding = encoding_of(stream.peek(64))
+    encoding = encoding_of(stream.peek(HEAD))
     line = 1
     with io.TextIOWrapper(stream, encoding, decoding_errors(encoding)) as text:
         while block := text.read(_BLOCK):
@@ -115,7 +118,7 @@ class LineWriter:
     def _look_at_ends(self, size: int) -> bytes:
         """Learn the encoding. Return what the last line lacks: even a character may be torn."""
         self._stream.seek(0)
-        self._encoding = encoding_of(self._stream.read(64))
+        self._encoding = encoding_of(self._stream.read(HEAD))
         newline = "\n".encode(self._encoding)
         self._stream.seek(max(0, size - len(newline)))
         is_whole = self._stream.read(len(newline)) == newline

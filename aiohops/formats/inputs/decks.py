@@ -4,12 +4,12 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from aiohops.formats.inputs.expressions import Scalar
 from aiohops.formats.inputs.placeholders import LINE_END, MarkedText, joined
-from aiohops.formats.text import FormatError, encoding_of, quoted
+from aiohops.formats.text import HEAD, FormatError, encoding_of, quoted
 
 
 def decode_exactly(data: bytes) -> tuple[str, str]:
     """The text, and an encoding that turns it into the same bytes again."""
-    for encoding in encoding_of(data[:64]), "cp1252":
+    for encoding in encoding_of(data[:HEAD]), "cp1252":
         try:
             return data.decode(encoding), encoding
         except UnicodeDecodeError:

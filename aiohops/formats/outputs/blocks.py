@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from typing import BinaryIO, NamedTuple
 
-from aiohops.formats.text import decode, encoding_of
+from aiohops.formats.text import HEAD, decode, encoding_of
 
 BLOCK = 2**20
 OVERLAP = 2**16
@@ -35,8 +35,8 @@ def blocks_from_the_end(stream: BinaryIO, size: int = BLOCK) -> Iterator[Block]:
     """Each begins with a line, unless the line is longer than the overlap."""
     end = total = stream.seek(0, os.SEEK_END)
     stream.seek(0)
-    head = stream.read(total if total <= size else 64)
-    encoding = encoding_of(head[:64])
+    head = stream.read(total if total <= size else HEAD)
+    encoding = encoding_of(head[:HEAD])
     if 0 < total <= size:
         text = _shown(head, encoding)
         yield Block(text, len(text), True, True)
@@ -69,7 +69,7 @@ def _shown(data: bytes, encoding: str) -> str:
     if data.isascii() and b"\r" not in data and b"\x1a" not in data:
         text = data.decode()
     else:  # the spaces keep a block from being taken for a file in another encoding
-        text = decode(b" " * 64 + data)[64:]
+        text = decode(b" " * HEAD + data)[HEAD:]
     if "\0" in text:
         text = _LONE_ZERO.sub("", text)
     return without_terminal_codes(text)

@@ -26,7 +26,7 @@ def value_at(stream: BinaryIO, key: str, decimal: str | None = None) -> Reading:
         raise FormatError("the file is empty")
     try:
         whole = block.text if block.is_first else block.text.rstrip().rpartition("\n")[2]
-        document = _last_document(whole)
+        document, rest = _last_document(whole)
     except (ValueError, RecursionError) as error:
         if not block.is_first:
             raise FormatError(f"JSON of more than {_MOST >> 20} MB is not read") from None
@@ -34,7 +34,11 @@ def value_at(stream: BinaryIO, key: str, decimal: str | None = None) -> Reading:
             cause = json_complaint(error)
             raise FormatError(f"this is not JSON: {cause}", line=error.lineno) from None
         raise FormatError("this is not JSON: it is nested too deeply") from None
-    found = _follow(document, re.sub(r"\[(-?\d+)\]", r".\1", key).lstrip(".").split("."), "")
+    steps = re.sub(r"\[(-?\d+)\]", r".\1", key).lstrip(".").split(".")
+    if re.search(rf'"{re.escape(steps[0])}(?:\.[^"]*)?"\s*:', rest):
+        advice = "print the object on a line of its own"
+        raise FormatError(f"{quoted(steps[0])} comes again after other text; {advice}")
+    found = _follow(document, steps, "")
     if isinstance(found, list) and found:
         numbers = [_number(each, f"{key}.{index}", decimal) for index, each in enumerate(found)]
         return Reading(np.array(numbers), f"{key}, a list of {len(found)}")
@@ -55,17 +59,17 @@ _DECODER = json.JSONDecoder(
 )
 
 
-def _last_document(text: str) -> Any:
-    """Programs print other lines around their JSON, or an object for each step."""
+def _last_document(text: str) -> tuple[Any, str]:
+    """With the text after it. Programs print lines round their JSON, or an object for each step."""
     try:
-        return _DECODER.decode(text)
+        return _DECODER.decode(text), ""
     except json.JSONDecodeError:
         if re.match(r"\s*\[\s*[\[{]", text) or not (start := _DOCUMENT_START.search(text)):
             raise
     while start:
         document, end = _DECODER.raw_decode(text, start.end())
         start = _NEXT_ON_LINE.match(text, end) or _DOCUMENT_START.search(text, end)
-    return document
+    return document, text[end:]
 
 
 def _follow(part: Any, steps: list[str], path: str) -> Any:

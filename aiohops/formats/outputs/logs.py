@@ -18,6 +18,9 @@ from aiohops.formats.outputs.numbers import (
 )
 from aiohops.formats.text import FormatError, quoted
 
+NO_TEXT, NO_MATCH = "does not occur", "does not match"
+"""How a complaint ends if what was looked for is not in the log at all."""
+
 _BLANK = r"[^\S\n]"
 # A word ends at white space, but not at a space that groups digits. It may stand in brackets.
 _NEXT_WORD = re.compile(
@@ -25,9 +28,14 @@ _NEXT_WORD = re.compile(
 )
 _PLAIN_WORD = re.compile(r"[-+.\w]*\w")
 _PUNCTUATION = re.compile(r"""[;|)\]}"].*|,(?!\d).*|'(?!\d).*|(?<=\d)\.$|(?<=\d)[:!]$""")
-_NEXT_IN_LIST = re.compile(r"([-+]?\d*\.(?!\d{3},\d+$)[^,]*),.*")
+# A comma parts two numbers if the first has a point, unless that may group thousands: 1.234,5.
+_NEXT_IN_LIST = re.compile(r"(?![-+]?[1-9]\d{0,2}(?:\.\d{3})+,\d+(?![\d.,]))([-+]?\d*\.[^,]*),.*")
+_EXPONENT_APART = re.compile(
+    r"[ \t]+(?:[ed][-+]\d+\b|[x*\xd7\xb7] *10(?:\^|\*\*|[\u2070-\u207b\xb2\xb3\xb9])\S*)", re.I
+)
 _MORE_OF_NUMBER = re.compile(r"\d|\.\d|\.?[edq][-+]?\d|[-+]\d{3}\b|\.?#", re.I)
 _SPACED_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(?: \d{3})+(?:[.,]\d+)?(?!\w)")
+_LABEL = re.compile(r"\b([^\W\d][^=:,;|\n]{0,50}?(?:[=:]|(?=[ \t])))[ \t]*[-+]?\.?\d[^\s,;|]*")
 _WITHIN_WORD = re.compile(r"(?<=\w)\w")
 _SHOWN_AROUND = 200
 
@@ -46,13 +54,19 @@ def number_after(stream: BinaryIO, text: str, decimal: str | None = None) -> Rea
             if _WITHIN_WORD.match(block.text, last.end()):
                 raise _refusal(block, last.end(), f"{quoted(text)} is the start of a longer word")
             spans = [_next_word(block.text, each.end()) for each in found]
-            spans[-1] = _with_thousands(block, *spans[-1], decimal)
+            spans[-1] = _whole_number(block, *spans[-1], decimal)
             reading = _read(block, spans, decimal, 'take the number alone with a "pattern"')
             if _WITHIN_WORD.match(block.text, last.start()):
                 advice = f'to rule that out, begin it with a space: " {text}"'
                 return reading._replace(warning=f"{quoted(text)} ends a longer word; {advice}")
             return reading
-    raise FormatError(f"the text {quoted(text)} does not occur")
+    raise FormatError(f"the text {quoted(text)} {NO_TEXT}")
+
+
+def labels(text: str) -> list[str]:
+    """What stands before each number, as `number_after` takes it. Those with = or : come first."""
+    found = dict.fromkeys(" ".join(each[1].split()) for each in _LABEL.finditer(text))
+    return sorted(found, key=lambda label: not label.endswith(("=", ":")))
 
 
 def compile_pattern(source: str) -> re.Pattern[str]:
@@ -81,9 +95,9 @@ def number_matching(
                 raise _refusal(block, found[-1].start(), complaint)
             spans = [each.span(1) for each in found]
             if found[-1].end() == spans[-1][1]:
-                spans[-1] = _with_thousands(block, *spans[-1], decimal)
+                spans[-1] = _whole_number(block, *spans[-1], decimal)
             return _read(block, spans, decimal, "leave it out of the pattern's group")
-    raise FormatError(f"the pattern {quoted(pattern.pattern)} does not match")
+    raise FormatError(f"the pattern {quoted(pattern.pattern)} {NO_MATCH}")
 
 
 @cache
@@ -113,8 +127,11 @@ def _next_word(text: str, start: int) -> tuple[int, int]:
     return found.start(1), found.start(1) + len(listed[1] if listed else word)
 
 
-def _with_thousands(block: Block, start: int, end: int, decimal: str | None) -> tuple[int, int]:
-    """1 234 is one number or two. A stated decimal mark makes it one."""
+def _whole_number(block: Block, start: int, end: int, decimal: str | None) -> tuple[int, int]:
+    """1 234 is one number or two. A stated decimal mark makes it one. 1.5 E+03 is never 1.5."""
+    if exponent := _EXPONENT_APART.match(block.text, end):
+        what = f"{quoted(block.text[start : exponent.end()])} has its exponent apart"
+        raise _refusal(block, start, f"{what}; read the two parts as outputs with a pattern each")
     grouped = _SPACED_THOUSANDS.match(block.text, start)
     if grouped is None or grouped.end() <= end:
         return start, end

@@ -25,6 +25,7 @@ def test_paths(encoding):
     [
         '{"f": 1}\n{"f": 2}\n',
         '{"f": 1} {"f": 2}',
+        '{"f": 2}\ndone: {"seconds": 1}',
         '[info] starting\n{\n "f": 2,\n "g":\n{"f": 1}\n}\ndone\n',
     ],
 )
@@ -46,6 +47,7 @@ def test_the_last_object_counts(text):
         ('{"F": 1}', 'did you mean "F"'),
         ('{"f": 1, "f": 2}', "twice"),
         ('{"f": 1}\n{"g": 2}', "no key"),
+        ('{"f": 1}\nfinal: {"f": 2}', "on a line of its own"),
         ('{"f": 1}\n{"f": 2.', "line 2: this is not JSON"),
         ('{"f": 1}\n  {"f": 2.', "line 2: this is not JSON"),
         ('{"f": 1, "g": [\n{"f": 2},', "not JSON"),
