@@ -1,5 +1,6 @@
 """Reads variables and constraints in the forms that SciPy takes."""
 
+import logging
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -39,6 +40,11 @@ def read_problem(
     n = max(len(lower), len(upper)) if start is None else len(start)
     if n == 0:
         raise OptionError("x0", "must have at least one variable")
+    if len(lower) == n == 2 and _looks_like_lows_and_highs(lower, upper, start):
+        logging.getLogger("aiohops").warning(
+            "bounds are read as (low, high) for each variable; for lows and highs, "
+            "pass scipy.optimize.Bounds(lows, highs)"
+        )
     linear, nonlinear = read_constraints(constraints, n)
     problem = define(
         _spread("bounds", lower, n),
@@ -85,6 +91,15 @@ def _bounds(bounds: Any) -> tuple[Vector, Vector]:
         read_vector("bounds", [-np.inf if low is None else np.squeeze(low) for low, _ in pairs]),
         read_vector("bounds", [np.inf if high is None else np.squeeze(high) for _, high in pairs]),
     )
+
+
+def _looks_like_lows_and_highs(lower: Vector, upper: Vector, start: Vector | None) -> bool:
+    """That is the form of SciPy's `least_squares`. In two variables it has the shape of pairs."""
+    lows, highs = np.array([lower, upper]).T
+    if start is None:
+        return bool((lows < highs).all() and (lower == upper).all())
+    fits_as_pairs = (lower < upper).any() and ((lower <= start) & (start <= upper)).all()
+    return bool(not fits_as_pairs and ((lows <= start) & (start <= highs) & (lows < highs)).all())
 
 
 def _kinds(integrality: Any, n: int) -> str:

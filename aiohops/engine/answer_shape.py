@@ -1,7 +1,7 @@
 """Holds each answer to the counts and names of the values that the first had."""
 
-from aiohops.engine.evaluator import Failure
-from aiohops.engine.initial_failures import ForeignCacheError, MisuseError
+from aiohops.engine.evaluator import Failure, MisuseError
+from aiohops.engine.initial_failures import ForeignCacheError
 from aiohops.problem.evaluation import Outcome
 from aiohops.problem.values import Counts, Values, altered
 

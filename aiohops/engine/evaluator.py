@@ -5,6 +5,7 @@ from collections.abc import Awaitable, Callable
 from contextlib import AbstractAsyncContextManager, AbstractContextManager, nullcontext
 from typing import NamedTuple, TypeAlias, TypeVar
 
+from aiohops.engine.stopping import EvaluationError
 from aiohops.problem.arrays import Vector
 from aiohops.problem.evaluation import Outcome
 from aiohops.problem.naming import Params
@@ -44,6 +45,10 @@ class Failure(NamedTuple):
     """That of an answer whose values cannot be used."""
 
 
+class MisuseError(EvaluationError, ValueError):
+    """One evaluation has shown a mistake in the function, which others would only repeat."""
+
+
 class BackEndError(Exception):
     """No evaluation can succeed any more. The run ends with what it has."""
 
@@ -57,7 +62,7 @@ Evaluate: TypeAlias = Callable[[Job], Awaitable[object]]
 
 
 class Evaluator(ABC):
-    """Holds settings only. What a run needs is made in `open`, so that it can be reused."""
+    """What a run needs is made in `open`, so that a public evaluator can serve many runs."""
 
     interruptible = True
     """If not, a run that ends by itself waits for the evaluations under way and keeps them."""

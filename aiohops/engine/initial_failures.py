@@ -2,7 +2,7 @@
 
 import logging
 
-from aiohops.engine.evaluator import Failure
+from aiohops.engine.evaluator import Failure, MisuseError
 from aiohops.engine.stopping import EvaluationError
 from aiohops.problem.evaluation import Evaluation, Outcome
 
@@ -12,10 +12,6 @@ _DISAGREEMENTS = 3
 
 class ForeignCacheError(ValueError):
     """An evaluation gave other kinds of values than the cache, the journal or `known` holds."""
-
-
-class MisuseError(EvaluationError, ValueError):
-    """One evaluation has shown a mistake in the function, which others would only repeat."""
 
 
 class InitialFailures:

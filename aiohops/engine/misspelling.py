@@ -1,7 +1,6 @@
 """Explains a `KeyError` from a function that was given a dict of variables."""
 
-from aiohops.engine.evaluator import Failure
-from aiohops.engine.initial_failures import MisuseError
+from aiohops.engine.evaluator import Failure, MisuseError
 from aiohops.problem.naming import Label, nearest_name, suggest_name
 
 

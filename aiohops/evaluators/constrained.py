@@ -7,7 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from aiohops.engine.evaluator import Evaluate, Evaluator, Failure, Job, describe, interpret
+from aiohops.engine.evaluator import (
+    Evaluate,
+    Evaluator,
+    Failure,
+    Job,
+    MisuseError,
+    describe,
+    interpret,
+)
 from aiohops.evaluators.daemon_threads import DaemonThreads
 from aiohops.evaluators.functions import is_async
 from aiohops.problem.arrays import Vector
@@ -42,12 +50,25 @@ class Constraint:
             answer = await threads.call(self.fun, job.argument(), *self.args)
         if isinstance(answer, Failure):
             return answer
-        level = unmasked(answer).astype(float).ravel()
+        level = self._numbers(answer)
         lower, upper = (np.broadcast_to(limit, len(level)) for limit in (self.lower, self.upper))
         equal = lower == upper
         floor, ceiling = np.isfinite(lower) & ~equal, np.isfinite(upper) & ~equal
         slacks = np.concatenate([level[floor] - lower[floor], upper[ceiling] - level[ceiling]])
         return Values(ineq=slacks, eq=level[equal] - lower[equal])
+
+    def _numbers(self, answer: Any) -> Vector:
+        numbers, limits = unmasked(answer).ravel(), max(len(self.lower), len(self.upper))
+        if limits not in (1, len(numbers)):
+            raise ValueError(f"a constraint with {limits} limits returned {len(numbers)} values")
+        if numbers.dtype == bool and (~numbers & (self.lower == 0) & (self.upper >= 1)).any():
+            raise MisuseError(
+                "a constraint returned False, which is 0 and so meets its limit; "
+                "return the margin instead, such as x[0] - 1 for x[0] >= 1"
+            )
+        if np.iscomplexobj(numbers):
+            numbers = np.where(numbers.imag == 0, numbers.real, np.nan)
+        return numbers.astype(float)
 
 
 class Constrained(Evaluator):

@@ -148,6 +148,39 @@ async def test_nonlinear_constraints_become_slacks_and_residuals():
     assert (result.ineq.tolist(), result.eq.tolist(), result.violation) == ([2, 5, 4], [4, 3], 4)
 
 
+async def test_false_never_counts_as_meeting_a_constraint():
+    at_least_one = {"type": "ineq", "fun": lambda x: x[0] >= 1}
+    with pytest.raises(ValueError, match="return the margin"):
+        await solve(sum, [0], constraints=at_least_one)
+    assert (await solve(sum, [2], constraints=at_least_one)).x == pytest.approx([1], abs=1e-3)
+    is_true = NonlinearConstraint(lambda x: x[0] >= 1, 1, INF)
+    assert (await solve(sum, [0], constraints=is_true, max_evals=1)).violation == 1
+
+
+@pytest.mark.parametrize(
+    ("answer", "complaint"), [([1, 2, 3], "with 2 limits returned 3 values"), ([1, 1j], "NaN")]
+)
+async def test_a_constraint_without_a_real_value_for_each_limit_fails(answer, complaint):
+    constraint = NonlinearConstraint(lambda x: answer, [0, 0], INF)
+    result = await solve(sum, [0], constraints=constraint, max_evals=1)
+    assert complaint in result.history[0].message
+
+
+@pytest.mark.parametrize(
+    ("start", "bounds", "warns"),
+    [
+        (None, ([0, 0], [1, 1]), True),
+        ([0.5, 0.5], ([0, 0], [1, 2]), True),
+        ([0.5, 7], ([0, 5], [1, 10]), False),
+        ([0.5, 2.5], ([0, 1], [2, 3]), False),
+        ([9, 9], ([0, 1], [2, 3]), False),
+    ],
+)
+def test_bounds_that_look_like_lows_and_highs_get_a_warning(start, bounds, warns, caplog):
+    read(start, bounds)
+    assert ("for lows and highs" in caplog.text) == warns
+
+
 async def test_no_evaluations_at_all_make_sense_only_with_a_cache():
     with pytest.raises(ValueError, match="max_evals must be at least 1, unless there is a cache"):
         await solve(sum, [0], max_evals=0)
