@@ -4,7 +4,7 @@ import json
 import os
 from collections.abc import Sequence
 
-from aiohops.api.journal.reader import open_lines, read_contents
+from aiohops.api.journal.reader import BLANK, open_lines, read_contents
 from aiohops.engine.history import History
 from aiohops.formats.history import SAVED, Header, evaluation_record, header_record, version_in
 from aiohops.problem.arrays import Matrix
@@ -29,7 +29,7 @@ def save_history(history: History, path: str | os.PathLike[str]) -> None:
 def is_history(path: str | os.PathLike[str]) -> bool:
     """Whether the file is meant as one, or as a journal. A cache file never starts with a brace."""
     with open_lines(path) as file:
-        return file.read(_HEAD).lstrip("\ufeff \t\r\n").startswith("{")
+        return file.read(_HEAD).lstrip(BLANK).startswith("{")
 
 
 def is_journal(path: str | os.PathLike[str]) -> bool:

@@ -30,7 +30,7 @@ def parse_arguments(argv: Sequence[str] | None, defaults: Mapping[str, object]) 
     if len(words) > 1 and not (words[0] in others or words[0].startswith("-")):
         # The user may have meant a command, unless there is a file of that name.
         near = get_close_matches(words[0], ["run", *others], 1) * (not os.path.exists(words[0]))
-        if near == words[:1]:
+        if words[0] == "run" and (os.path.isfile(words[1]) or not os.path.isfile("run")):
             del words[0]
         elif near and "." not in words[0]:
             _run().error(f"there is no command or file {words[0]!r}; did you mean {near[0]!r}?")

@@ -1,4 +1,4 @@
-"""`aiohops check FILE`: every mistake in the file, and then one evaluation in the open."""
+"""`aiohops check FILE`: every mistake in the file, then one evaluation, shown in full."""
 
 import asyncio
 import shlex

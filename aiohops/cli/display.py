@@ -60,6 +60,8 @@ class Display(Observer):
             if SOLUTION <= self.level < POINTS and tally.failures == self._earlier_failures + 1:
                 what = f"evaluation {point.tag} {point.outcome.value}"
                 tell("warning", f"{what} (later failures are only counted): {point.message}")
+                if tally.evaluations == 1:
+                    tell("warning", "if all may fail so, press Ctrl-C and try `aiohops check`")
 
     def progressed(self, progress: Progress) -> None:
         self._screen.tally.best = progress.best

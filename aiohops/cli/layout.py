@@ -1,4 +1,4 @@
-"""Problems, points and results as lines of text. Scripts parse the end, so it is HOPSPACK's."""
+"""Problems, points and results as text. The final report is HOPSPACK's, since scripts parse it."""
 
 import math
 from collections.abc import Iterable, Iterator

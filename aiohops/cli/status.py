@@ -13,13 +13,17 @@ from typing import Any
 import numpy as np
 
 from aiohops.api.history_file import is_history
+from aiohops.api.study_file.paths import is_study_file
+from aiohops.api.study_file.reader import read_study_file
+from aiohops.api.study_file.record import changes, notes_of
 from aiohops.api.study_file.state import StudyState, find_journal
 from aiohops.cli import study_layout
-from aiohops.cli.exits import report
+from aiohops.cli.exits import report, tell
 from aiohops.cli.json_output import finite, point_fields
 from aiohops.cli.screen import Screen
 from aiohops.cli.study_layout import counted
 from aiohops.cli.study_table import save_table, table_text
+from aiohops.formats.findings import Findings
 from aiohops.problem.arrays import Vector
 from aiohops.problem.evaluation import Evaluation
 
@@ -31,6 +35,8 @@ def perform(arguments: Namespace) -> int:
     if to_screen and arguments.json:
         raise ValueError("--csv needs a file, since --json takes standard output")
     state, screen = StudyState(journal, lean=not arguments.csv), Screen()
+    if is_study_file(arguments.file) and (changed := _changes(arguments.file, state)):
+        tell("warning", f"this shows the study as it last ran. Since then, {changed}")
     if to_screen:
         sys.stdout.write(table_text(state.summary))
         return 0
@@ -41,6 +47,14 @@ def perform(arguments: Namespace) -> int:
     else:
         screen.write(*_lines(state), *[f"\nWrote {arguments.csv}"] * bool(arguments.csv))
     return report(screen.fault) if screen.fault else 0
+
+
+def _changes(path: Path, state: StudyState) -> str:
+    try:
+        study = read_study_file(Findings(path), {}, runs_here=False)
+        return changes(state.contents, notes_of(study))
+    except (ValueError, OSError):  # a file that is being edited must not hide how the run stands
+        return ""
 
 
 def _condition(state: StudyState) -> str:
@@ -55,6 +69,8 @@ def _condition(state: StudyState) -> str:
         return "is not running: it was killed. The same command carries it on."
     if run.conclusion is not None:
         return f"has finished. {run.message}"
+    if state.contents.all_failed:
+        return "is not running. Mend what fails, and the same command begins the study again."
     cause = run.message.removeprefix("EvaluationError: ").rstrip(".")
     return f"is not running. {cause[:1].upper()}{cause[1:]}. The same command carries it on."
 

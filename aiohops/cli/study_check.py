@@ -1,29 +1,33 @@
 """`aiohops check STUDY`: the start is run once, and all that goes in and comes out is shown."""
 
 import asyncio
+import os
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 
 import anyio
 import numpy as np
 
-from aiohops.api.journal.reader import read_contents
+from aiohops.api import cache_file
+from aiohops.api.journal.resuming import JournalFile, check_path
 from aiohops.api.study_file.reader import StudyFile
-from aiohops.api.study_file.record import StudyGuard, changes, notes_of
+from aiohops.api.study_file.record import StudyGuard, notes_of
 from aiohops.cli.exits import FAILED, killed_by, tell
 from aiohops.cli.screen import Screen
 from aiohops.cli.signals import Interruption
 from aiohops.cli.study_layout import aligned, purpose, relation_text, shown
 from aiohops.engine.evaluator import Failure, Job
-from aiohops.evaluators.simulation.outputs import open_result, shown_name
-from aiohops.evaluators.simulation.runner import Runner, placeholder_values
+from aiohops.evaluators.simulation.outputs import Output, open_result, shown_name
+from aiohops.evaluators.simulation.runner import Runner
 from aiohops.evaluators.simulation.scoring import Role
 from aiohops.evaluators.simulation.work_folders import STDERR, STDOUT, WorkFolders
-from aiohops.formats.inputs.assignments import assignments
+from aiohops.formats.findings import suggestion
 from aiohops.formats.outputs.blocks import blocks_from_the_end
+from aiohops.formats.outputs.logs import NO_MATCH, NO_TEXT, labels
 from aiohops.formats.outputs.numbers import Reading
-from aiohops.formats.text import FormatError
+from aiohops.formats.text import FormatError, quoted
 from aiohops.problem.arrays import Vector
 from aiohops.problem.naming import params_of
 
@@ -33,12 +37,13 @@ _MOST_LABELS, _LAST_LINES = 12, 10
 def check_study(study: StudyFile) -> int:
     """It works in a folder of its own, which stays only if something fails."""
     screen, plan = Screen(), study.plan
+    assert plan.journal is not None
+    check_path(plan.journal)
+    cache_file.load(plan.problem, plan.cache_input, plan.cache_output)
     screen.write(f"{study.paths.file} has no mistakes: {purpose(study)}.")
-    _warn_of_changes(study)
-    folders, x = (
-        WorkFolders(study.paths.checks.absolute()),
-        plan.coordinates.to_user(plan.problem.start),
-    )
+    _try_journal(study, plan.journal)
+    folders = WorkFolders(study.paths.checks.absolute())
+    x = plan.coordinates.to_user(plan.problem.start)
     job = Job(x, folders.free_tag(1), 0, False, None, params=params_of(plan.coordinates.labels, x))
     with suppress(FormatError):  # the evaluation will tell
         screen.write(*_inputs(study, job))
@@ -52,17 +57,24 @@ def check_study(study: StudyFile) -> int:
     return status
 
 
-def _warn_of_changes(study: StudyFile) -> None:
-    journal = study.plan.journal
-    if journal is None or not journal.is_file() or not journal.stat().st_size:
-        return
-    if changed := changes(read_contents(journal), notes_of(study)):
-        advice = f"{StudyGuard.advice}, or --force"
-        tell("warning", f"a run will not carry on {journal}: {changed}. {advice}")
+class _GuardThatMovesNothing(StudyGuard):
+    def sets_aside(self) -> bool:
+        return True
+
+
+def _try_journal(study: StudyFile, journal: Path) -> None:
+    """Open it as a run would. That changes nothing."""
+    notes = notes_of(study)
+    guard = _GuardThatMovesNothing(study, notes, False, False, lambda contents: None)
+    plan = replace(study.plan, journal_notes=notes, journal_guard=guard)
+    try:
+        asyncio.run(JournalFile(journal, plan).load())
+    except ValueError as error:
+        tell("warning", f"a run will be refused: {error}")
 
 
 def _inputs(study: StudyFile, job: Job) -> Iterator[str]:
-    values, simulation = placeholder_values(job), study.simulation
+    values, simulation = study.simulation.values(job), study.simulation
     yield "\nThe start:"
     yield from aligned([[name, shown(value)] for name, value in (job.params or {}).items()])
     rows = [
@@ -96,20 +108,20 @@ class _StartCheck:
         if not complaints:
             self._screen.write(f"\nThe evaluation succeeded in {seconds:.3g} s.")
             return 0
-        if failure:
-            self._screen.write(*self._ends_of_logs())
+        self._screen.write(*self._ends_of_logs(with_stdout=not failure))
         for name in self._simulation.launch.forgotten():
             if name not in self._study.outputs.files:
                 tell("warning", f"the command names {name}; if it reads that, list it under copy")
         return FAILED
 
-    def _ends_of_logs(self) -> Iterator[str]:
-        """Many simulators explain a failure in their log, and not on standard error."""
-        for file in sorted({each.file for each in self._simulation.outputs} - {STDOUT, STDERR}):
+    def _ends_of_logs(self, with_stdout: bool) -> Iterator[str]:
+        """Many simulators explain a failure there. That of a command quotes its output already."""
+        quoted_already = set() if with_stdout else {STDOUT, STDERR}
+        for file in sorted({each.file for each in self._simulation.outputs} - quoted_already):
             with suppress(OSError):
                 lines = [line.rstrip()[:200] for line in self._end_of(file).split("\n")]
                 if last := [*filter(None, lines)][-_LAST_LINES:]:
-                    yield from [f"\n{file} ends with:", *(f"  {line}" for line in last)]
+                    yield from [f"\n{shown_name(file)} ends with:", *(f"  {line}" for line in last)]
 
     def _end_of(self, file: str) -> str:
         with open_result(f"{self._simulation.folders.of(self._job.tag)}/{file}") as stream:
@@ -123,7 +135,7 @@ class _StartCheck:
         readings: dict[str, Reading] = {}
         for output in self._simulation.outputs:
             if isinstance(found := runner.read(output, tag), Failure):
-                complaints.append(found.message + self._labels(output.file, found))
+                complaints.append(found.message + self._what_there_is(output, found))
             else:
                 readings[output.name] = found
                 if found.warning:
@@ -131,7 +143,7 @@ class _StartCheck:
         values, scoring = {name: each.value for name, each in readings.items()}, self._study.scoring
         try:
             if len(readings) == len(files):
-                values = scoring.outputs(self._job.params or {}, values)
+                values = scoring.outputs(self._simulation.values(self._job), values)
                 complaints += filter(None, [scoring.values(values, None).flaw])
         except FormatError as error:
             complaints.append(str(error))
@@ -143,12 +155,20 @@ class _StartCheck:
         self._screen.write(*(["Outputs:", *aligned(rows)] if rows else ()))
         return complaints
 
-    def _labels(self, file: str, failure: Failure) -> str:
-        """What the file has instead, if a text was looked for in vain."""
-        if not failure.message.endswith(("does not occur", "does not match")):
+    def _what_there_is(self, output: Output, failure: Failure) -> str:
+        """The end of the complaint about a text that was looked for in vain."""
+        if not failure.message.endswith((NO_TEXT, NO_MATCH)):
             return ""
-        names = list(dict.fromkeys(each.name for each in assignments(self._end_of(file))))
-        return f"; it has numbers for {', '.join(names[:_MOST_LABELS])}" if names else ""
+        if found := labels(self._end_of(output.file)):
+            wanted = self._study.outputs.written[output.name].after or ""
+            listed = ", ".join(map(quoted, found[:_MOST_LABELS]))
+            near = suggestion(wanted, found) if len(found) > _MOST_LABELS else ""
+            return f"; it has numbers after {listed}{near}"
+        names = sorted(os.listdir(self._simulation.folders.of(self._job.tag)))
+        inputs, others = self._simulation.inputs, (STDOUT, STDERR, output.file)
+        new = [n for n in names if not (n in others or n in inputs.folders or inputs.source_of(n))]
+        advice = f'; the command wrote {", ".join(new[:_MOST_LABELS])}: name one with file = "..."'
+        return advice if new else ""
 
 
 def _value(role: Role, value: float | Vector) -> str:

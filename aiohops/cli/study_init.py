@@ -5,10 +5,11 @@ import re
 import shlex
 from argparse import Namespace
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
-from aiohops.api.study_file.inputs import TEMPLATE_SUFFIX
+from aiohops.api.study_file.inputs import TEMPLATE_SUFFIX, place_of
 from aiohops.engine.history import is_column
 from aiohops.evaluators.simulation.inputs import PROVIDED
 from aiohops.formats.inputs.assignments import Assignment, assignments
@@ -37,25 +38,29 @@ def init_study(arguments: Namespace) -> int:
     folder, command = arguments.folder, arguments.run
     if command is None:
         raise ValueError('name the command too, as you would type it: --command "sim deck.in"')
-    decks = [
-        _UserDeck(_seen_from(folder, path), *decode_exactly(path.read_bytes()))
-        for path in arguments.deck
-    ]
+    paths = {_seen_from(folder, path): path for path in arguments.deck}
+    decks = [_UserDeck(name, *decode_exactly(path.read_bytes())) for name, path in paths.items()]
     delimiters, marked = _placeholders([command, *(deck.text for deck in decks)])
-    varied = _chosen(decks, arguments.vary) if arguments.vary or not marked else {}
+    varied = _chosen(decks, arguments.vary, delimiters) if arguments.vary or not marked else {}
     if not (marked or varied):
         advice = f"write {' name '.join(delimiters)} in place of each number to vary, and try again"
         raise ValueError(f"found no placeholder, and no name = number; {advice}")
-    ranges = dict.fromkeys(marked, "{ low = 0, high = 1 }")
+    ranges = dict.fromkeys(marked, "{ low = 0, high = 1 }  # set this range")
     ranges |= {name: _range(assignment) for name, assignment in varied.items()}
     templates = dict(_template(deck, varied, delimiters) for deck in decks)
-    lines = _study(ranges, command, [*templates], _needed(folder, command, decks), delimiters)
+    copies = _needed(folder, command, decks)
+    command = _in_work_folder(command, dict(zip(paths.values(), templates, strict=False)))
+    lines = _study(ranges, command, [*templates], copies, delimiters)
     files = {folder / "study.toml": "\n".join([*lines, ""]).encode(errors="replace")}
     files |= {folder / name: data for name, data in templates.items() if data}
     _write(files, folder)
     print(f"Wrote {' and '.join(map(str, files))}.")
     print(f"It varies {', '.join(ranges)}.", end=" ")
     print(f"To vary another number, write {' name '.join(delimiters)} in its place.")
+    for name in (name for name, data in templates.items() if data):
+        print(f"From now on, make changes to the deck in {name}.")
+    if whole := ", ".join(name for name, each in varied.items() if each.whole):
+        print(f"It takes {whole} as real, so 2 is written as 2.0. Add integer = true if need be.")
     print("In study.toml, set the range of each variable and name the outputs. Next:\n")
     if not folder.samefile("."):
         print(f"  cd {shlex.quote(str(folder))}")
@@ -78,7 +83,23 @@ def _seen_from(folder: Path, path: Path) -> str:
     return os.path.relpath(path.parent.resolve() / path.name, folder.resolve())
 
 
-def _chosen(decks: list[_UserDeck], wanted: list[str]) -> dict[str, Assignment]:
+def _in_work_folder(command: str, templates: dict[Path, str]) -> str:
+    """The command, with the filled-in copy of each deck in place of a whole path to the deck."""
+    places = {
+        deck.resolve(): place_of(name).removesuffix(TEMPLATE_SUFFIX)
+        for deck, name in templates.items()
+    }
+    syntax = ShellSyntax(command)
+    for word in sorted([*chain(*syntax.commands), *syntax.redirected], reverse=True):
+        path = Path(word.text or "")
+        if path.is_absolute() and (place := places.get(path.resolve())):
+            command = command[: word.start] + shlex.quote(place) + command[word.end :]
+    return command
+
+
+def _chosen(
+    decks: list[_UserDeck], wanted: list[str], marks: tuple[str, str]
+) -> dict[str, Assignment]:
     """A name that is given several values, as each material's density is, is no one variable."""
     found: dict[str, list[Assignment]] = {}
     for each in (each for deck in decks for each in assignments(deck.text)):
@@ -90,7 +111,7 @@ def _chosen(decks: list[_UserDeck], wanted: list[str]) -> dict[str, Assignment]:
             advice = suggest_name(name, single)
             raise ValueError(f"--vary {name}: no deck has {name} = number; {advice}")
         if name not in single:
-            advice = f"write {{{{ {name} }}}} in place of the one to vary"
+            advice = f"write {marks[0]} {name} {marks[1]} in place of the one to vary"
             raise ValueError(f"--vary {name}: it is given several values; {advice}")
     if not wanted and len(single) > _MOST_VARIABLES:
         names = ", ".join([*single][: 4 * _MOST_VARIABLES])
@@ -108,9 +129,7 @@ def _template(
             text = f"{text[: each.start]}{marks[0]} {each.name} {marks[1]}{text[each.end :]}"
     if text == deck.text:
         return deck.name, None
-    is_outside = deck.name.startswith(os.pardir + os.sep)
-    name = os.path.basename(deck.name) if is_outside else deck.name
-    return name + TEMPLATE_SUFFIX, text.encode(deck.encoding)
+    return place_of(deck.name) + TEMPLATE_SUFFIX, text.encode(deck.encoding)
 
 
 def _range(assignment: Assignment) -> str:

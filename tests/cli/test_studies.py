@@ -171,7 +171,7 @@ def test_check_tells_every_output_that_fails_and_keeps_the_folder(cli):
     outputs += '\nc = { after = "um" }'
     done = cli("check", study(outputs=outputs))
     assert done.status == 1
-    assert '"mass" does not occur; it has numbers for f, sum\n' in done.err
+    assert '"mass" does not occur; it has numbers after "f =", "sum ="\n' in done.err
     assert "'b' cannot be read from log in study.check/1" in done.err
     assert '"um" ends a longer word' in done.err
     assert ("f = 5" in done.out, folders("study.check")) == (True, [1])
@@ -244,9 +244,79 @@ def test_check_shows_the_log_of_a_simulator_that_failed(cli):
     assert (done.status, "a.log ends with:\n  no such model" in done.out) == (1, True)
 
 
-def test_a_command_that_reads_the_template_itself_gets_a_warning(cli):
-    done = cli("check", study(f"awk -f bowl.awk '{Path('deck.in').absolute()}'"))
-    assert "deck.in itself; for the filled-in copy" in done.err
+@pytest.mark.parametrize(
+    ("command", "is_unfilled"),
+    [
+        ("awk -f bowl.awk 'HERE/deck.in.template'", True),
+        ("awk -f bowl.awk 'HERE/deck.in'", True),
+        ("awk -f bowl.awk < 'HERE/deck.in'", True),
+        ("cd 'HERE' && awk -f bowl.awk deck.in", True),
+        ("awk -f bowl.awk deck.in.template", True),
+        ("cd . && awk -f bowl.awk ./deck.in", False),
+    ],
+)
+def test_a_command_that_misses_the_filled_in_deck_gets_a_warning(cli, command, is_unfilled):
+    study(command.replace("HERE", os.getcwd()), templates='["deck.in.template"]')
+    shutil.copy("deck.in", "deck.in.template")
+    warnings = cli("check", "study.toml").err
+    assert ("values; the filled-in copy is deck.in," in warnings) == is_unfilled
+    assert "under copy" not in warnings
+
+
+def test_a_deck_that_was_edited_in_place_of_its_template_gets_a_warning(cli):
+    study(templates='["deck.in.template"]')
+    shutil.copy("deck.in", "deck.in.template")
+    assert cli("check", "study.toml").err == ""
+    os.utime("deck.in.template", (0, 0))
+    assert "deck.in is newer; only changes to deck.in.template" in cli("check", "study.toml").err
+
+
+def test_check_names_the_labels_or_the_files_that_there_are(cli):
+    write("log", "Total cost: 191\nHeat loss   45 W\nDrop (kPa) = 50, n=1e3\n")
+    done = cli("check", study("cat log", simulation='copy = ["log"]'))
+    assert 'after "Total cost:", "Drop (kPa) =", "n=", "Heat loss"\n' in done.err
+    assert "standard output ends with:\n  Total cost: 191" in done.out
+    done = cli("check", study(f"{COMMAND} > out.log"))
+    assert "the command wrote out.log: name one with file =" in done.err
+    assert '". ./FILE" for that' in cli("check", study("source env.sh; true")).err
+
+
+def test_check_foresees_what_would_refuse_a_run(cli):
+    cli(study(variables=VARIABLES.replace("start = 0", "start = 0.5")), "--max-evals", 2)
+    study(variables=VARIABLES.replace("start = 0", "integer = true"), run="")
+    assert "a run will be refused: the journal study.jsonl" in cli("check", "study.toml").err
+    write("notes", "no cache\n")
+    for run in 'journal = "nowhere/j.jsonl"', 'cache = "notes"':
+        done = cli("check", study(run=run))
+        assert (done.status, done.out, cli("study.toml").status) == (2, "", 2)
+
+
+def test_status_tells_of_changes_since_the_run(cli):
+    cli(study(outputs=LIMITED, run=""), "--max-evals", 2)
+    assert cli("status", "study.toml").err == ""
+    done = cli("status", study(outputs=LIMITED.replace("= 2", "= 1"), run=""))
+    assert ("Since then, the output 'sum' has changed" in done.err, done.status) == (True, 0)
+
+
+def test_a_study_that_fails_from_the_start(cli):
+    assert "try `aiohops check`" in cli(study("false")).err
+    assert "is not running. Mend what fails" in cli("status", "study.toml").out
+    study(variables=VARIABLES.replace("start = 0", "integer = true"), run="")
+    assert (cli("check", "study.toml").err, Path("study.old.1").exists()) == ("", False)
+    assert "moved to study.old.1" in cli("study.toml", "--max-evals", 1).err
+    assert (folders(), len(folders("study.old.1/study.runs"))) == ([1], 20)
+
+
+def test_run_is_a_command_even_beside_a_file_of_that_name(cli):
+    write("run", "", 0o755)
+    assert cli("run", study(), "--max-evals", 1).status == 0
+
+
+def test_init_puts_the_filled_in_deck_in_place_of_its_whole_path(cli):
+    deck = write("in/a.in", "x = 2\ny = 1.5\n").absolute()
+    done = cli("init", "--deck", deck, "--command", f"cat '{deck}' < '{deck}'")
+    assert 'command = "cat in/a.in < in/a.in"' in Path("study.toml").read_text()
+    assert "in in/a.in.template.\nIt takes x as real" in done.out
 
 
 def test_init_takes_no_model_parameters_from_a_spice_deck(cli):
@@ -267,7 +337,7 @@ def test_init_from_a_deck_as_it_is(cli):
     assert "x = { low = 0.25, high = 1, start = 0.5 }" in text
     assert "y = { low = 2, high = 8, start = 4.0 }  # add integer = true" in text
     assert 'copy = ["bowl.awk", "lib/a.inc"]' in text
-    assert "it has numbers for f, sum" in cli("check", "study.toml").err
+    assert 'it has numbers after "f =", "sum ="' in cli("check", "study.toml").err
     text = text.replace("start = 4.0 }", "start = 4, integer = true }")
     write("study.toml", text.replace('"result ="', '"f ="'))
     assert json.loads(cli("study.toml", "--json", "--max-evals", 1).out)["fun"] == 4.25

@@ -12,5 +12,9 @@ class JournalGuard:
     def before_reading(self) -> None:
         """Here the file may be moved away, to begin afresh."""
 
+    def sets_aside(self) -> bool:
+        """The file is another study's, and holds no success. Return whether it has been moved."""
+        return False
+
     def after_reading(self, contents: Contents) -> None:
         """Raise `ValueError` to refuse the run, which leaves the file as it is."""

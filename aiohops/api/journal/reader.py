@@ -24,13 +24,14 @@ from aiohops.formats.history import (
     version_in,
     with_tolerances,
 )
-from aiohops.formats.text import FormatError, decoding_errors, encoding_of, json_complaint
+from aiohops.formats.text import HEAD, FormatError, decoding_errors, encoding_of, json_complaint
 from aiohops.problem.arrays import Matrix
 from aiohops.problem.evaluation import Evaluation
 from aiohops.problem.values import Values
 
 _OPENING = f'{{"format": "aiohops history {JOURNAL}"'
-_BLANK, _MOST_BLANK_LINES = "\ufeff \t\r\n", 100
+BLANK = "\ufeff \t\r\n"
+_MOST_BLANK_LINES = 100
 _DAMAGE = (AttributeError, KeyError, TypeError, ValueError, OverflowError, RecursionError)
 # Each read drops the GIL for an instant, which restarts the 5 ms after which a waiting event loop
 # may demand it. So this many characters are read at once, and then parsed without a read.
@@ -71,6 +72,8 @@ class Contents:
         self.header = header
         self.history = self._new_history()
         self.runs: list[JournalRun] = []
+        self.first_settings: dict[str, Any] = {}
+        """Those of the run that wrote the header."""
         self.last_tag = 0
         self.torn = ""
         """The end of the file, if that is no whole record."""
@@ -88,8 +91,12 @@ class Contents:
         }
 
     @property
+    def any_success(self) -> bool:
+        return len(self.history) > len(self.history._failures)
+
+    @property
     def all_failed(self) -> bool:
-        return 0 < len(self.history) == len(self.history._failures)
+        return bool(self.history) and not self.any_success
 
     @property
     def notes(self) -> Any:
@@ -162,6 +169,7 @@ class Contents:
         if self.all_failed:
             self.forget_evaluations()
         settings = dict(record["settings"])
+        self.first_settings = self.first_settings or settings
         self.judge_by(settings.get("notes"))
         problem = self.history._problem
         self.runs.append(JournalRun(len(self.history), settings))
@@ -189,7 +197,7 @@ class Contents:
 def open_lines(path: str | os.PathLike[str]) -> IO[str]:
     """In whichever Unicode encoding an editor has saved it. Line ends stay as they are."""
     with open(path, "rb") as file:
-        encoding = encoding_of(file.read(64))
+        encoding = encoding_of(file.read(HEAD))
     return open(path, encoding=encoding, errors=decoding_errors(encoding), newline="")
 
 
@@ -202,14 +210,14 @@ def read_contents(path: str | os.PathLike[str], lean: bool = True) -> Contents:
 
 
 def read_journal(
-    lines: Iterable[str], path: str | os.PathLike[str], lean: bool = False
+    lines: Iterable[str], path: str | os.PathLike[str], lean: bool = True
 ) -> Contents | None:
     """None if the file is empty, or ends within a journal's header.
 
     Raises `FormatError` for damage anywhere but in the last line of a journal.
     """
     numbered = enumerate(_as_far_as_written(lines), start=1)
-    number, line = next(((n, text) for n, text in numbered if text.strip(_BLANK)), (1, ""))
+    number, line = next(((n, text) for n, text in numbered if text.strip(BLANK)), (1, ""))
     try:
         contents = Contents(read_header(json.loads(line := line.removeprefix("\ufeff"))), lean)
     except _DAMAGE as error:
@@ -222,7 +230,7 @@ def read_journal(
                 contents.add(json.loads(line))
         except _DAMAGE as error:
             rest = [*islice((text for _, text in numbered), _MOST_BLANK_LINES)]
-            is_last = len(rest) < _MOST_BLANK_LINES and not "".join(rest).strip(_BLANK + "\0")
+            is_last = len(rest) < _MOST_BLANK_LINES and not "".join(rest).strip(BLANK + "\0")
             if not (is_last and contents.header.version == JOURNAL and _is_torn(line, error)):
                 raise _damage(error, path, number) from None
             contents.torn = line + "".join(rest)

@@ -51,17 +51,21 @@ class JournalFile:
         try:
             # A cancellation closes the file, which also ends the thread's work.
             with open_lines(self.path) as lines:
-                contents = await in_thread(read_journal, lines, self.path, True)
+                contents = await in_thread(read_journal, lines, self.path)
         except OSError as error:
             raise ValueError(f"the journal {self.path} cannot be read: {error.strerror}") from None
         except FormatError as error:
-            advice = "Name another journal" if error.line == 1 else "Mend or delete that line"
+            advice = self._guard.advice if error.line == 1 else "Mend or delete that line"
             complaint = f"{error.complaint}. The file is left as it is. {advice}"
             raise FormatError(complaint, self.path, error.line) from None
         if contents is None:
             self._sound_size = 0
             return
-        self._check(contents)
+        self._check_version(contents)
+        found = [*differences(contents, self._header, self._settings)]
+        if found and not contents.any_success and self._guard.sets_aside():
+            return
+        self._refuse(found)
         self._contents, self._is_new = contents, False
         if contents.torn:
             _log.warning("%s ends in a torn line, which is dropped", self.path)
@@ -74,7 +78,7 @@ class JournalFile:
         await in_thread(self._guard.after_reading, contents)
         self._refuse([*self._other_counts(contents)])
 
-    def _check(self, contents: Contents) -> None:
+    def _check_version(self, contents: Contents) -> None:
         if contents.header.version < JOURNAL:
             x = "point.params" if contents.header.labels else "point.x"
             raise ValueError(
@@ -82,7 +86,6 @@ class JournalFile:
                 f"and pass its points as known=[({x}, point.values) for point in "
                 f"aiohops.load_history({os.fspath(self.path)!r}) if point.ok]"
             )
-        self._refuse([*differences(contents.header, self._header)])
 
     def _other_counts(self, contents: Contents) -> Iterator[str]:
         counts, declared = contents.history._counts(), self._problem.counts
@@ -158,7 +161,7 @@ class JournalFile:
         )
 
 
-def _check_path(path: Path) -> None:
+def check_path(path: Path) -> None:
     if not os.path.isdir(os.path.dirname(os.path.realpath(path))):
         raise ValueError(f"the journal {path} cannot be written: its folder does not exist")
     if os.path.exists(path) and not (path.is_file() or path.is_char_device()):
@@ -168,7 +171,7 @@ def _check_path(path: Path) -> None:
 @asynccontextmanager
 async def locked_journal(path: Path) -> AsyncIterator[None]:
     """Raises `ValueError` if another run has the journal, or the path cannot be one."""
-    _check_path(path)
+    check_path(path)
     lock = WriterLock(path)
     try:
         try:

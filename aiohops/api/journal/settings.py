@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aiohops.api.journal.reader import JournalRun
+from aiohops.api.journal.reader import Contents, JournalRun
 from aiohops.api.plan import Plan
 from aiohops.engine.port import Citizen
 from aiohops.engine.stopping import Status
@@ -101,8 +101,9 @@ def runs_like(runs: Sequence[JournalRun], today: Settings, *names: str) -> Seque
     return runs[first:]
 
 
-def differences(then: Header, today: Header) -> Iterator[str]:
-    """What makes the evaluations of one study useless to another."""
+def differences(contents: Contents, today: Header, settings: Settings) -> Iterator[str]:
+    """What makes a journal's evaluations useless to today's run."""
+    then = contents.header
     if then.problem.maximize != today.problem.maximize:
         goals = ["maximizes" if each.problem.maximize else "minimizes" for each in (then, today)]
         yield f"it {goals[0]}, but this run {goals[1]} (maximize={today.problem.maximize})"
@@ -114,9 +115,20 @@ def differences(then: Header, today: Header) -> Iterator[str]:
         yield f"it has {_variables(then)}, but this run has {_variables(today)}"
     else:
         for index in range(then.problem.n):
-            if (old := _kind(then, index)) != (new := _kind(today, index)):
+            old, new = _kind(then, index), _kind(today, index)
+            if old != new and not _is_fixed_or_freed(index, {old, new}, contents, settings):
                 name = repr(names[0][index]) if names[0] else index + 1
                 yield f"its variable {name} is {old}, but in this run {new}"
+
+
+def _is_fixed_or_freed(index: int, kinds: set[str], contents: Contents, today: Settings) -> bool:
+    """A variable that is fixed at a whole number counts as both whole and continuous."""
+    was_whole = contents.header.problem.kinds[index] == "O"
+    bounds = (today if was_whole else contents.first_settings).get("bounds")
+    if kinds != {_KINDS["C"], _KINDS["O"]} or not bounds:
+        return False
+    low, high = bounds[index]
+    return low == high and not (np.append(contents.history._points()[:, index], low) % 1).any()
 
 
 def _variables(header: Header) -> str:

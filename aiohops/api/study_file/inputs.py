@@ -15,10 +15,12 @@ from aiohops.formats.toml import TomlTable
 
 TEMPLATE_SUFFIX = ".template"
 """Dropped in the work folder, so that a template can lie beside the deck that it was made from."""
+# Seconds. Copying a study, or checking it out, dates its files about this far apart at most.
+_SAVED_TOGETHER = 10.0
 
 
 class InputReader:
-    """A path keeps its folders in the work folder. One that leads elsewhere keeps its last name.
+    """Finds each file, and its place in the work folder.
 
     Args:
         results: The files that outputs are read from.
@@ -64,9 +66,7 @@ class InputReader:
                 advice = missing_advice(self._beside, name)
                 self._table.error(key, f"has {quoted(written, 200)}, which does not exist{advice}")
             for each in map(os.path.normpath, found):
-                path = self._beside / each
-                is_outside = os.path.isabs(each) or PurePath(each).parts[:1] == (os.pardir,)
-                yield each, path, os.path.basename(os.path.abspath(path)) if is_outside else each
+                yield each, self._beside / each, place_of(each, self._beside)
 
     def _claim(self, key: str, name: str, place: str) -> bool:
         """Return whether the place was free."""
@@ -92,6 +92,9 @@ class InputReader:
         deck = Deck(path.read_bytes(), written.delimiters, known)
         if self._claim("templates", name, place):
             self._inputs.templates[place] = Template(SourceFile.found(name, path), deck)
+        if _is_newer(original := path.with_name(os.path.basename(place)), path):
+            advice = f"only changes to {name} reach the simulator"
+            table.warn("templates", f"has {name}, but {original.name} is newer; {advice}")
         for mistake in deck.marked.mistakes:
             is_own_text = "is no formula" in mistake.complaint
             advice = (
@@ -132,6 +135,16 @@ class InputReader:
             for place in [*below, *[link] * (link in self._results)][:1]:
                 complaint = f"has {quoted(link, 200)}, so all evaluations would share {place}"
                 self._table.error("link", f"{complaint}; list it under copy instead")
+
+
+def place_of(name: str, beside: Path = Path()) -> str:
+    """A path keeps its folders in the work folder. One that leads elsewhere keeps its last name."""
+    is_outside = os.path.isabs(name) or PurePath(name).parts[:1] == (os.pardir,)
+    return os.path.basename(os.path.abspath(beside / name)) if is_outside else name
+
+
+def _is_newer(one: Path, other: Path) -> bool:
+    return one.is_file() and one.stat().st_mtime > other.stat().st_mtime + _SAVED_TOGETHER
 
 
 def _is_in(place: str, folder: str) -> bool:

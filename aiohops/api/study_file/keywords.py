@@ -1,5 +1,6 @@
 """The table [run], as keywords of `solve`."""
 
+import os
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +31,7 @@ def read_keywords(table: TomlTable, beside: Path) -> dict[str, Any]:
     for key in keywords.keys() & {"journal", "cache"}:
         if not keywords[key] or "\0" in keywords[key]:
             table.error(key, "must be the path of a file")
-        keywords[key] = beside / keywords[key]
+        keywords[key] = record_path(beside, keywords[key])
     try:
         if "citizens" in keywords:
             keywords["citizens"] = [find_citizen(name, beside)() for name in keywords["citizens"]]
@@ -38,6 +39,11 @@ def read_keywords(table: TomlTable, beside: Path) -> dict[str, Any]:
         table.error("citizens", str(error))
         del keywords["citizens"]
     return keywords
+
+
+def record_path(beside: Path, written: str) -> Path:
+    """Of the journal or the cache."""
+    return beside / (written if "\0" in written else os.path.expanduser(written))
 
 
 def scored_known(known: Any, scoring: Scoring) -> Any:

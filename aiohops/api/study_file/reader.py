@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -11,11 +11,11 @@ from aiohops.api.arguments import as_list
 from aiohops.api.plan import Plan
 from aiohops.api.solve import plan_search
 from aiohops.api.study_file.inputs import InputReader
-from aiohops.api.study_file.keywords import IN_VARIABLES, read_keywords, scored_known
+from aiohops.api.study_file.keywords import IN_VARIABLES, read_keywords, record_path, scored_known
 from aiohops.api.study_file.outputs import OutputReader, result_file
 from aiohops.api.study_file.paths import StudyPaths
 from aiohops.api.study_file.tables import ExpectTable, SimulationTable
-from aiohops.api.study_file.variables import read_linear, read_variables
+from aiohops.api.study_file.variables import fixed_integers, read_linear, read_variables
 from aiohops.evaluators.simulation.inputs import PROVIDED, Inputs
 from aiohops.evaluators.simulation.launch import Launch
 from aiohops.evaluators.simulation.outputs import Expectation
@@ -77,13 +77,15 @@ def read_study_file(
     command = _command(table, written, [*names, *PROVIDED])
     if _has_every_text(table, written, inputs):
         texts = [command, *(each.deck.marked for each in inputs.templates.values())]
-        _check_use(declared, variables, outputs.used.union(*(t.names for t in texts)), linear)
+        used = outputs.used.union(*(text.names for text in texts))
+        _check_use(declared, variables, used, linear, written.delimiters)
     launch = _launch(table, command, inputs, paths.beside, runs_here)
     findings.raise_errors()
 
     assert launch is not None
     folders, scoring = WorkFolders(paths.runs.absolute()), Scoring(outputs.roles)
-    simulation = Simulation(folders, inputs, launch, outputs.outputs, expectation)
+    fixed = fixed_integers(declared)
+    simulation = Simulation(folders, inputs, launch, outputs.outputs, expectation, fixed)
     keywords |= {
         "variables": variables,
         "constraints": [*linear, *as_list(keywords.get("constraints", ()))],
@@ -112,7 +114,7 @@ def journal_of(findings: Findings) -> Path:
     """A study file's, whatever else is wrong with it at the moment."""
     journal = read_toml(findings).table("run").entries.get("journal")
     paths = StudyPaths(findings.path)
-    return findings.path.parent / journal if isinstance(journal, str) else paths.journal
+    return record_path(findings.path.parent, journal) if isinstance(journal, str) else paths.journal
 
 
 def _written_simulation(table: TomlTable) -> SimulationTable:
@@ -168,9 +170,9 @@ def _launch(
     except OptionError as error:
         table.error("command", error.complaint)
         return None
-    for name in launch.unfilled():
-        advice = "for the filled-in copy, leave out its folder"
-        table.warn("command", f"names the template {name} itself; {advice}")
+    for name, place in launch.unfilled().items():
+        advice = f"the filled-in copy is {place}, in the work folder where the command starts"
+        table.warn("command", f"names {name}, which never gets the variables' values; {advice}")
     return launch
 
 
@@ -183,14 +185,18 @@ def _has_every_text(table: TomlTable, written: SimulationTable, inputs: Inputs) 
 
 
 def _check_use(
-    declared: TomlTable, variables: Iterable[str], used: set[str], linear: list[Linear]
+    declared: TomlTable,
+    variables: Iterable[str],
+    used: set[str],
+    linear: list[Linear],
+    marks: Sequence[str],
 ) -> None:
     for name in (name for name in variables if name not in used):
         complaint = "is used by no template, command or expression"
         if any(name in constraint.terms for constraint in linear):
             declared.warn(name, f"{complaint}, only by a linear constraint")
         else:
-            advice = f"write {{{{ {name} }}}} in a file that is listed under templates"
+            advice = f"write {marks[0]} {name} {marks[1]} in a file that is listed under templates"
             declared.error(name, f"{complaint}; {advice}")
 
 

@@ -92,7 +92,7 @@ def _file_digest(path: Path) -> str:
 
 def changes(contents: Contents, notes: dict[str, Any]) -> str:
     """What keeps the journal's evaluations from being today's. Empty if nothing does."""
-    if contents.all_failed or not contents.history:
+    if not contents.any_success:
         return ""
     if (earlier := last_notes(contents)) is None:
         return "no study file made it"
@@ -120,16 +120,23 @@ class StudyGuard(JournalGuard):
         recall: Callable[[Contents], None],
     ) -> None:
         assert study.plan.journal is not None
-        self._paths, self._journal, self._cache = (
-            study.paths,
-            study.plan.journal,
-            study.plan.cache_input,
-        )
+        self._paths, self._journal = study.paths, study.plan.journal
+        self._cache = study.plan.cache_input
         self._notes, self._fresh, self._force, self._recall = notes, fresh, force, recall
 
     def before_reading(self) -> None:
         if self._fresh:
             _set_aside(self._paths, [self._paths.runs, self._journal, self._cache])
+        elif self._cache and self._cache.is_file() and not self._journal.exists():
+            _log.warning(
+                "the cache file %s does not say which study wrote it, and its values are believed; "
+                "if the command, a file, a goal or a limit has changed since, use --fresh",
+                self._cache,
+            )
+
+    def sets_aside(self) -> bool:
+        _set_aside(self._paths, [self._paths.runs, self._journal])
+        return True
 
     def after_reading(self, contents: Contents) -> None:
         if changed := changes(contents, self._notes):

@@ -43,7 +43,7 @@ class Retention:
         """Started, and not known to have ended."""
 
     def recall(self, history: Iterable[Evaluation], open_tags: Iterable[int]) -> None:
-        """What earlier runs have kept against today's rule, they kept on purpose."""
+        """Learn the earlier points, but remove no folder that an earlier run chose to keep."""
         for point in history:
             self.note(point)
         self._held.update(open_tags)
@@ -52,6 +52,7 @@ class Retention:
         self._held.add(tag)
 
     def unseen(self, history: Iterable[Evaluation]) -> list[Evaluation]:
+        """The started points that `note` has not had."""
         return [point for point in history if point.tag in self._held]
 
     def note(self, point: Evaluation) -> set[int]:
@@ -81,7 +82,7 @@ class Retention:
         return set()
 
     def finish(self, answers: Iterable[Evaluation] | None) -> set[int]:
-        """The same at the end of a run. `answers` are the result's points, if they are final."""
+        """The tags to remove as the run ends. `answers` are the result's points, if final."""
         if answers is None:
             return self._held - self._failures
         wanted = set(map(folder_tag, answers)) if self._keep == "best" else set()

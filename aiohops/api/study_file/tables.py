@@ -74,7 +74,7 @@ class FitTable(Options):
         "A column of both tables, to interpolate on; or two, the simulated and the measured. "
         "Without it the rows are compared in their order.",
     )
-    sigma: Any = option(1, "The measurements' standard error: a number, or a column's header.")
+    sigma: Any = option(1, "What each difference is divided by: a number, or a column's header.")
     decimal: str | None = _decimal("that table")
 
 

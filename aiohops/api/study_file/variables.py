@@ -12,8 +12,6 @@ from aiohops.formats.toml import TomlTable
 from aiohops.problem.options import OptionError
 from aiohops.problem.variables import Choice, Integer, Linear, Real, Variable
 
-"""What a placeholder may use beside the variables."""
-
 # The checks are those of `solve`, whose advice is for Python.
 _IN_TOML = {
     "log=True": "log = true",
@@ -54,6 +52,9 @@ def _variable(table: TomlTable) -> Variable | None:
     if written is None or not table.sound:
         return None
     given = {key: value for key, value in table.entries.items() if key != "integer"}
+    numbers = given.get("choices", [given["value"]] if "value" in given else [])
+    if written.integer and isinstance(numbers, list) and {*map(type, numbers)} - {int}:
+        table.error("integer", "goes only with whole numbers, written without a point")
     if "value" in given:
         for key in given.keys() - {"value"}:
             table.error(key, "does not go with value, which holds the variable fixed")
@@ -75,9 +76,12 @@ def _variable(table: TomlTable) -> Variable | None:
 
 def _fixed(value: Any) -> Variable:
     """It stays a variable, so that the journal knows which points had another value."""
-    if type(value) is int:
-        return Integer(value, value)
-    return Real(value, value) if type(value) is float else Choice([value])
+    return Real(value, value) if type(value) in (int, float) else Choice([value])
+
+
+def fixed_integers(section: TomlTable) -> dict[str, int]:
+    values = {name: entry.get("value") for name, entry in section.entries.items()}
+    return {name: value for name, value in values.items() if type(value) is int}
 
 
 def read_linear(

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TypeAlias
 
+from aiohops.formats.inputs.shell_syntax import NO_PROGRAM
 from aiohops.operating_system import SHELL
 from aiohops.problem.options import OptionError
 
@@ -15,11 +16,7 @@ Executable: TypeAlias = str | os.PathLike[str] | Sequence[str | os.PathLike[str]
 _SHELL_SYNTAX = re.compile(r"[|&;<>()$`*?[\]{}~#!\n]")
 _FIRST_WORD = re.compile(r"""\s*(?:[^\s|&;<>()'"\\]|\\.|'[^']*'|"[^"]*")*""")
 # A first word that only the shell can make sense of: an assignment, an expansion or a built-in.
-_SHELLS_OWN = re.compile(
-    r"|\w+=.*|.*[$`*?[{~!].*|\.|:|case|cd|command|eval|exec|exit|export|for|if|set|trap|ulimit"
-    r"|umask|unset|until|while",
-    re.DOTALL,
-)
+_SHELLS_OWN = re.compile(rf"|\w+=.*|.*[$`*?[{{~!].*|if|until|while|{NO_PROGRAM}", re.DOTALL)
 _SCRIPTS = {".jar", ".jl", ".js", ".lua", ".m", ".pl", ".py", ".r", ".rb", ".sh", ".tcl"}
 
 

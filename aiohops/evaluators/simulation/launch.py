@@ -19,14 +19,14 @@ from aiohops.evaluators.process_trees import NO_SESSIONS
 from aiohops.evaluators.simulation.inputs import Inputs
 from aiohops.formats.inputs.expressions import Scalar
 from aiohops.formats.inputs.shell_line import ShellLine
-from aiohops.formats.inputs.shell_syntax import Word
+from aiohops.formats.inputs.shell_syntax import NO_PROGRAM, Word
 from aiohops.formats.text import FormatError, decode
 from aiohops.operating_system import SHELL, has_sessions
 from aiohops.problem.options import OptionError
 
 _BUILT_IN = re.compile(
-    r"[.:]|alias|break|case|cd|command|continue|echo|eval|exec|exit|export|for|getopts|hash|local"
-    r"|printf|pwd|read|readonly|return|set|shift|test|trap|type|ulimit|umask|unset|wait"
+    rf"{NO_PROGRAM}|alias|break|continue|echo|getopts|hash|local|printf|pwd|read|return|shift"
+    r"|test|type|wait"
 )
 _INTERPRETER = re.compile(
     r"\.|(?:(?:ba|da|k|z|t?c)?sh|[gmn]?awk|gnuplot|java|julia|lua|node|octave|perl|pypy|python"
@@ -89,11 +89,21 @@ class Launch:
             if os.access(path, os.R_OK) and path.is_absolute()
         }
 
-    def unfilled(self) -> list[str]:
-        """Whole paths in the command that lead to a template, and not to its filled-in copy."""
-        sources = {each.source.path.resolve() for each in self._inputs.templates.values()}
-        names = filter(os.path.isabs, self._arguments())
-        return [name for name in names if Path(name).resolve() in sources]
+    def unfilled(self) -> dict[str, str]:
+        """The filled-in copy of each argument that leads to a template, or to its deck."""
+        copies: dict[str, str] = {}
+        for place, (source, _) in self._inputs.templates.items():
+            deck = source.path.with_name(os.path.basename(place))
+            copies |= {os.path.realpath(source.path): place, os.path.realpath(deck): place}
+        changes = (words[1:2] for words in self.line.syntax.commands if words[0].text == "cd")
+        folders = [word.text for words in changes for word in words if word.text]
+        return {
+            name: copies[path]
+            for name in self._arguments()
+            for folder in ["" if self._inputs.source_of(name) else self._beside, *folders]
+            if os.path.isabs(path := os.path.join(folder, name))
+            and (path := os.path.realpath(path)) in copies
+        }
 
     def _arguments(self) -> list[str]:
         words = (word for words in self.line.syntax.commands for word in words[1:])
@@ -102,7 +112,7 @@ class Launch:
 
     def forgotten(self) -> list[str]:
         """Files beside the study file that the command names, and the work folder does not get."""
-        located = {word.text for word in self._paths}
+        located = {word.text for word in self._paths} | self.unfilled().keys()
         return [
             name
             for name in self._arguments()
@@ -134,7 +144,8 @@ class Launch:
         try:
             *interpreter, found = launch_words([source or path], [self._beside])
         except OptionError as error:
-            raise OptionError("command", f"cannot start: {error.complaint}") from None
+            advice = f'; {SHELL} has ". ./FILE" for that' * (name == "source")
+            raise OptionError("command", f"cannot start: {error.complaint}{advice}") from None
         return [*interpreter, path if source else found]
 
 

@@ -40,6 +40,12 @@ class Simulation(Evaluator):
     launch: Launch
     outputs: list[Output]
     expectation: Expectation | None
+    fixed_integers: dict[str, int]
+    """Those written as `value = 12`. To the journal they are real, so that they can be freed."""
+
+    def values(self, job: Job) -> Params:
+        """Of all the names that a placeholder or a formula may use."""
+        return {**(job.params or {}), **self.fixed_integers, "TAG": job.tag, "WORKER": job.worker}
 
     def free_tag(self, tag: int) -> int:
         return self.folders.free_tag(tag)
@@ -50,18 +56,14 @@ class Simulation(Evaluator):
             yield Runner(self, trees)
 
 
-def placeholder_values(job: Job) -> Params:
-    return {**(job.params or {}), "TAG": job.tag, "WORKER": job.worker}
-
-
 class Runner:
     def __init__(self, simulation: Simulation, trees: ProcessTrees) -> None:
         self._simulation, self._trees, self._folders = simulation, trees, simulation.folders
         self._environment: dict[Any, Any] = dict(os.environb)
         self._files = {output.file for output in simulation.outputs}
-        self._rewritten = self._files.intersection(simulation.inputs.templates)
         if simulation.expectation:
             self._files.add(simulation.expectation.file)
+        self._rewritten = self._files.intersection(simulation.inputs.templates)
 
     async def __call__(self, job: Job) -> Values | Failure:
         if failure := await self.run(job):
@@ -74,7 +76,7 @@ class Runner:
 
     async def run(self, job: Job) -> Failure | None:
         """Up to the end of the command."""
-        simulation, values = self._simulation, placeholder_values(job)
+        simulation, values = self._simulation, self._simulation.values(job)
         try:
             self._folders.create(job.tag)
         except FileExistsError:

@@ -110,7 +110,7 @@ class Scored(Evaluator):
         async with self._back_end.open(workers) as simulate:
 
             async def evaluate(job: Job) -> Values | Failure:
-                return self._score(job.params or {}, await self._shared(simulate, job))
+                return self._score(self._simulation.values(job), await self._shared(simulate, job))
 
             yield evaluate
 

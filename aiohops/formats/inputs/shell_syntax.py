@@ -11,6 +11,8 @@ from typing import NamedTuple
 
 HOLE = "\0"
 """Stands for a placeholder. No shell line can hold it."""
+NO_PROGRAM = "[.:]|case|cd|command|eval|exec|exit|export|for|readonly|set|trap|ulimit|umask|unset"
+"""A pattern for the first words that are the shell's own, and that nobody names a program."""
 
 _HERE_DOCUMENT = re.compile(r"""<<(-?)[ \t]*((?:[^\s;&|<>()'"]|'[^']*'|"[^"]*")+)""")
 _REDIRECTION = re.compile(r"\d*[<>]+[&|]?")

@@ -29,7 +29,7 @@ def test_each_kind_of_variable():
         Real(1e4, 1e7, log=True, start=1e5),
         Integer(1, 9, step=2),
         Choice(["u", 2], start=2, ordered=True),
-        Integer(12, 12),
+        Real(12, 12),
         Choice(["on"]),
     ]
 
@@ -40,6 +40,12 @@ async def test_a_fixed_value_is_written_as_it_is_and_costs_no_evaluation():
     study(variables=fixed, deck=DECK + "{{ n }} {{ kind }}", run="")
     assert (await solve_file("study.toml", fresh=True)).nfev == plain.nfev
     assert Path("study.runs/1/deck.in").read_text().endswith("\n12 a")
+
+
+def test_a_journal_and_a_cache_may_lie_in_the_home_folder(monkeypatch):
+    monkeypatch.setenv("HOME", str(home := Path("home").absolute()))
+    plan = read_study(study(run='journal = "~/j.jsonl"\ncache = "~/c"')).plan
+    assert (plan.journal, plan.cache_input) == (home / "j.jsonl", home / "c")
 
 
 def test_run_takes_the_keywords_of_solve_and_the_caller_overrides_them():
@@ -100,6 +106,8 @@ def fit(text):
         (variable("{ choices = [1], low = 0 }"), 2, "low does not go with choices"),
         (variable("{ choices = [1, 1] }"), 2, "variables.x.choices hold 1 twice"),
         (variable("{ value = 1, low = 0 }"), 2, "does not go with value"),
+        (variable("{ value = 2.5, integer = true }"), 2, "only with whole numbers"),
+        (variable("{ choices = [1, 2.5], integer = true }"), 2, "only with whole numbers"),
         (variable("{ value = [1] }"), 2, "strings, numbers"),
         (variable("12"), 2, "{ value = 12 }"),
         (variable("{}"), 2, "needs low and high"),

@@ -150,6 +150,25 @@ async def test_another_fixed_value_is_another_answer():
         assert (result.params["y"], result.fun) == (y, pytest.approx(least, abs=1e-3))
 
 
+@pytest.mark.parametrize("free", ["start = 0.5", "start = 0, integer = true"])
+@pytest.mark.parametrize("order", [1, -1])
+async def test_a_variable_can_be_fixed_and_freed(free, order):
+    answers = {f"low = -5, high = 5, {free}": 2, "value = 3": 3}
+    for y in [*answers][::order] * 2:
+        study(variables=f"x = {{ low = -5, high = 5 }}\ny = {{ {y} }}", run="")
+        result = await solve_file("study.toml", tol=1e-2)
+        assert result.params == pytest.approx({"x": 1, "y": answers[y]}, abs=0.2)
+    assert len(load_history("study.jsonl")) == result.nfev
+
+
+async def test_a_cache_that_no_journal_vouches_for_gets_a_warning(caplog):
+    for budget in 1, 2:
+        await solve_file(study(run='cache = "c"'), max_evals=budget)
+    assert not caplog.text
+    await solve_file("study.toml", journal="other.jsonl", max_evals=1)
+    assert "does not say which study wrote it" in caplog.text
+
+
 async def test_a_journal_of_solve_is_not_taken_for_the_studys():
     variables = {"x": Real(-5, 5), "y": Real(-5, 5)}
     await solve(lambda p: 1, variables=variables, journal="study.jsonl", max_evals=1)

@@ -90,6 +90,7 @@ async def test_known_points_by_their_outputs():
             "failed",
             '"converged" is not in standard',
         ),
+        ({"simulation": 'expect = { file = "deck.in", text = "x" }'}, "crashed", "not rewritten"),
         ({"simulation": 'expect = { file = "a", text = "f" }'}, "crashed", "did not write"),
         ({"deck": '{{ y }}\n{{ "%3.1f" % (x + 10) }}'}, "failed", "deck.in:2:"),
         (
