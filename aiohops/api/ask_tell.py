@@ -18,7 +18,7 @@ from aiohops.engine.evaluator import Failure, describe
 from aiohops.problem.evaluation import Outcome
 from aiohops.problem.values import Values
 
-# Seconds that a cancelled block grants to what was just told, well inside the one it may take.
+# A cancelled block must end within a second. What was just told gets this much of it.
 _GRACE = 0.5
 
 

@@ -18,7 +18,7 @@ _SAME_OPTIMUM = 1e-2
 # So many objectives are more often meant as residuals.
 _MANY_OBJECTIVES = 4
 # Evaluations without a gain that are worth a remark, if they are also half of all.
-_LONG_WAIT = 50
+_LONG_STALL = 50
 
 
 def _worst_constraint(point: Evaluation) -> str:
@@ -33,7 +33,7 @@ def _remark(record: RunRecord, best: Evaluation, status: Status) -> str:
         advice = "If they are the residuals of a fit, return Values(residuals=...)."
         return f"There are {len(best.costs)} objectives. {advice}"
     is_cut_off = status in (Status.MAX_EVALS, Status.MAX_TIME)
-    if is_cut_off and (idle := record.since_improvement) >= max(_LONG_WAIT, record.count / 2):
+    if is_cut_off and (idle := record.since_improvement) >= max(_LONG_STALL, record.count / 2):
         return f"But nothing has improved in the last {idle} evaluations."
     return ""
 

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from filelock import BaseFileLock
 
 # Seconds. `is_held` holds the lock for a moment, which must not turn a writer away.
-_PATIENCE, _RETRY_INTERVAL = 0.2, 0.01
+_LOCK_WAIT, _RETRY_INTERVAL = 0.2, 0.01
 
 
 class WriterLock:
@@ -55,7 +55,7 @@ class WriterLock:
             raise OSError("this platform has no file locks")
         lock = filelock.FileLock(self._path, thread_local=False, fallback_to_soft=False)
         try:
-            lock.acquire(_PATIENCE, poll_interval=_RETRY_INTERVAL)
+            lock.acquire(_LOCK_WAIT, poll_interval=_RETRY_INTERVAL)
         except filelock.Timeout:
             return None
         return lock

@@ -64,6 +64,7 @@ async def solve_file(
                     raise TypeError(f"{keyword} is for study files, whose names end in .toml")
                 parameter_file = read_parameter_file(findings, Overrides(**overrides))
     except Exception as error:
+        # `sum` is never called: it stands in for the simulation that could not be read.
         evaluator = MPI(sum) if mpi and is_study else overrides.get("fun")
         if isinstance(evaluator, Evaluator):
             await evaluator.withdraw(error)  # the other MPI ranks may have read the file

@@ -47,7 +47,10 @@ class Result:
     status: Status
     message: str
     nfev: int
-    """Evaluations started in this run, whatever became of them. With a journal, the study's."""
+    """Evaluations started in this run, whatever became of them.
+
+    With a journal, those of the whole study. Cancelled ones then stay open, and are not counted.
+    """
     history: History
     best: Evaluation | None
     """The evaluation that `x` comes from."""

@@ -43,8 +43,8 @@ class CitizenState(TrialQueue):
         self.scope = anyio.CancelScope()
         self.unanswered = 0
         """Evaluations of this family that are under way or not yet handed over."""
-        self.resent = 0
-        """Of the root: the same for the trials that earlier runs left open."""
+        self.unanswered_earlier = 0
+        """Of the root: how many of the trials that earlier runs left open are under way again."""
         self.answer: Evaluation | None = None
         self.steps: Matrix | None = None
         self.reports = False
@@ -66,7 +66,7 @@ class CitizenState(TrialQueue):
         A replayed one is free for the user's own citizens. Their children pay for it again, so
         that each ends where it ended in the stored run.
         """
-        self.resent += self is self.root
+        self.unanswered_earlier += self is self.root
         for state in self.lineage:
             state.spent += not (replayed and state.parent is self.root)
             state.unanswered += 1

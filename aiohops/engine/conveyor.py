@@ -319,9 +319,8 @@ class Conveyor:
     def _announce_stored(self, latest: Answer) -> None:
         """Tell all of the best and the last stored points, if the replay did not come to them."""
         self._stored_announced = True
-        if missed := [
-            self._record.known(*each) for each in self._cache.missed(_STORED_TO_ANNOUNCE)
-        ]:
+        stored = self._cache.missed(_STORED_TO_ANNOUNCE)
+        if missed := [self._record.allowed_evaluation(*each) for each in stored]:
             best = self._record.best
             points = [*missed, None if best is None or best.tag else best]
             root = latest.owner.root

@@ -39,6 +39,8 @@ def user_kinds(kinds: str, labels: tuple[Label, ...]) -> str:
 class History(Sequence[Evaluation]):
     """The evaluations of a run, in the order they ended."""
 
+    # Users see this class, so what only the package may use begins with an underscore. Other
+    # modules do use it: above all `_problem`, which ranks the points, and `_failures`, by row.
     _labels: tuple[Label, ...] = ()
 
     def __init__(self, problem: Problem) -> None:

@@ -277,7 +277,7 @@ class Mediator:
     async def _estimate(self, points: list[Evaluation]) -> None:
         estimator, sound = self._estimator, [p for p in points if p.ok and len(p.costs) == 1]
         if estimator and sound and (estimate := await in_thread(estimator.update, sound)):
-            self._record.adopt(estimate)
+            self._record.set_estimate(estimate)
 
     def _progress(self, latest: Evaluation) -> Progress:
         record, conveyor = self._record, self._conveyor

@@ -7,7 +7,7 @@ from aiohops.problem.evaluation import Evaluation
 from aiohops.problem.values import Values
 
 # Two million numbers: all of most runs, and still quick to save or to send to every MPI rank.
-BUDGET = 2**24
+MOST_BYTES = 2**24
 # Whatever their size, a few linear models' worth are kept: this many times n + 1.
 _MODELS = 3
 
@@ -28,7 +28,7 @@ class ResidualWindow:
             return None
         held = self._held
         held.append((row, values.residuals))
-        if len(held) <= self._least or len(held) * values.residuals.nbytes <= BUDGET:
+        if len(held) <= self._least or len(held) * values.residuals.nbytes <= MOST_BYTES:
             return None
         oldest = int(best is not None and held[0][1] is best.residuals)
         row = held[oldest][0]

@@ -89,7 +89,7 @@ class RunRecord:
         journal, cache = self.journal, self.cache_file
         return (journal.fault if journal else "") or (cache.fault if cache else "")
 
-    def adopt(self, estimate: Estimate) -> None:
+    def set_estimate(self, estimate: Estimate) -> None:
         """Take a noisy run's new answer. Changes well within its error are no improvement."""
         self.estimate, cost, stderr = estimate, estimate.cost, estimate.stderr
         if cost < self._estimate_to_beat - (0.0 if math.isnan(stderr) else stderr / 2):
@@ -188,14 +188,14 @@ class RunRecord:
 
     def consider_known(self, x: Vector, values: Values) -> Evaluation | None:
         """Weigh a point that this run did not evaluate, if the problem allows it."""
-        if point := self.known(x, values):
+        if point := self.allowed_evaluation(x, values):
             self._given.append(point)
             if point.ok:
                 self._learn_tolerances(point)
             self._consider(point)
         return point
 
-    def known(self, x: Vector, values: Values) -> Evaluation | None:
+    def allowed_evaluation(self, x: Vector, values: Values) -> Evaluation | None:
         """A stored point as an evaluation, unless this problem does not allow it."""
         return self._if_allowed(self.evaluation(x, values))
 

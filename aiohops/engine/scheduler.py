@@ -188,7 +188,7 @@ class CitizenScheduler:
         if owner is not self.root:
             self.answered.append(owner)
         elif point.trial is not None:
-            owner.resent -= 1
+            owner.unanswered_earlier -= 1
 
     def recall(self, points: Sequence[Evaluation]) -> None:
         """Before the citizens of a resumed run start: make earlier runs' points the recent ones."""
@@ -218,7 +218,7 @@ class CitizenScheduler:
 
     def share(self, parent: CitizenState, limits: Sequence[tuple[CitizenState, float]]) -> int:
         """Give the parent's free workers to the first of its children that may use them."""
-        usable = min(self.workers_of(parent), self.workers - self.root.resent)
+        usable = min(self.workers_of(parent), self.workers - self.root.unanswered_earlier)
         free = max(0, usable - parent.unanswered)
         for state, most in limits:
             more = max(0, min(free, most - state.unanswered))

@@ -18,8 +18,8 @@ from aiohops.problem.values import Values
 Report: TypeAlias = Callable[[Job, Values | Failure, float], None]
 """Takes a job, its answer and the time at which it started."""
 
-# Seconds that an interrupted evaluation has to tidy up, which leaves a cancelled run within its
-# one second, and then the seconds between further cancellations.
+# A cancelled run must end within a second. An interrupted evaluation gets this much of it to tidy
+# up, and is then cancelled again and again, at this interval.
 _GRACE = 0.7
 _RECANCEL_INTERVAL = 0.01
 # A time limit that is noticed this many seconds late shows that something held up the loop. It is
@@ -141,9 +141,9 @@ class Worker:
             self._interruption = why
             self._cancel(self._busy, _GRACE)
 
-    def _cancel(self, task: asyncio.Task[object], patience: float) -> None:
+    def _cancel(self, task: asyncio.Task[object], grace: float) -> None:
         task.cancel()
-        self._timer = self._loop.call_later(patience, self._cancel, task, _RECANCEL_INTERVAL)
+        self._timer = self._loop.call_later(grace, self._cancel, task, _RECANCEL_INTERVAL)
 
     def _clear_timer(self) -> None:
         if self._timer is not None:

@@ -15,7 +15,7 @@ Function: TypeAlias = Callable[[Any], Any]
 
 # A call that was abandoned at a time limit is waited for this many times as long as it had run,
 # and at least these seconds.
-_PATIENCE, _LEAST_PATIENCE = 10, 60.0
+_HANG_FACTOR, _LEAST_HANG = 10, 60.0
 
 
 class Coroutines(Evaluator):
@@ -47,9 +47,9 @@ class Threads(Evaluator):
             yield lambda job: threads.call(self.fun, job.argument())
 
 
-def patience(seconds: float) -> float:
+def hang_limit(seconds: float) -> float:
     """After how long a call that was abandoned after these seconds is taken to hang for good."""
-    return max(_PATIENCE * seconds, _LEAST_PATIENCE)
+    return max(_HANG_FACTOR * seconds, _LEAST_HANG)
 
 
 def require_callable(fun: Function) -> Function:

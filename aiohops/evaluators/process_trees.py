@@ -24,7 +24,7 @@ from aiohops.operating_system import ExitPoller, sessions
 from aiohops.operating_system.sessions import GRACE, Family, ProcessTable
 from aiohops.operating_system.watchdog import Watchdog
 
-# Seconds to vanish after SIGKILL. With the grace before it, a cancelled run has one in all.
+# A cancelled run must end within a second. A process gets this much of it to vanish after SIGKILL.
 _LAST_WAIT = 0.2
 _REAPING = 0.01
 _LONGEST_NAP = 0.05

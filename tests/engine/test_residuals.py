@@ -30,7 +30,7 @@ def holders(points):
 
 @pytest.fixture
 def room_for_ten(monkeypatch):
-    monkeypatch.setattr(residual_window, "BUDGET", 10 * 8 * LENGTH)
+    monkeypatch.setattr(residual_window, "MOST_BYTES", 10 * 8 * LENGTH)
 
 
 @in_virtual_time
@@ -86,7 +86,7 @@ async def test_the_best_and_the_newest_are_kept_everywhere(room_for_ten, tmp_pat
 
 @in_virtual_time
 async def test_however_long_they_are_some_models_worth_is_kept(monkeypatch):
-    monkeypatch.setattr(residual_window, "BUDGET", 1)
+    monkeypatch.setattr(residual_window, "MOST_BYTES", 1)
     result = await run(fit, asking(*([x, 0, 0] for x in range(30))), x0=[0, 0, 0])
     assert holders(result.history) == [0, *range(18, 30)]
 

@@ -18,7 +18,7 @@ from aiohops.operating_system.watchdog import Watchdog, cancel_slurm_jobs
 
 # Only a file shows that a job has ended. It is looked for after this share of the time so far.
 _NAP_SHARE, _SHORTEST_NAP, _LONGEST_NAP = 0.05, 0.02, 5.0
-# Seconds that a cancelled job is waited for, which leaves a cancelled run within its one second.
+# A cancelled run must end within a second. Its jobs are waited for during this much of it.
 _LAST_WAIT = 0.5
 
 

@@ -6,7 +6,7 @@ from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import suppress
 
 from aiohops.engine.evaluator import BackEndError, Failure, Job, describe
-from aiohops.evaluators.functions import Function, patience
+from aiohops.evaluators.functions import Function, hang_limit
 
 
 class Pool:
@@ -14,7 +14,7 @@ class Pool:
 
     def __init__(self, executor: Executor, fun: Function) -> None:
         self._executor, self._fun = executor, fun
-        self._places = asyncio.Semaphore(getattr(executor, "_max_workers", sys.maxsize))
+        self._places = asyncio.Semaphore(size(executor) or sys.maxsize)
         self._loop = asyncio.get_running_loop()
         self._awaited = 0
         self._longest_call = 0.0
@@ -40,7 +40,7 @@ class Pool:
         while True:
             hopeless = not self._awaited
             with suppress(TimeoutError):
-                async with asyncio.timeout(patience(self._longest_call)):
+                async with asyncio.timeout(hang_limit(self._longest_call)):
                     await self._places.acquire()
                     return
             if hopeless and not self._awaited:

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm, Request
 
 SHUTDOWN_WAIT = 0.9
-"""Seconds that a cancelled rank waits for the others, so as to be gone within one."""
+"""A cancelled run must end within a second. A rank waits this much of it for the others."""
 
 # MPI cannot wake an event loop, and its own waiting spins. So we look, and nap for this share of
 # the time that it has been quiet: the delay stays small beside whatever took that long.

@@ -10,7 +10,7 @@ import numpy as np
 
 from aiohops.engine.evaluator import Evaluator, Failure, Job
 from aiohops.engine.worker import Worker
-from aiohops.evaluators.functions import patience
+from aiohops.evaluators.functions import hang_limit
 from aiohops.evaluators.mpi.channel import SHUTDOWN_WAIT, Channel, Message, MessageKind
 from aiohops.evaluators.pickling import pack, portable
 from aiohops.problem.values import Values
@@ -78,7 +78,7 @@ class WorkerRank:
         elif self._tag:  # or else the answer has crossed the DROP
             self._wanted = False
             # A call that cannot be stopped keeps this rank busy, so the answer waits for its end.
-            delay = 0 if interruptible else patience(self._loop.time() - self._began)
+            delay = 0 if interruptible else hang_limit(self._loop.time() - self._began)
             self._abandoning = self._loop.call_later(delay, worker.interrupt)
 
     @contextmanager

@@ -397,7 +397,7 @@ async def test_a_fit_keeps_its_residuals_and_gets_its_error_bars(journal):
 
 @in_virtual_time
 async def test_long_residuals_are_let_go_of_but_for_the_best(journal, monkeypatch):
-    monkeypatch.setattr("aiohops.engine.residual_window.BUDGET", 0)
+    monkeypatch.setattr("aiohops.engine.residual_window.MOST_BYTES", 0)
     for _ in range(2):
         result = await run(lambda x: Values(residuals=x), asking(*range(20)), journal=journal)
         assert sum(point.residuals is not None for point in result.history) == 7
