@@ -228,3 +228,13 @@ def test_bad_settings():
         SciPy("BOBYQA")
     with pytest.raises(TypeError, match="options"):
         SciPy(options=[1])
+
+
+@pytest.mark.parametrize("method", METHODS)
+async def test_a_method_that_ends_at_its_own_limit_has_not_converged(method):
+    async def rosenbrock(x):
+        return 100 * (x[1] - x[0] ** 2) ** 2 + (1 - x[0]) ** 2
+
+    citizen = SciPy(method, options={"maxfun" if method == "TNC" else "maxiter": 4})
+    result = await solve(rosenbrock, [-1.2, 1], citizens=[citizen])
+    assert (result.status.name, "a limit in its options" in result.message) == ("GAVE_UP", True)

@@ -58,19 +58,21 @@ class SciPy(Citizen):
         driver = MethodDriver(port)
         tol = self.step_tolerance or port.problem.tol
         longest = step = self.initial_step or port.problem.initial_step
-        centre = await driver.first_success(step)
+        centre, limit = await driver.first_success(step), ""
         while centre is not None:
             self.check(port.problem)
             driver.begin(centre)
-            await driver.follow(partial(self._descend, port.problem, centre, (step, tol)))
+            limit = await driver.follow(partial(self._descend, port.problem, centre, (step, tol)))
             last, centre = driver.restart(flattens=self.method == "Nelder-Mead")
             if centre is not None:
                 moved = port.problem.region.distance(last.x, centre.x)
                 centre, step = (centre if moved > tol else None), min(moved, longest)
+        if limit:
+            port.give_up(f"{self.method} ended at a limit in its options: {limit}")
 
     def _descend(
         self, problem: Problem, centre: Evaluation, steps: tuple[float, float], ask: Ask
-    ) -> None:
+    ) -> str:
         from aiohops.citizens.scipy.descent import descend  # scipy.optimize is slow to import
 
-        descend(self.method, self.options or {}, problem, centre, steps, ask)
+        return descend(self.method, self.options or {}, problem, centre, steps, ask)

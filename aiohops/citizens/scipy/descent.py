@@ -1,5 +1,6 @@
 """One call of `scipy.optimize.minimize`. It blocks, so it is made in a thread."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,6 +14,9 @@ from aiohops.problem.arrays import Vector
 from aiohops.problem.evaluation import Evaluation
 from aiohops.problem.problem import Problem
 
+# The methods number their statuses differently, but all word this one much alike.
+_AT_LIMIT = re.compile(r"maximum|max\.|maxfun|maxiter|limit", re.IGNORECASE)
+
 
 def descend(
     name: str,
@@ -21,14 +25,18 @@ def descend(
     centre: Evaluation,
     steps: tuple[float, float],
     ask: Ask,
-) -> None:
-    """Minimize from `centre`, with the given first and last steps."""
+) -> str:
+    """Minimize from `centre`, with the given first and last steps.
+
+    Return the method's message if it ran into a limit of its own. Its other complaints, such as a
+    loss of precision, also come at a true minimum.
+    """
     method = METHODS[name]
     scaled = ScaledProblem(
         problem.region, centre, cobyqa_unlocked()(ask) if name == "COBYQA" else ask
     )
     if not scaled.n:
-        return
+        return ""
     step, tol = max(steps), steps[1]
     given = MethodSettings(
         step, tol, problem.feasibility_tol, simplex(step, scaled.lower, scaled.upper)
@@ -48,7 +56,8 @@ def descend(
         # The default factorization warns of redundant constraints, and then turns to this one.
         arguments["options"].setdefault("factorization_method", "SVDFactorization")
     with np.errstate(all="ignore"):
-        optimize.minimize(scaled.cost, np.zeros(scaled.n), **arguments)
+        result = optimize.minimize(scaled.cost, np.zeros(scaled.n), **arguments)
+    return str(result.message) if not result.success and _AT_LIMIT.search(result.message) else ""
 
 
 def _constraints(name: str, scaled: ScaledProblem, centre: Evaluation) -> list[Any]:

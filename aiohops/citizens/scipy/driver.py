@@ -40,8 +40,8 @@ class MethodDriver:
         self._centre = self._own = centre
         self._stalled, self._saw_failure = 0, False
 
-    async def follow(self, method: Callable[[Ask], None]) -> None:
-        """Answer a method until it ends or is left behind."""
+    async def follow(self, method: Callable[[Ask], str]) -> str:
+        """Answer a method until it ends or is left behind. Return what it returns, if it does."""
         port = self._port
         thread: MethodThread[list[Vector], list[Evaluation]] = MethodThread(method)
         try:
@@ -55,6 +55,7 @@ class MethodDriver:
         finally:
             with anyio.CancelScope(shield=True):
                 await port.offload(thread.stop, keep_turn=True)
+        return thread.returned
 
     def restart(self, flattens: bool) -> tuple[Evaluation, Evaluation | None]:
         """Where the method has been, and the point from which it should go on, if any.

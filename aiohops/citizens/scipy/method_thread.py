@@ -21,7 +21,8 @@ class _Stopped(BaseException):
 class MethodThread(Generic[Question, Answer]):
     """Runs `method` in a thread, and hands it a function with which to ask and wait."""
 
-    def __init__(self, method: Callable[[Callable[[Question], Answer]], None]) -> None:
+    def __init__(self, method: Callable[[Callable[[Question], Answer]], str]) -> None:
+        self.returned = ""
         self._questions: SimpleQueue[Question | Exception | None] = SimpleQueue()
         self._answers: SimpleQueue[Answer | None] = SimpleQueue()
         self._thread = threading.Thread(target=self._run, args=[method], name="SciPy", daemon=True)
@@ -43,9 +44,9 @@ class MethodThread(Generic[Question, Answer]):
         self._questions.put(None)
         self._thread.join(_STOP_WAIT)
 
-    def _run(self, method: Callable[[Callable[[Question], Answer]], None]) -> None:
+    def _run(self, method: Callable[[Callable[[Question], Answer]], str]) -> None:
         try:
-            method(self._ask)
+            self.returned = method(self._ask)
         except _Stopped:
             pass
         except Exception as error:
