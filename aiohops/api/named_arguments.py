@@ -10,6 +10,7 @@ import numpy as np
 from aiohops.api.arguments import Rows, as_list, read_constraints
 from aiohops.engine.history import is_column
 from aiohops.evaluators.constrained import Constraint
+from aiohops.problem.axes import LogAxis
 from aiohops.problem.coordinates import Coordinates
 from aiohops.problem.declared import Declared, declare, limit, real
 from aiohops.problem.definition import define
@@ -43,7 +44,14 @@ def read_named_problem(
         scaling=np.array([each.scaling for each in declared]) if all_scaled else None,
     )
     choices = tuple(index for index, each in enumerate(declared) if each.unordered and whole[index])
-    problem = replace(problem, nonlinear=bool(nonlinear), choices=choices, names=names)
+    log_grids = tuple(
+        (index, axis)
+        for index, axis in enumerate(axes)
+        if isinstance(axis, LogAxis) and axis.discrete and axis.low < axis.high
+    )
+    problem = replace(
+        problem, nonlinear=bool(nonlinear), choices=choices, log_grids=log_grids, names=names
+    )
     return problem, nonlinear, Coordinates([each.label for each in declared], axes)
 
 

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from aiohops.citizens.local.driver import Search, drive
+from aiohops.citizens.local.driver import Search, Standing, drive
 from aiohops.citizens.local.scales import Tolerance
 from aiohops.citizens.member import CertifiedMember
 from aiohops.citizens.poll import Poll
@@ -26,11 +26,14 @@ class CertifiedSearch(CertifiedMember):
     @abstractmethod
     def _search(self, problem: Problem, rng: np.random.Generator) -> Search: ...
 
+    async def _descend(self, problem: Problem, port: Port) -> Standing:
+        return await drive(partial(self._search, problem, port.rng), port)
+
     async def run(self, port: Port) -> None:
         problem, gave_up = port.problem, ""
         tolerance, last_progress, handovers = Tolerance(problem, self.step_tolerance), None, 0
         while handovers < HANDOVERS:
-            answer, steps, _, gave_up = await drive(partial(self._search, problem, port.rng), port)
+            answer, steps, _, gave_up = await self._descend(problem, port)
             if answer is None or not self.certify or problem.noisy:  # a poll would compare luck
                 break
             certifier = Poll(step_tolerance=self.step_tolerance, polls=POLLS)

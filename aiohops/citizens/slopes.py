@@ -14,11 +14,12 @@ _HEADWAY = 0.7
 # An equality is met to this share of its value: with no room at all, rounding would leave no step.
 _ROOM = 1e-6
 # Simulations say "far inside" or "hopeless" with infinity or the largest float.
-_HUGE = 1e100
+_LARGEST = 1e100
 
 
 def _levels(point: Evaluation) -> Vector:
-    return np.clip([*point.costs, *point.values.eq, *point.values.ineq], -_HUGE, _HUGE)
+    """The costs, then the equalities, then the inequalities."""
+    return np.clip([*point.costs, *point.values.eq, *point.values.ineq], -_LARGEST, _LARGEST)
 
 
 class Slopes:

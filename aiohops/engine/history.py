@@ -18,7 +18,7 @@ from aiohops.problem.evaluation import Evaluation, Outcome, labelled
 from aiohops.problem.front import Front
 from aiohops.problem.naming import Label
 from aiohops.problem.problem import Problem, bare_problem
-from aiohops.problem.values import Counts, Values, first_whole, without_residuals
+from aiohops.problem.values import Counts, Values, first_with_objective, without_residuals
 
 _COLUMNS = re.compile(
     r"tag|fun|(fun|ineq|eq)\[.*\]|violation|feasible|improvement"
@@ -97,7 +97,7 @@ class History(Sequence[Evaluation]):
     def _counts(self) -> Counts | None:
         """Those of the successes."""
         sound = (each for row, each in enumerate(self._values) if row not in self._failures)
-        typical = first_whole(sound)
+        typical = first_with_objective(sound)
         return typical.counts if typical else None
 
     def _settle_costs(self) -> None:

@@ -28,7 +28,7 @@ from aiohops.problem.feasibility import ConstraintTolerances
 from aiohops.problem.front import Front
 from aiohops.problem.options import OptionError
 from aiohops.problem.problem import Problem
-from aiohops.problem.values import NO_VALUES, Values, first_whole, without_residuals
+from aiohops.problem.values import NO_VALUES, Values, first_with_objective, without_residuals
 
 # This many of the last stored points show the slopes of the constraints, and this many the noise.
 _FOR_SLOPES, _FOR_NOISE = 200, 1000
@@ -110,7 +110,7 @@ class RunRecord:
     def recall(self, stored: Stored, study: Study | None) -> set[int]:
         """Let earlier runs' points compete for best. Return the rows that lack an objective."""
         self.stored, self.study = stored, study or self.study
-        if whole := first_whole(values for values in stored.values if not values.flaw):
+        if whole := first_with_objective(values for values in stored.values if not values.flaw):
             self._shape.recall(whole, "the journal" if self.study.history else "the cache")
             self._take_counts()
         costs = self._consider_stored()

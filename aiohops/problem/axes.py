@@ -140,6 +140,15 @@ class LogAxis(Axis):
             return math.nan
         return 1 + 2 * math.log(math.sqrt(x) / math.sqrt(self.start)) / self._size
 
+    def count(self, z: float) -> float:
+        """Which value of its grid a coordinate gives, from 1."""
+        assert self._grid is not None
+        return z if z == math.inf else self._grid.index(self.to_user(z)) + 1.0
+
+    def at_count(self, count: float) -> float:
+        assert self._grid is not None
+        return self.to_search(min(self._grid.value(count - 1), self.high))
+
     def derivative(self, z: float) -> float:
         return self._value(z) * self._size
 

@@ -14,6 +14,8 @@ _SMALL_UNITS = 1e-3
 _DUST = 1e-9
 # A start smaller than this share of its range says less about the units than the bounds do.
 _LEAST_SHARE = 1e-4
+# A linear constraint overrules a guessed size if it shows one below this share of that.
+_CONTRADICTED = 1e-6
 
 
 def define(
@@ -44,6 +46,9 @@ def define(
     scaling_given = scaling is not None
     if scaling is None:
         scaling = _typical_sizes(x0, lower, upper)
+        if rows is not None:
+            shown = _sizes_in_rows(x0, lower, upper, *rows)
+            scaling = np.where((shown < _CONTRADICTED * scaling) & ~integer, shown, scaling)
     sound = np.isfinite(scaling) & (scaling > 0)
     _require("scaling", sound, "must be positive and finite, and that of variable {} is not")
 
@@ -97,3 +102,23 @@ def _typical_sizes(x0: Vector, lower: Vector, upper: Vector) -> Vector:
     small &= (lower < x0) & (x0 < upper)  # a bound such as 1e-8 only keeps a variable from zero
     small &= np.isinf(width) | (size > _LEAST_SHARE * width)
     return np.minimum(np.where(small, 10 * size, np.maximum(size, 1.0)), width)
+
+
+def _sizes_in_rows(
+    x0: Vector, lower: Vector, upper: Vector, matrix: Matrix, floors: Vector, ceilings: Vector
+) -> Vector:
+    """Rows are met to a share of the scaling, so that must not dwarf the variables in them.
+
+    A variable is no larger than the room that a row leaves it within the bounds. And if a row's
+    limit and its terms at the start are all nonzero, each term is about as large as the largest.
+    """
+    rows, limits = np.vstack([matrix, -matrix]), np.concatenate([ceilings, -floors])
+    rows, limits = rows[np.isfinite(limits)], limits[np.isfinite(limits)]
+    with np.errstate(all="ignore"):
+        least = np.where(rows != 0, np.minimum(rows * lower, rows * upper), 0)
+        room, extent = limits - least.sum(axis=1), np.abs(least).sum(axis=1)
+        room = np.where(room > _CONTRADICTED * extent, room + extent, np.inf)  # or it is rounding
+        largest = np.maximum(np.abs(rows * x0).max(axis=1), np.abs(limits))
+        typical = np.where(rows[:, x0 == 0].any(axis=1) | (limits == 0), np.inf, 10 * largest)
+        sizes: Vector = (np.minimum(room, typical)[:, None] / np.abs(rows)).min(0, initial=np.inf)
+    return sizes

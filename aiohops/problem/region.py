@@ -13,7 +13,9 @@ from aiohops.problem.projection import (
     split_space,
 )
 
-_HUGE = 1e300
+_LARGEST = 1e300
+# A row's margin is at most this many times what its own terms call for.
+_FAR_OUT = 1e3
 
 
 class Region:
@@ -39,7 +41,7 @@ class Region:
         self.matrix, self.row_lower, self.row_upper = map(
             frozen, rows or (np.empty((0, self.n)), np.empty(0), np.empty(0))
         )
-        self._floor, self._ceiling = np.maximum(lower, -_HUGE), np.minimum(upper, _HUGE)
+        self._floor, self._ceiling = np.maximum(lower, -_LARGEST), np.minimum(upper, _LARGEST)
 
         scaled = self.matrix * self.scaling
         norms = np.linalg.norm(scaled, axis=1)
@@ -79,12 +81,17 @@ class Region:
         return 0 not in (self._floor <= x).tobytes() and 0 not in (x <= self._ceiling).tobytes()
 
     def contains(self, x: Vector) -> bool:
-        return self.in_bounds(x) and (self.is_box or self._breach(x) <= self.margin(x))
+        return self.in_bounds(x) and (self.is_box or self._meets_rows(x))
 
-    def _breach(self, x: Vector) -> float:
-        s = x / self.scaling
-        outside = (self.normals @ s - self.limits).max(initial=np.inf if self._absurd else 0.0)
-        return float(np.abs(self.eq_normals @ s - self.eq_limits).max(initial=outside))
+    def _meets_rows(self, x: Vector) -> bool:
+        s, margin = x / self.scaling, self.margin(x)
+        gaps = self.normals @ s - self.limits, np.abs(self.eq_normals @ s - self.eq_limits)
+        if margin <= _FAR_OUT * self.tolerance:
+            return not self._absurd and all(each.max(initial=0.0) <= margin for each in gaps)
+        # A variable that has far outgrown its scaling must not loosen the rows that it is not in.
+        sizes = np.maximum(np.abs(np.vstack([self.normals, self.eq_normals])) @ np.abs(s), 1)
+        margins = np.minimum(margin, _FAR_OUT * self.tolerance * sizes)
+        return not self._absurd and bool((np.concatenate(gaps) <= margins).all())
 
     def clip(self, x: Vector) -> Vector:
         return np.minimum(np.maximum(x, self._floor), self._ceiling)

@@ -177,7 +177,7 @@ def without_residuals(values: Values) -> Values:
     return values if values.residuals is None else altered(values, residuals=None)
 
 
-def first_whole(sound: Iterable[Values]) -> Values | None:
+def first_with_objective(sound: Iterable[Values]) -> Values | None:
     """One that shows the counts of them all. A request for constraints alone has no objective."""
     rest = iter(sound)
     first = next(rest, None)

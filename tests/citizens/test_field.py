@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint
 
-from aiohops import Status, Values
+from aiohops import Choice, Integer, Real, Status, Values
 from aiohops.citizens import Auto, Poll, TrustRegion
+from aiohops.problem.region import Region
 from tests.citizens.drawn import Drawn
 from tests.citizens.runs import bowl, path, run
 
@@ -185,3 +186,72 @@ def test_kinks_across_the_axes_do_not_pass_for_a_minimum():
     result = run(Auto(restarts=0), lambda x: np.abs(turn @ (x - 1)).sum(), np.zeros(6), tol=1e-5)
     assert result.success
     assert result.x == pytest.approx(1, abs=2e-3)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("kind", ["ineq", "eq"])
+def test_a_better_integer_is_not_dropped_while_its_constraint_is_broken(kind, seed):
+    def fun(x):
+        return Values((x[0] - 7) ** 2 + 0.01 * x[1] ** 2, **{kind: x[1] - x[0] ** 2})
+
+    result = run(Auto(), fun, [1, 1], integrality=[1, 0], seed=seed)
+    assert (result.success, result.x[0]) == (True, 5)
+
+
+@WORKERS
+@pytest.mark.parametrize("citizen", [Auto(), TrustRegion()], ids=type)
+@pytest.mark.parametrize("n", [Integer(1, 100, log=True), Real(2, start=3, step=0.5, log=True)])
+def test_a_valley_is_followed_across_the_steps_of_a_log_variable(n, citizen, workers):
+    def fun(p):
+        return 0.01 * (p["n"] - 20) ** 2 + 100 * (p["t"] - p["n"] / 10) ** 2 + (p["c"] == "a")
+
+    variables = {"n": n, "t": Real(0, 50), "c": Choice(["a", "b"])}
+    result = run(citizen, fun, variables=variables, workers=workers)
+    assert (result.success, result.params) == (
+        True,
+        {"n": 20, "t": pytest.approx(2, 1e-3), "c": "b"},
+    )
+    assert len({point.x.tobytes() for point in result.history}) == result.nfev
+
+
+@pytest.mark.parametrize("start", [1e-16, 1.6021766339999e-19, 1e-27])
+@pytest.mark.parametrize("beside_large", [False, True])
+@pytest.mark.parametrize("stands_for_zero", [False, True])
+def test_a_tiny_start_may_be_in_tiny_units_or_stand_for_zero(start, beside_large, stands_for_zero):
+    unit = 1 if stands_for_zero else start
+    units, x0 = ([unit, 300], [start, 600]) if beside_large else ([unit] * 2, [start, 2 * start])
+    result = run(Auto(), lambda x: bowl(3, 3)(x / units), x0)
+    assert (result.success, result.x / units) == (True, pytest.approx([3, 3], abs=1e-3))
+
+
+@pytest.mark.parametrize(("start", "low"), [(1, 0), (1, 1), (0, 0), (1, -np.inf)])
+@pytest.mark.parametrize("least", [4, -np.inf])
+def test_a_row_in_picofarads_holds_beside_ohms(start, low, least):
+    units = np.array([1e4, 1e-12, 1e-12])
+    result = run(
+        Auto(),
+        lambda x: bowl(2, 3, 3)(x / units),
+        units * [1, start, start],
+        bounds=[(0, None), *[(low * 1e-12, None)] * 2],
+        constraints=LinearConstraint([0, 1, 1], least * 1e-12, 4e-12),
+    )
+    assert (result.success, result.x / units) == (True, pytest.approx([2, 2, 2], abs=1e-3))
+    assert (path(result) / units)[:, 1:].sum(axis=1).max() < 4 + 1e-6
+
+
+def test_a_variable_that_outgrows_its_scaling_loosens_no_row_of_the_others():
+    rows = np.array([[0.0, 1.0]]), np.array([-np.inf]), np.array([3.0])
+    region = Region(np.full(2, -np.inf), np.full(2, np.inf), np.array([1e-8, 1.0]), rows)
+    assert [region.contains(np.array([3e3, y])) for y in (3, 3.01)] == [True, False]
+
+
+@pytest.mark.parametrize("high", [1e7, 1e9, 1e20])
+def test_wide_bounds_without_a_start_do_not_blur_the_answer(high):
+    result = run(Auto(), lambda x: np.hypot(1, x - 3).sum(), bounds=[(0, high)] * 2)
+    assert (result.success, result.x) == (True, pytest.approx([3, 3], abs=0.01))
+
+
+def test_a_noisy_problem_with_nothing_free_is_only_measured():
+    noise = np.random.default_rng(0)
+    result = run(Auto(), lambda x: noise.normal(), bounds=[(1, 1)], noisy=True)
+    assert (result.success, result.nfev <= 17) == (True, True)

@@ -19,7 +19,7 @@ from aiohops.engine.port import Child, Citizen, Port
 
 
 class _Share(NamedTuple):
-    """Of the evaluations, beside 1 for an explorer that is not listed."""
+    """An explorer's weight when the evaluations are shared out. One that is not listed has 1."""
 
     early: float = 1.0
     until: float = 0.0

@@ -41,7 +41,7 @@ _SURFACE_WORKERS = 64
 # twice as many the next time: the models may have been only briefly out of their depth.
 _TURN = 30
 # The lead is gaining if its last 4 (d + 1) evaluations gave at least 1e-5 of all improvement.
-# So it also is until its first gain.
+# Before any gain both are zero, so it counts as gaining.
 _LATELY, _MATTERS = 4, 1e-5
 # While it is not, it has first claim on one worker in this many.
 _MINOR_SHARE = 4

@@ -19,8 +19,9 @@ from aiohops.problem.problem import Problem
 
 # A noisy answer is repeated between so many times, with at most this share of the budget.
 _FEWEST_REPEATS, _REPEATS, _SHARE_FOR_REPEATS = 3, 16, 0.1
-# A Jacobian needs two evaluations for each variable, and may want more than this many.
-_PER_VARIABLE, _SHARE_FOR_JACOBIAN = 4, 0.3
+# A Jacobian needs two evaluations for each variable, which may take this share of the budget. Up to
+# so many for each are kept for it, if that takes no more than the smaller share.
+_SHARE_FOR_JACOBIAN, _PER_VARIABLE, _SHARE_FOR_MORE = 0.3, 4, 0.1
 
 
 class _Measuring(Citizen):
@@ -32,7 +33,7 @@ class _Measuring(Citizen):
 
 
 class ErrorBarProbe:
-    """Those of one run. What has been found so far stands, if the run ends in the middle."""
+    """Measures one run's error bars. What it has found stands, if the run ends in the middle."""
 
     def __init__(self, problem: Problem, coordinates: Coordinates) -> None:
         self.estimate: Estimate | None = None
@@ -48,7 +49,7 @@ class ErrorBarProbe:
         if self._problem.noisy and _SHARE_FOR_REPEATS * budget >= _FEWEST_REPEATS:
             repeats = int(min(_REPEATS, _SHARE_FOR_REPEATS * budget))
         if self._is_fit and _SHARE_FOR_JACOBIAN * budget >= 2 * self._count:
-            most = max(2 * self._count, _SHARE_FOR_REPEATS * budget)
+            most = max(2 * self._count, _SHARE_FOR_MORE * budget)
             differences = int(min(_PER_VARIABLE * self._count, most))
         return repeats + differences
 

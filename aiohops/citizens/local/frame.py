@@ -31,7 +31,7 @@ class Frame:
 
     @classmethod
     def first(cls, problem: Problem) -> "Frame":
-        """The frame whose unit ball holds the problem's first steps. It holds the choices."""
+        """The frame whose unit ball contains the problem's first steps. The choices stay fixed."""
         problem = problem.fixing(problem.unordered, problem.start) if problem.choices else problem
         if problem.steps is None or not problem.steps.size:
             return cls.within(problem, np.diag(1 / first_steps(problem)))

@@ -18,8 +18,10 @@ _INTEGER_SHARE, _INTEGER_MOST = 0.05, 20.0
 _TINY = 1e-3
 # The scales are at most this many times the distance from the start, or this share before any.
 _PER_DISTANCE, _UNMOVED = 10.0, 1e-4
-# Shorter steps, as shares of x and of its scaling, are lost in rounding or in the cache.
-_RESOLUTION_OF_X, _RESOLUTION_OF_SCALING = 1e-13, 4e-15
+# Bounds alone may be far wider than the answer. They give a scale of at most this many times that.
+_WIDE = 1e3
+# Shorter steps, as shares of x and of its least size, are lost in rounding or in the cache.
+_RESOLUTION_OF_X, _RESOLUTION_OF_SIZE = 1e-13, 4e-15
 
 
 def origin(problem: Problem) -> Vector:
@@ -30,7 +32,8 @@ def origin(problem: Problem) -> Vector:
 def sizes(problem: Problem) -> Vector:
     """A guess at the natural unit of each variable, which errs on the large side."""
     region, start = problem.region, np.abs(origin(problem))
-    span, size = region.upper - region.lower, region.scaling * problem.initial_step
+    with np.errstate(over="ignore"):
+        span, size = region.upper - region.lower, region.scaling * problem.initial_step
     if not problem.scaling_given:
         # A scale below one was inferred from a small start, which is then the better guide.
         small = (region.scaling < np.minimum(span, 1)) & (start > 0)
@@ -44,7 +47,7 @@ def sizes(problem: Problem) -> Vector:
 def first_steps(problem: Problem) -> Vector:
     """The sizes, but a tiny start is believed: too short a step still shows a slope."""
     size, start = sizes(problem), np.abs(origin(problem))
-    tiny = (start < _TINY * size) & (start > 100 * _RESOLUTION_OF_SCALING * problem.region.scaling)
+    tiny = (start < _TINY * size) & (start > 100 * _RESOLUTION_OF_SIZE * problem.least_sizes)
     return np.where(tiny & (not problem.scaling_given), start, size)
 
 
@@ -58,16 +61,20 @@ class Tolerance:
     def __init__(self, problem: Problem, tol: float | None) -> None:
         self._problem, self._tol = problem, tol or problem.tol
         self._scales = np.minimum(sizes(problem), problem.region.scaling)
+        self._too_wide = problem.starts_midway & (self._scales > _WIDE)
 
     def at(self, x: Vector) -> Vector:
         problem, share = self._problem, 1.0
         if not problem.scaling_given:
             distance = float((np.abs(x - origin(problem)) / self._scales).max())
             share = min(_PER_DISTANCE * distance or _UNMOVED, 1.0)
-        return np.maximum(self._tol * share * self._scales, self.finest(x))
+        scales = self._scales
+        if self._too_wide.any():
+            scales = np.minimum(scales, np.where(self._too_wide, _WIDE * (np.abs(x) + 1), np.inf))
+        return np.maximum(self._tol * share * scales, self.finest(x))
 
     def finest(self, x: Vector) -> Vector:
-        return _RESOLUTION_OF_X * np.abs(x) + _RESOLUTION_OF_SCALING * self._problem.region.scaling
+        return _RESOLUTION_OF_X * np.abs(x) + _RESOLUTION_OF_SIZE * self._problem.least_sizes
 
     def multiples(self, x: Vector, widths: Vector) -> float:
         """How many tolerances wide a region round x is, in the variable where it is widest."""

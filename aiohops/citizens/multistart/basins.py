@@ -37,7 +37,7 @@ class Basins:
         # Two searches that end at one optimum differ by this: it is flat there, to second order.
         self._blur = np.sqrt(tolerance) * problem.region.scaling
         self._best_rank = problem.rank(None)
-        self._news = 0
+        self._since_merge = 0
 
     @property
     def awaited(self) -> bool:
@@ -46,9 +46,9 @@ class Basins:
     def review(self, news: int) -> list[Evaluation]:
         """Take stock after `news` more evaluations. Return the new optima."""
         known = len(self.optima)
-        self._news += news
-        if self._news * _LOOKS_PER_ROUND >= len(self.running):
-            self._news = 0
+        self._since_merge += news
+        if self._since_merge * _LOOKS_PER_ROUND >= len(self.running):
+            self._since_merge = 0
             self._merge()
         for descent in [descent for descent in self.running if descent.child.done]:
             self.running.remove(descent)

@@ -15,6 +15,7 @@ from aiohops.citizens.slopes import Slopes
 from aiohops.problem.arrays import Matrix, Vector, length, lengths
 from aiohops.problem.cone import tangent_cone
 from aiohops.problem.evaluation import Evaluation
+from aiohops.problem.lattice import fix
 from aiohops.problem.problem import Problem
 from aiohops.problem.projection import distinct_units, nonnegative_fit, split_space
 from aiohops.problem.region import Region
@@ -29,7 +30,7 @@ class PollDirections:
     """Works on the continuous variables, in units of their steps."""
 
     def __init__(self, problem: Problem, centre: Evaluation, steps: Vector) -> None:
-        held = problem.fixing(problem.integer, centre.x).region
+        held = fix(problem.region, problem.integer, centre.x)
         rows = held.matrix, held.row_lower, held.row_upper
         self.region = Region(held.lower, held.upper, steps, rows, tolerance=1e-14)
         self._problem, self._centre = replace(problem, region=self.region), centre

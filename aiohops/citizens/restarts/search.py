@@ -66,7 +66,7 @@ class OtherBasins:
         self._tries, self._misses, self._started = tries * bool(self.d), 0.0, 0
         self._idle = 0
         self._best: Evaluation | None = None
-        self._highest, self._news = -math.inf, math.inf
+        self._highest, self._cost_at_news = -math.inf, math.inf
         self._heard: list[Evaluation] = []
         self._optima: deque[tuple[Vector, bool]] = deque(maxlen=_MAX_KEPT)
         """Where descents ended, and whether that was by their own choice."""
@@ -97,13 +97,13 @@ class OtherBasins:
                 del self._heard[_MAX_KEPT // 2 : -_MAX_KEPT // 2]
             if self._problem.improves(point, self._best):
                 self._best, self._highest = point, max(self._highest, point.cost)
-                if self._news - point.cost > _NEWS * (self._highest - point.cost):
-                    self._news, self._misses = point.cost, 0.0
+                if self._cost_at_news - point.cost > _NEWS * (self._highest - point.cost):
+                    self._cost_at_news, self._misses = point.cost, 0.0
 
     def carry_on(self, points: Sequence[Evaluation]) -> None:
         """Hear an earlier run. What it spent far from home since its last news counts as misses."""
         self.hear(points)
-        since = dropwhile(lambda point: point.cost > self._news, points)
+        since = dropwhile(lambda point: point.cost > self._cost_at_news, points)
         far = sum(length((point.x - self.home) / self._sizes) > _BASIN for point in since)
         self._misses = far / (_USUAL_DESCENT * (self.d + 1))
 

@@ -65,7 +65,10 @@ class Proposals:
         return x
 
     def lowest(self, pending: Matrix) -> Matrix:
-        """The minimum of the mean and, in case evaluations fail there, points on the way. Once."""
+        """The minimum of the mean and, in case evaluations fail there, points on the way.
+
+        Later calls return no rows.
+        """
         shares, self._shares = self._shares, ()
         return self._minimum + np.outer(shares, self._centre - self._minimum)
 

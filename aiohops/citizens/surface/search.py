@@ -122,7 +122,9 @@ class SurfaceSearch:
         narrow = (
             fit.frame.d and self._tolerance.multiples(fit.centre, fit.unit * fit.frame.extents) < 1
         )
-        return bool(self._exhausted or self._since_gain > patience or (narrow and fit.process))
+        fixed = not fit.dimension and fit.points
+        ended = self._exhausted or fixed
+        return bool(ended or self._since_gain > patience or (narrow and fit.process))
 
     def standing(self) -> Standing:
         self._catch_up()

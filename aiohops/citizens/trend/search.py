@@ -65,14 +65,14 @@ class TrendSearch:
         self._candidates: list[tuple[float, Vector]] = []
         self.best: Evaluation | None = None
         self._pending: set[bytes] = set()
-        self._since_gain, self._news, self._exhausted = 0, 0, False
+        self._since_gain, self._since_fit, self._exhausted = 0, 0, False
         self.found_new_point = False
 
     def tell(self, point: Evaluation) -> None:
         if (mine := point.note is self) and point.trial:
             self._pending.discard(point.trial.x.tobytes())
             self.found_new_point |= bool(point.tag)
-            self._news, self._since_gain = self._news + 1, self._since_gain + 1
+            self._since_fit, self._since_gain = self._since_fit + 1, self._since_gain + 1
             if self._problem.better(point, self.best):
                 self.best, self._since_gain = drop_residuals(point), 0
         cost = math.inf if point.cost == math.inf else outputs(point)[0]
@@ -96,7 +96,7 @@ class TrendSearch:
         return None
 
     def _candidate(self) -> Vector | None:
-        due = self._news >= max(round(_REFIT * self._per_variable), 1)
+        due = self._since_fit >= max(round(_REFIT * self._per_variable), 1)
         if due or len(self._candidates) < _RIVALS:
             self._learn()
         rivals = self._rng.choice(len(self._candidates), _RIVALS, replace=False)
@@ -105,7 +105,11 @@ class TrendSearch:
 
     def _learn(self) -> None:
         """Draw new candidates, and move the distribution by as much as the news allow."""
-        current, rate, self._news = self._distribution, min(self._news / self._per_variable, 1.0), 0
+        current, rate, self._since_fit = (
+            self._distribution,
+            min(self._since_fit / self._per_variable, 1.0),
+            0,
+        )
         offsets = current.sample(self._rng)
         x = current.frame.region.clip(current.centre + offsets @ current.frame.basis.T)
         merits = self._rng.random(SAMPLES)
@@ -139,7 +143,7 @@ class TrendSearch:
     def _is_done(self) -> bool:
         frame = self._distribution.frame
         if not frame.d:
-            return bool(self._news)
+            return bool(self._since_fit)
         narrow = (frame.extents / self._sides).max() < _NARROW
         return bool(narrow or self._exhausted or self._since_gain > _PATIENCE * self._per_variable)
 

@@ -6,16 +6,22 @@ search.py         hears all points, follows the best, and gives up where models 
 neighbourhood.py  the models round one centre; each other file is one step of their mathematics
 """
 
+from functools import partial
+
 import numpy as np
 
 from aiohops.citizens.certified import CertifiedSearch
-from aiohops.citizens.local.driver import Search
+from aiohops.citizens.local.driver import Search, Standing, drive
 from aiohops.citizens.refusals import has_integers
+from aiohops.citizens.trust_region.grids import GridSearch
 from aiohops.citizens.trust_region.integers import LatticeSearch
 from aiohops.citizens.trust_region.search import ModelSearch
 from aiohops.engine.port import Port
 from aiohops.problem.arrays import Vector
 from aiohops.problem.problem import Problem
+
+# The tolerance of a search that only has to come near, since a `GridSearch` follows.
+_BEFORE_GRIDS = 1e-2
 
 
 class TrustRegion(CertifiedSearch):
@@ -25,7 +31,15 @@ class TrustRegion(CertifiedSearch):
 
     def _search(self, problem: Problem, rng: np.random.Generator) -> Search:
         kind = LatticeSearch if has_integers(problem) else ModelSearch
-        return kind(problem, rng, self.step_tolerance)
+        return kind(problem, rng, _BEFORE_GRIDS if problem.log_grids else self.step_tolerance)
+
+    async def _descend(self, problem: Problem, port: Port) -> Standing:
+        standing = await super()._descend(problem, port)
+        if not problem.log_grids or standing.answer is None:
+            return standing
+        there = problem.continuing(standing.answer.x, None)
+        last = await drive(partial(GridSearch, there, port.rng, self.step_tolerance), port)
+        return last._replace(steps=standing.steps)
 
 
 async def finish_from(x: Vector, port: Port, step_tolerance: float | None) -> None:

@@ -26,6 +26,8 @@ from aiohops.problem.arrays import Matrix, Vector, length, lengths
 _SOUND = 0.3
 # A step below this share of the radius waits until the radius has come down.
 _NEGLIGIBLE = 1e-3
+# A gain below this share of the value is in its last two bits.
+_LAST_BITS = 4e-16
 # Evaluations per variable that go to averaging out noise before the descent ends.
 _AVERAGING = 20
 # After this many evaluations per variable, a late probe no longer rescales the frame.
@@ -208,10 +210,10 @@ class Descent:
         self.expected_gain = max(gain, 0.0) if reach < 0.9 * radius.size else math.inf
         if trial := self._test_noise(near, step.u):
             return trial
-        if gain < self.noise.threshold != 0:
+        if self.noise.threshold and gain < self.noise.threshold:
             self._on(Event.ONLY_NOISE_IN_SIGHT)
             return self._average(near, step.u)
-        promising = gain > 4e-16 * abs(centre.y[0]) and reach >= _NEGLIGIBLE * radius.size
+        promising = gain > _LAST_BITS * abs(centre.y[0]) and reach >= _NEGLIGIBLE * radius.size
         self._on(Event.GAIN_IN_SIGHT if promising else Event.NO_GAIN_IN_SIGHT)
         if (phase := self.phase) is not Phase.STEP:
             self._on(Event.READY)

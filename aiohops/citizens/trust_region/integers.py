@@ -54,14 +54,14 @@ class LatticeSearch(ModelSearch):
             self._first = first = self._leader
             if (trial := first.ask()) or not (first.done and first.centre):
                 return trial
-            self._lead(self._holding(first.x, first.radius.size / 2))
+            self._lead(self._with_integers_fixed(first.x, first.radius.size / 2))
         leader, self._turn = self._leader, self._turn + 1
         others = sum(len(rival.pending) for rival in self._rivals)
         slow = leader.feasible and leader.expected_gain < _SLOW * self._trouble.progress
         its_turn = len(leader.pending) < others or not (slow and self._turn % 4)
         return (leader.ask() if its_turn else None) or self._ask_rivals() or leader.ask()
 
-    def _promise(self, rival: Descent) -> float:
+    def _turn_order(self, rival: Descent) -> float:
         """All other options are tried as they are, and then adapted to in order of that value."""
         if self._choices(rival.x) == self._choices(self._leader.x):
             return math.inf
@@ -72,9 +72,9 @@ class LatticeSearch(ModelSearch):
             self._choices_varied.add(self._choices(x))
             options = [*self._problem.other_options(x)]
             options = [y for y in options if self._choices(y) not in self._choices_varied]
-            self._rivals += map(self._choosing, self._first.rng.permutation(options))
+            self._rivals += map(self._with_choices_fixed, self._first.rng.permutation(options))
         while True:
-            for rival in sorted(self._rivals, key=self._promise):
+            for rival in sorted(self._rivals, key=self._turn_order):
                 if len(rival.pending) <= rival.frame.d and (trial := rival.ask()):
                     return trial
                 if rival.done:
@@ -82,15 +82,15 @@ class LatticeSearch(ModelSearch):
             if self._starts is None or (start := next(self._starts, None)) is None:
                 self._starts = None
                 return None
-            self._rivals.append(self._holding(start))
+            self._rivals.append(self._with_integers_fixed(start))
 
-    def _choosing(self, x: Vector) -> Descent:
+    def _with_choices_fixed(self, x: Vector) -> Descent:
         """A descent from x that holds only its choices."""
         first, problem = self._first, self._problem
         frame = Frame.within(problem.fixing(problem.unordered, x), first.frame.inverse)
         return Descent(frame, _ADAPTING, self._samples, first.rng, first.tolerance, self._leader)
 
-    def _holding(self, x: Vector, radius: float = 0.0) -> Descent:
+    def _with_integers_fixed(self, x: Vector, radius: float = 0.0) -> Descent:
         """A descent from x that holds its integers."""
         first = self._first
         self._tried.add(self._problem.assignment(x))
@@ -117,15 +117,16 @@ class LatticeSearch(ModelSearch):
         elif descent.done or descent.told > _PATIENCE * (d + 1):
             self._rivals.remove(descent)
         elif leader.centre and leader.feasible and descent.centre and descent.told >= d + 3:
-            at_best = descent.merit(descent.centre.y) - _OPTIMISM * descent.expected_gain
+            # The cost, not the merit: a violation may yet go at no cost.
+            at_best = descent.centre.y[0] - _OPTIMISM * descent.expected_gain
             if at_best >= leader.centre.y[0]:
                 self._rivals.remove(descent)
 
     def _follow(self, sample: Sample) -> None:
         if self._choices(sample.x) != self._choices(self._leader.x):
-            self._lead(self._choosing(sample.x))
+            self._lead(self._with_choices_fixed(sample.x))
         elif self._leader.frame.problem.objection(sample.x):
-            self._lead(self._holding(sample.x))
+            self._lead(self._with_integers_fixed(sample.x))
         self._leader.follow(sample)
 
     def _neighbours(self) -> Iterator[Vector]:

@@ -49,8 +49,8 @@ class Neighbourhood:
         self._samples, self._merit = samples, merit
         count = points_wanted(frame.d)
         if averaging:
-            whole = (frame.d + 3) ** 2 // 2
-            enough = whole if whole <= _MOST_DETERMINED else 0
+            for_quadratic = (frame.d + 3) ** 2 // 2
+            enough = for_quadratic if for_quadratic <= _MOST_DETERMINED else 0
             count = min(_AVERAGED * count, max(count, enough, _MAX_AVERAGED))
         others = in_slice(samples, frame) & ~samples.matches(samples.points, centre.x)
         squares = False

@@ -49,7 +49,7 @@ class Noise:
         return _TEST_LENGTH
 
     def tested(self, change: float, width: float) -> None:
-        most = change * _REFUTATION or math.inf
+        most = change * _REFUTATION or math.inf  # no change at all means rounding, which is noise
         confirmed = most >= self._tested_for
         self._confirmed_up_to = most if confirmed else 0.0
         self._refuted_at = math.inf if confirmed else width

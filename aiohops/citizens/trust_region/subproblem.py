@@ -9,7 +9,7 @@ halved until m falls by half of what that quadratic does. Without c, only this l
 
 Postcondition: u is within the radius and the rows, and breaks c no more than the centre does, but
 for a thousandth of its length. Without c, m falls by at least half of what the quadratic does at
-the Cauchy point, so halved.
+the Cauchy step, after the same halvings.
 """
 
 from collections.abc import Iterator
@@ -171,8 +171,8 @@ class StepProblem:
         faces = within[near] / norms[near, None], np.maximum(slacks[near], 0) / (room * norms[near])
         quadratic, best = (level @ slope, room * level @ hessian @ level.T), v
         for method in minimize_quadratic, cauchy_point:
-            whole = room * method(*quadratic, *faces) @ level
-            moves = _halves(whole * _within_ball(v, whole), 4 if len(self._weights) else 20)
+            full = room * method(*quadratic, *faces) @ level
+            moves = _halves(full * _within_ball(v, full), 4 if len(self._weights) else 20)
             for halvings, move in enumerate(moves):
                 expected = float((slope + hessian @ move / 2) @ move)
                 if len(self._weights) and not cost + expected < self._at(best)[0][0]:
