@@ -35,9 +35,7 @@ def value_at(stream: BinaryIO, key: str, decimal: str | None = None) -> Reading:
             raise FormatError(f"this is not JSON: {cause}", line=error.lineno) from None
         raise FormatError("this is not JSON: it is nested too deeply") from None
     steps = re.sub(r"\[(-?\d+)\]", r".\1", key).lstrip(".").split(".")
-    if re.search(rf'"{re.escape(steps[0])}(?:\.[^"]*)?"\s*:', rest):
-        advice = "print the object on a line of its own"
-        raise FormatError(f"{quoted(steps[0])} comes again after other text; {advice}")
+    _refuse_later_value(rest, steps[0])
     found = _follow(document, steps, "")
     if isinstance(found, list) and found:
         numbers = [_number(each, f"{key}.{index}", decimal) for index, each in enumerate(found)]
@@ -70,6 +68,15 @@ def _last_document(text: str) -> tuple[Any, str]:
         document, end = _DECODER.raw_decode(text, start.end())
         start = _NEXT_ON_LINE.match(text, end) or _DOCUMENT_START.search(text, end)
     return document, text[end:]
+
+
+def _refuse_later_value(rest: str, name: str) -> None:
+    """The text after the last object may show that it was not the last, or only a part of one."""
+    spellings = "|".join(map(re.escape, [name, json.dumps(name)[1:-1]]))
+    again = re.search(rf"""[{{,]\s*(["']?)(?:{spellings})(?:\.[\w.]*)?\1\s*:""", rest)
+    if again or re.match(r'[\s,]*[\]}]|\s*,\s*"', rest):
+        advice = "print it as JSON, beginning on a line of its own"
+        raise FormatError(f"the last object follows other text, or is not JSON; {advice}")
 
 
 def _follow(part: Any, steps: list[str], path: str) -> Any:

@@ -31,8 +31,12 @@ _PUNCTUATION = re.compile(r"""[;|)\]}"].*|,(?!\d).*|'(?!\d).*|(?<=\d)\.$|(?<=\d)
 # A comma parts two numbers if the first has a point, unless that may group thousands: 1.234,5.
 _NEXT_IN_LIST = re.compile(r"(?![-+]?[1-9]\d{0,2}(?:\.\d{3})+,\d+(?![\d.,]))([-+]?\d*\.[^,]*),.*")
 _EXPONENT_APART = re.compile(
-    r"[ \t]+(?:[ed][-+]\d+\b|[x*\xd7\xb7] *10(?:\^|\*\*|[\u2070-\u207b\xb2\xb3\xb9])\S*)", re.I
+    rf"{_BLANK}+(?:e ?[-+\u2212]?\d+\b(?! *[=:])|d ?[-+\u2212]\d+\b"
+    rf"|(?:[x*\xd7\xb7\u22c5]|\\times){_BLANK}*10"
+    r"(?: ?\^ ?|\*\*|[-\u2212e]\d|[\u2070-\u207b\xb2\xb3\xb9])\S*)",
+    re.I,
 )
+_IMAGINARY_PART = re.compile(r" *[-+] *[0.]*+[1-9][\d.]*+(?:e[-+]?\d+)?[ij]\b", re.I)
 _MORE_OF_NUMBER = re.compile(r"\d|\.\d|\.?[edq][-+]?\d|[-+]\d{3}\b|\.?#", re.I)
 _SPACED_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(?: \d{3})+(?:[.,]\d+)?(?!\w)")
 _LABEL = re.compile(r"\b([^\W\d][^=:,;|\n]{0,50}?(?:[=:]|(?=[ \t])))[ \t]*[-+]?\.?\d[^\s,;|]*")
@@ -129,16 +133,17 @@ def _next_word(text: str, start: int) -> tuple[int, int]:
 
 def _whole_number(block: Block, start: int, end: int, decimal: str | None) -> tuple[int, int]:
     """1 234 is one number or two. A stated decimal mark makes it one. 1.5 E+03 is never 1.5."""
-    if exponent := _EXPONENT_APART.match(block.text, end):
-        what = f"{quoted(block.text[start : exponent.end()])} has its exponent apart"
-        raise _refusal(block, start, f"{what}; read the two parts as outputs with a pattern each")
-    grouped = _SPACED_THOUSANDS.match(block.text, start)
-    if grouped is None or grouped.end() <= end:
-        return start, end
-    if decimal is None:
-        advice = 'set decimal = "." or "," if it is one, or else write a pattern that has both'
-        raise _refusal(block, start, f"{quoted(grouped[0])} may be one number or two; {advice}")
-    return grouped.span()
+    text = block.text
+    if (grouped := _SPACED_THOUSANDS.match(text, start)) and grouped.end() > end:
+        if decimal is None:
+            advice = 'set decimal = "." or "," if it is one, or else write a pattern that has both'
+            raise _refusal(block, start, f"{quoted(grouped[0])} may be one number or two; {advice}")
+        end = grouped.end()
+    for rest, what in (_EXPONENT_APART, "has its exponent apart"), (_IMAGINARY_PART, "is complex"):
+        if found := rest.match(text, end):
+            advice = "read each part with a pattern that spans both"
+            raise _refusal(block, start, f"{quoted(text[start : found.end()])} {what}; {advice}")
+    return start, end
 
 
 def _read(block: Block, spans: list[tuple[int, int]], decimal: str | None, advice: str) -> Reading:

@@ -8,7 +8,14 @@ from itertools import islice
 from typing import NamedTuple, TypeAlias
 
 from aiohops.formats.outputs.numbers import DECIMAL_ADVICE, looks_like_number
-from aiohops.formats.outputs.table_lines import SEPARATORS, SPACES, TableLine, cells, is_value
+from aiohops.formats.outputs.table_lines import (
+    SEPARATORS,
+    SPACES,
+    TableLine,
+    cells,
+    has_touching_numbers,
+    is_value,
+)
 from aiohops.formats.text import FormatError, quoted
 
 Column: TypeAlias = str | int
@@ -45,7 +52,7 @@ def find_layout(
     if (last := max(layout.places)) >= layout.width:
         complaint = f"there is no column {last + 1}: the table has {layout.width}"
         raise FormatError(complaint, line=layout.rows[0].number)
-    return layout
+    return _below_units(layout, lines)
 
 
 class _HeaderLine(NamedTuple):
@@ -90,6 +97,17 @@ def _by_header(lines: Iterator[TableLine], columns: Sequence[Column]) -> TableLa
     raise FormatError("the file is empty")
 
 
+def _below_units(layout: TableLayout, lines: Iterator[TableLine]) -> TableLayout:
+    """The unit of a plain number is 1, so a row of units can look like the first row of data."""
+    first = cells(layout.rows[0], layout.separator)
+    if not any(first[:1]) or is_value(first[0]) or {*filter(is_value, first)} != {"1"}:
+        return layout
+    following = layout.rows[1:] or [*islice((line for line in lines if not line.is_comment), 1)]
+    if following and any(map(looks_like_number, cells(following[0], layout.separator)[:1])):
+        return layout._replace(key=0, heading=layout.heading + layout.rows[:1], rows=following)
+    return layout._replace(rows=layout.rows[:1] + following)
+
+
 def _as_header(line: TableLine, wanted: list[str]) -> list[_HeaderLine]:
     folded = _folded(line.text.replace('"', ""))
     if not all(_folded(name.replace('"', "")) in folded for name in wanted):
@@ -132,7 +150,8 @@ def _loose_cells(line: TableLine) -> list[str]:
 
 def _is_row(line: TableLine, separator: str) -> bool:
     """Also if its numbers have units stuck to them, so that it is refused and not skipped."""
-    return any(is_value(c) or _NUMBER_START.match(c) for c in cells(line, separator))
+    found = cells(line, separator)
+    return any(is_value(c) or _NUMBER_START.match(c) for c in found) or has_touching_numbers(found)
 
 
 def _misfit(header: _HeaderLine, between: list[TableLine], row: TableLine) -> FormatError | None:
@@ -177,6 +196,8 @@ def _has_shape(line: TableLine, separator: str, width: int, key: int) -> bool:
     found = cells(line, separator)
     if len(found) == width:
         return is_value(found[key]) or bool(re.match(r"[-+]?\.?\d(?!.*\d[-/:.]\d)", found[key]))
+    if has_touching_numbers(found):
+        return True
     is_count = line.text.strip().isdecimal()
     return not is_count and all(is_value(cell) for cell in found if cell)
 

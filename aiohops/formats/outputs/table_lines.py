@@ -19,6 +19,7 @@ _COMMENT = re.compile(r'\s*"?(?:#+|%+|!|//)')
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t])"(?:[^"]|"")*+$')
 _WORD = re.compile(r'"[^"]*"|(?:\S|(?<=\d)[\xa0\u2009\u202f](?=\d))+')
 _REMARK = re.compile(r"\s[#!]\s.*")
+_TOUCHING = re.compile(r"(?:[-+]?\d*\.\d+(?:[ed][-+]?\d+)?|\*{3,}+)(?:[-+]\d*\.\d|\*{3})", re.I)
 # Lines that a quoted cell may span.
 _TALLEST_CELL = 20
 
@@ -88,6 +89,11 @@ def cells(line: TableLine, separator: str) -> list[str]:
     while found and not found[-1]:
         found.pop()
     return found
+
+
+def has_touching_numbers(found: list[str]) -> bool:
+    """Fixed columns leave no space before a sign, as in -1.0E+00-2.5E+01."""
+    return any(map(_TOUCHING.match, found))
 
 
 def is_value(cell: str) -> bool:

@@ -6,6 +6,7 @@ other row is read or refused: none is dropped in silence.
 
 import io
 import math
+import re
 from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice
@@ -24,7 +25,14 @@ from aiohops.formats.outputs.table_layout import (
     find_layout,
     wrong_width,
 )
-from aiohops.formats.outputs.table_lines import SPACES, TableLine, cells, is_value, table_lines
+from aiohops.formats.outputs.table_lines import (
+    SPACES,
+    TableLine,
+    cells,
+    has_touching_numbers,
+    is_value,
+    table_lines,
+)
 from aiohops.formats.text import FormatError, quoted
 
 
@@ -41,6 +49,8 @@ def read_rows(
     sample = list(islice(rows, SAMPLE))
     if not sample:
         raise FormatError("the table has no rows of numbers", line=layout.rows[0].number)
+    if decimal is None and layout.separator == ";":
+        _refuse_grouping_points([found for _, found in sample], layout.places)
     marks = _DecimalMarks(decimal, [found for _, found in sample])
     earlier: deque[list[str]] = deque(maxlen=3)
     for line, found in chain(sample, rows):
@@ -66,6 +76,7 @@ def _rows(layout: TableLayout, lines: Iterator[TableLine]) -> Iterator[tuple[Tab
     remark: TableLine | None = None
     for line in lines:
         if line.is_comment:
+            remark = line if _is_another_header(line, layout) else remark
             continue
         found = cells(line, separator)
         if found in heading:
@@ -73,11 +84,12 @@ def _rows(layout: TableLayout, lines: Iterator[TableLine]) -> Iterator[tuple[Tab
         elif line is layout.rows[0] or _is_row(found, key, width, separator):
             if remark is not None:
                 complaint = f"{quoted(remark.text.strip())} interrupts the table"
-                advice = "begin that line with #, or give each table a file of its own"
+                advice = "give each table a file of its own"
+                advice = advice if remark.is_comment else f"begin that line with #, or {advice}"
                 raise FormatError(f"{complaint}; {advice}", line=remark.number)
             if len(found) != width and not _lacks_only_last_cells(line, layout, len(found)):
                 raise wrong_width(line, separator, width)
-            if key < len(found) and found[key][:1].isalpha() and not is_value(found[key]):
+            if key < len(found) and _is_label(found[key]):
                 complaint = f"the row has {quoted(found[key])} where the others have a number"
                 raise FormatError(
                     f"{complaint}; begin it with #, to leave it out", line=line.number
@@ -87,9 +99,25 @@ def _rows(layout: TableLayout, lines: Iterator[TableLine]) -> Iterator[tuple[Tab
             remark = remark or line
 
 
+def _is_another_header(comment: TableLine, layout: TableLayout) -> bool:
+    """Where the header is a comment, so is that of a second table."""
+    if not (layout.heading and layout.heading[0].is_comment):
+        return False
+    names, own = (cells(each, layout.separator) for each in (comment, layout.heading[0]))
+    is_alike = len(names) == len(own) and (names[0] == own[0] or {*names} == {*own})
+    return is_alike and names != own and not any(map(looks_like_number, names))
+
+
+def _is_label(cell: str) -> bool:
+    """`error` may stand for a missing number, but at the head of a row it may also name one."""
+    return cell[:1].isalpha() and (not is_value(cell) or cell.lower() in ("err", "error"))
+
+
 def _is_row(found: list[str], key: int, width: int, separator: str) -> bool:
     """Or else it is a remark. A line that may be a damaged row counts as one."""
     if key < len(found) and (found[key][:1].isdigit() or is_value(found[key])):
+        return True
+    if has_touching_numbers(found):
         return True
     if separator != SPACES and len(found) > 1:
         return any(map(is_value, found))
@@ -104,6 +132,22 @@ def _lacks_only_last_cells(line: TableLine, layout: TableLayout, count: int) -> 
         return True
     left_out = cells(layout.rows[0], layout.separator)[count:]  # spreadsheets do, if they are empty
     return line.is_ended and not any(map(is_value, left_out))
+
+
+def _refuse_grouping_points(sample: list[list[str]], places: list[int]) -> None:
+    """A program prints 987.000 beside 12.500, or 987 beside 12.5. A German sheet mixes the two."""
+    if any(looks_like_number(cell) and decimal_mark(cell) for found in sample for cell in found):
+        return
+    for place in places:
+        column = [found[place] for found in sample if place < len(found)]
+        padded = (cell for cell in column if re.fullmatch(r"-?\d+\.\d\d0", cell))
+        if (cell := next(padded, None)) and any(re.fullmatch(r"-?[1-9]\d*", c) for c in column):
+            raise _ambiguity(cell)
+
+
+def _ambiguity(cell: str) -> FormatError:
+    complaint = f"{quoted(cell)} may be about {cell[:-4]} or {cell[:-4]}{cell[-3:]}"
+    return FormatError(f"{complaint}; {DECIMAL_ADVICE}")
 
 
 class _DecimalMarks:
@@ -142,5 +186,4 @@ class _DecimalMarks:
         marks = self._shown[place] or self._all
         if marks == {own} or (len(marks) == 1 and marks == self._grouped):
             return next(iter(marks))
-        complaint = f"{quoted(cell)} may be about {cell[:-4]} or {cell.replace(own, '')}"
-        raise FormatError(f"{complaint}; {DECIMAL_ADVICE}")
+        raise _ambiguity(cell)

@@ -47,6 +47,8 @@ def test_the_last_object_counts(text):
         ('{"F": 1}', 'did you mean "F"'),
         ('{"f": 1, "f": 2}', "twice"),
         ('{"f": 1}\n{"g": 2}', "no key"),
+        ("""{"f": 1}\n{'f': 2}""", "on a line of its own"),
+        ('Result: {\n"f": 2, "parts": [\n {"f": 9},\n {"f": 8}\n]\n}', "on a line of its own"),
         ('{"f": 1}\nfinal: {"f": 2}', "on a line of its own"),
         ('{"f": 1}\n{"f": 2.', "line 2: this is not JSON"),
         ('{"f": 1}\n  {"f": 2.', "line 2: this is not JSON"),

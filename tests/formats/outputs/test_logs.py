@@ -82,9 +82,12 @@ def test_utf_16_that_was_appended_to_a_plain_log():
         ("gain = 1.234,5\n", "decimal"),
         ("gain = 1 234.5\n", "one number or two"),
         ("gain = 1.234,56kg\n", "kg"),
-        ("gain = 1.5 E+03\n", "exponent apart"),
-        ("gain = 1.5 x 10^3\n", "exponent apart"),
-        ("gain = 1.5 \xd7 10\u207b\xb3\n", "exponent apart"),
+        *(
+            (f"gain = 1.5 {rest}\n", "exponent apart")
+            for rest in ("E+03", "e3", "E -03", "x 10^3", "x 10 ^ 3", "x10E3", r"\times 10^{3}")
+        ),
+        ("gain = 1.5\xa0\xd7\xa010\u207b\xb3\n", "exponent apart"),
+        ("gain = 1.5 + 2.0i\n", "complex"),
         ("gain = 10-100\n", "not a number"),
         ("gain = 1.5E+02-3.2E+01\n", "not a number"),
         ("gain = 1_000\n", "not a number"),
@@ -120,6 +123,7 @@ def test_a_stated_decimal_mark(word, decimal, value):
 def test_groups_of_digits_that_leave_no_doubt():
     assert after("gain = 1 234,5\n", decimal=",") == 1234.5
     assert after("gain = 1.234.567,89\n", decimal=",") == 1234567.89
+    assert after("gain = 2 + 0.00i\n") == after("gain = 2 e1 = 3\n") == after("gain = 2 d1\n") == 2
     assert after("gain = 1.234,56,7\n") == after("gain = 1.234 x 10\n") == 1.234
     assert matching("gain = 1 234\n", r"gain = (\d+) \d") == after("gain = 1 23\n") == 1
     assert after("gain = 1\u202f234.5 dB\n") == after("gain = 1'234.5\n") == 1234.5

@@ -28,6 +28,7 @@ SAVED = {
     "units in the header": PLAIN.replace("time,v", "Time (s),v [V]"),
     "units and spaces": "Time (s)  v [V]\n0 1.5\n0.5 -2000\n1 0.25\n",
     "a row of units": PLAIN.replace("\n", "\ns,V\n", 1),
+    "a unit of 1": PLAIN.replace("\n", "\ns,1\n", 1),
     "titles": f"Plot of v against time\nRun 12, 2024-01-05\n\n{PLAIN}",
     "a spreadsheet's titles": f"sep=,\nMeasured v,\n,\n{PLAIN},\n,\n",
     "comments": f"# v by time\n{PLAIN}".replace("0.5", "% 9,9\n\n// v time\n0.5"),
@@ -120,6 +121,13 @@ def test_no_row_is_dropped_or_read_as_zero(row, place, column):
         ("t,v\n0,1\nTotal,1\n", "v", '"Total" where the others have a number'),
         ("t,v\n0,1\nsolver diverged\n1,2\n", "v", "interrupts the table"),
         ("t,v\n0,1\nv,t\n1,2\n", "v", "interrupts the table"),
+        ("t v\n 1.0E+00 2.0E+00\n-1.0E+00-2.5E+01\n", "v", "has 1 cell"),
+        ("t v\n 1.0 2.0\n****-3.0\n", "v", "has 1 cell"),
+        ("-1.0-2.5\n 1.0 2.0\n 2.0 3.0\n", 2, "has 1 cell"),
+        ("# t v\n1 2\n\n# t i\n1 50\n", "v", "interrupts the table"),
+        ("# t v w\n1 2 3\n# t w v\n1 3 2\n", "v", "interrupts the table"),
+        ("t v\n1 0.5\nerror 1e-6\n", "v", '"error" where the others have a number'),
+        ("t;v\n0;987\n1;1.234\n2;12.500\n", "v", "about 12 or 12500"),
         ("t,v\n0 s,1 V\n", "v", "unit or prefix"),
         ("t,v\n0,1.2345\n1,1.2", "v", "cut off"),
         ("v\n1\ndiverged\n", "v", "diverged"),
@@ -135,6 +143,12 @@ def test_a_stated_decimal_mark_settles_it():
     assert read("0,5\n1,5\n", 1, decimal=".") == [[0], [1]]
     assert read("t;v\n1.000;1,234\n", "t", "v", decimal=",") == [[1000, 1.234]]
     assert read("t;v\n1.000;1,234\n", "t", "v", decimal=".") == [[1, 1234]]
+
+
+def test_what_only_looks_like_units_or_thousands_is_read():
+    assert read("case,v\na,1\nb,2\n", "v") == [[1], [2]]
+    assert read("t;v\n0;987\n1;1.234\n", "v") == [[987], [1.234]]
+    assert read("t;v\n0;9.000\n1;12.500\n", "v") == [[9], [12.5]]
 
 
 def test_gaps_on_request():
