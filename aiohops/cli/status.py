@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from aiohops.api.history_file import is_history
+from aiohops.api.journal.settings import describe_run
 from aiohops.api.study_file.paths import is_study_file
 from aiohops.api.study_file.reader import read_study_file
 from aiohops.api.study_file.record import changes, notes_of
@@ -52,9 +53,14 @@ def perform(arguments: Namespace) -> int:
 def _changes(path: Path, state: StudyState) -> str:
     try:
         study = read_study_file(Findings(path), {}, runs_here=False)
-        return changes(state.contents, notes_of(study))
+        found = [changes(state.contents, notes_of(study))]
     except (ValueError, OSError):  # a file that is being edited must not hide how the run stands
-        return ""
+        return "it has mistakes, which `aiohops check` lists"
+    if state.run.settings and describe_run(study.plan)["bounds"] != state.run.settings.get(
+        "bounds"
+    ):
+        found.append("the variables have changed")
+    return "; ".join(filter(None, found))
 
 
 def _condition(state: StudyState) -> str:

@@ -16,7 +16,7 @@ from aiohops.formats.inputs.assignments import Assignment, assignments
 from aiohops.formats.inputs.decks import decode_exactly
 from aiohops.formats.inputs.expressions import is_name
 from aiohops.formats.inputs.placeholders import DELIMITERS, MarkedText
-from aiohops.formats.inputs.shell_syntax import ShellSyntax
+from aiohops.formats.inputs.shell_syntax import ShellSyntax, split_flag
 from aiohops.formats.toml import written_key, written_string
 from aiohops.problem.naming import suggest_name
 
@@ -49,7 +49,7 @@ def init_study(arguments: Namespace) -> int:
     ranges |= {name: _range(assignment) for name, assignment in varied.items()}
     templates = dict(_template(deck, varied, delimiters) for deck in decks)
     copies = _needed(folder, command, decks)
-    command = _in_work_folder(command, dict(zip(paths.values(), templates, strict=False)))
+    command = _in_work_folder(command, _places(paths))
     lines = _study(ranges, command, [*templates], copies, delimiters)
     files = {folder / "study.toml": "\n".join([*lines, ""]).encode(errors="replace")}
     files |= {folder / name: data for name, data in templates.items() if data}
@@ -83,17 +83,26 @@ def _seen_from(folder: Path, path: Path) -> str:
     return os.path.relpath(path.parent.resolve() / path.name, folder.resolve())
 
 
-def _in_work_folder(command: str, templates: dict[Path, str]) -> str:
-    """The command, with the filled-in copy of each deck in place of a whole path to the deck."""
-    places = {
-        deck.resolve(): place_of(name).removesuffix(TEMPLATE_SUFFIX)
-        for deck, name in templates.items()
-    }
+def _places(decks: dict[str, Path]) -> dict[Path, str]:
+    """Where each deck's filled-in copy will be, given its name in the study file."""
+    taken: dict[str, Path] = {}
+    for name, path in decks.items():
+        place = place_of(name).removesuffix(TEMPLATE_SUFFIX)
+        if (other := taken.setdefault(place, path)) != path:
+            advice = "start the study in a folder that holds both"
+            raise ValueError(f"{other} and {path} would both be {place} in a work folder; {advice}")
+    return {path.resolve(): place for place, path in taken.items()}
+
+
+def _in_work_folder(command: str, places: dict[Path, str]) -> str:
+    """The command, made to read the filled-in decks and to write its logs where it runs."""
     syntax = ShellSyntax(command)
+    places = places | {Path(name).resolve(): Path(name).name for name in syntax.shared_results}
     for word in sorted([*chain(*syntax.commands), *syntax.redirected], reverse=True):
-        path = Path(word.text or "")
-        if path.is_absolute() and (place := places.get(path.resolve())):
-            command = command[: word.start] + shlex.quote(place) + command[word.end :]
+        flag, name = split_flag(word.text or "")
+        if (place := places.get(Path(name).resolve())) and place != os.path.normpath(name):
+            written = shlex.quote(flag + place)
+            command = command[: word.start] + written + command[word.end :]
     return command
 
 
@@ -152,8 +161,10 @@ def _needed(folder: Path, command: str, decks: list[_UserDeck]) -> list[str]:
     ]
     written = _LOG.findall(command)
     paths = [Path(name) for name in names if name not in written and not os.path.isabs(name)]
-    found = dict.fromkeys(_seen_from(folder, path) for path in paths if path.is_file())
-    return [name for name in found if all(name != deck.name for deck in decks)]
+    found = {_seen_from(folder, path): path for path in paths}
+    holding = {str(parent) for deck in decks for parent in Path(deck.name).parents[:-1]}
+    needed = (n for n, path in found.items() if path.is_file() or (n in holding and ".." not in n))
+    return [name for name in needed if all(name != deck.name for deck in decks)]
 
 
 def _study(

@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import os
+import shlex
 import shutil
 import signal
 import subprocess
@@ -252,6 +253,7 @@ def test_check_shows_the_log_of_a_simulator_that_failed(cli):
         ("awk -f bowl.awk < 'HERE/deck.in'", True),
         ("cd 'HERE' && awk -f bowl.awk deck.in", True),
         ("awk -f bowl.awk deck.in.template", True),
+        ("true --input='HERE/deck.in'", True),
         ("cd . && awk -f bowl.awk ./deck.in", False),
     ],
 )
@@ -296,6 +298,11 @@ def test_status_tells_of_changes_since_the_run(cli):
     assert cli("status", "study.toml").err == ""
     done = cli("status", study(outputs=LIMITED.replace("= 2", "= 1"), run=""))
     assert ("Since then, the output 'sum' has changed" in done.err, done.status) == (True, 0)
+    study(outputs=LIMITED, variables=VARIABLES.replace("5", "4"), run="")
+    assert "Since then, the variables have changed" in cli("status", "study.toml").err
+    write("study.toml", "[variables")
+    done = cli("status", "study.toml")
+    assert ("it has mistakes" in done.err, "2 evaluations" in done.out) == (True, True)
 
 
 def test_a_study_that_fails_from_the_start(cli):
@@ -304,7 +311,7 @@ def test_a_study_that_fails_from_the_start(cli):
     study(variables=VARIABLES.replace("start = 0", "integer = true"), run="")
     assert (cli("check", "study.toml").err, Path("study.old.1").exists()) == ("", False)
     assert "moved to study.old.1" in cli("study.toml", "--max-evals", 1).err
-    assert (folders(), len(folders("study.old.1/study.runs"))) == ([1], 20)
+    assert (folders(), os.listdir("study.old.1")) == ([*range(1, 22)], ["study.jsonl"])
 
 
 def test_run_is_a_command_even_beside_a_file_of_that_name(cli):
@@ -317,6 +324,42 @@ def test_init_puts_the_filled_in_deck_in_place_of_its_whole_path(cli):
     done = cli("init", "--deck", deck, "--command", f"cat '{deck}' < '{deck}'")
     assert 'command = "cat in/a.in < in/a.in"' in Path("study.toml").read_text()
     assert "in in/a.in.template.\nIt takes x as real" in done.out
+
+
+@pytest.mark.parametrize(
+    ("folder", "command", "line"),
+    [
+        (".", "cat --in=HERE/case/a.in", 'command = "cat --in=case/a.in"'),
+        (
+            ".",
+            "cat case/a.in > HERE/log 2>/dev/null",
+            'command = "cat case/a.in > log 2>/dev/null"',
+        ),
+        (".", "ls case", 'copy = ["case"]'),
+        ("other", "cat case/a.in", 'command = "cat a.in"'),
+    ],
+)
+def test_init_fits_the_command_to_the_work_folder(cli, folder, command, line):
+    write("case/a.in", "x = 1.5")
+    command = command.replace("HERE", shlex.quote(os.getcwd()))
+    cli("init", folder, "--deck", "case/a.in", "--command", command)
+    assert line in Path(folder, "study.toml").read_text()
+    assert "warning" not in cli("check", f"{folder}/study.toml").err
+
+
+def test_init_refuses_two_decks_for_one_place(cli):
+    write("a.in", "x = 1"), write("b/a.in", "y = 1")
+    done = cli("init", "s", "--deck", "a.in", "b/a.in", "--command", "true")
+    assert ("would both be a.in" in done.err, Path("s").exists()) == (True, False)
+
+
+def test_a_file_or_folder_that_evaluations_would_share_gets_a_warning(cli):
+    here = shlex.quote(os.getcwd())
+    assert "all evaluations would share" in cli("check", study(f"{COMMAND} > {here}/log")).err
+    assert "would share" not in cli("check", study(f"{COMMAND} >> {here}/log 2> /dev/null")).err
+    write("case/a.in", "{{ x + y }}")
+    done = cli("check", study(f"ls {here}/case", templates='["case/a.in"]'))
+    assert "the filled-in copy is case," in done.err
 
 
 def test_init_takes_no_model_parameters_from_a_spice_deck(cli):

@@ -72,8 +72,6 @@ class Contents:
         self.header = header
         self.history = self._new_history()
         self.runs: list[JournalRun] = []
-        self.first_settings: dict[str, Any] = {}
-        """Those of the run that wrote the header."""
         self.last_tag = 0
         self.torn = ""
         """The end of the file, if that is no whole record."""
@@ -169,7 +167,6 @@ class Contents:
         if self.all_failed:
             self.forget_evaluations()
         settings = dict(record["settings"])
-        self.first_settings = self.first_settings or settings
         self.judge_by(settings.get("notes"))
         problem = self.history._problem
         self.runs.append(JournalRun(len(self.history), settings))

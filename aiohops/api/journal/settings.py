@@ -123,10 +123,10 @@ def differences(contents: Contents, today: Header, settings: Settings) -> Iterat
 
 def _is_fixed_or_freed(index: int, kinds: set[str], contents: Contents, today: Settings) -> bool:
     """A variable that is fixed at a whole number counts as both whole and continuous."""
-    was_whole = contents.header.problem.kinds[index] == "O"
-    bounds = (today if was_whole else contents.first_settings).get("bounds")
-    if kinds != {_KINDS["C"], _KINDS["O"]} or not bounds:
+    if kinds != {_KINDS["C"], _KINDS["O"]} or not (contents.any_success and contents.runs):
         return False
+    was_whole = contents.header.problem.kinds[index] == "O"
+    bounds = (today if was_whole else contents.runs[0].settings)["bounds"]
     low, high = bounds[index]
     return low == high and not (np.append(contents.history._points()[:, index], low) % 1).any()
 

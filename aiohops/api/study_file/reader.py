@@ -23,7 +23,7 @@ from aiohops.evaluators.simulation.runner import Simulation
 from aiohops.evaluators.simulation.scoring import Scoring
 from aiohops.evaluators.simulation.sharing import Scored
 from aiohops.evaluators.simulation.work_folders import WorkFolders
-from aiohops.formats.findings import Findings
+from aiohops.formats.findings import Findings, ParameterError
 from aiohops.formats.inputs.placeholders import DELIMITERS, MarkedText
 from aiohops.formats.inputs.shell_line import ShellLine
 from aiohops.formats.toml import TomlTable, read_toml
@@ -112,8 +112,13 @@ def read_study_file(
 
 def journal_of(findings: Findings) -> Path:
     """A study file's, whatever else is wrong with it at the moment."""
-    journal = read_toml(findings).table("run").entries.get("journal")
     paths = StudyPaths(findings.path)
+    try:
+        journal = read_toml(findings).table("run").entries.get("journal")
+    except ParameterError:
+        if paths.journal.exists():
+            return paths.journal
+        raise
     return record_path(findings.path.parent, journal) if isinstance(journal, str) else paths.journal
 
 
@@ -173,6 +178,9 @@ def _launch(
     for name, place in launch.unfilled().items():
         advice = f"the filled-in copy is {place}, in the work folder where the command starts"
         table.warn("command", f"names {name}, which never gets the variables' values; {advice}")
+    for name in launch.line.syntax.shared_results:
+        advice = "leave out its folder, so that each has its own"
+        table.warn("command", f"writes {name}, which all evaluations would share; {advice}")
     return launch
 
 

@@ -135,7 +135,8 @@ class StudyGuard(JournalGuard):
             )
 
     def sets_aside(self) -> bool:
-        _set_aside(self._paths, [self._paths.runs, self._journal])
+        """The work folders stay, since another journal may name some of them."""
+        _set_aside(self._paths, [self._journal])
         return True
 
     def after_reading(self, contents: Contents) -> None:

@@ -19,7 +19,7 @@ from aiohops.evaluators.process_trees import NO_SESSIONS
 from aiohops.evaluators.simulation.inputs import Inputs
 from aiohops.formats.inputs.expressions import Scalar
 from aiohops.formats.inputs.shell_line import ShellLine
-from aiohops.formats.inputs.shell_syntax import NO_PROGRAM, Word
+from aiohops.formats.inputs.shell_syntax import NO_PROGRAM, Word, split_flag
 from aiohops.formats.text import FormatError, decode
 from aiohops.operating_system import SHELL, has_sessions
 from aiohops.problem.options import OptionError
@@ -90,20 +90,23 @@ class Launch:
         }
 
     def unfilled(self) -> dict[str, str]:
-        """The filled-in copy of each argument that leads to a template, or to its deck."""
+        """The filled-in copy of each argument that leads to a template, its deck or its folder."""
         copies: dict[str, str] = {}
         for place, (source, _) in self._inputs.templates.items():
             deck = source.path.with_name(os.path.basename(place))
             copies |= {os.path.realpath(source.path): place, os.path.realpath(deck): place}
+            for folder in map(str, Path(place).parents[:-1]):
+                copies[os.path.realpath(self._beside / folder)] = folder
+        names = (split_flag(argument)[1] for argument in self._arguments())
+        return {n: copies[path] for n in names for path in self._outside(n) if path in copies}
+
+    def _outside(self, name: str) -> list[str]:
+        """What an argument may mean other than a file in the work folder, as whole paths."""
+        is_there = self._inputs.source_of(name) or os.path.normpath(name) in self._inputs.folders
         changes = (words[1:2] for words in self.line.syntax.commands if words[0].text == "cd")
         folders = [word.text for words in changes for word in words if word.text]
-        return {
-            name: copies[path]
-            for name in self._arguments()
-            for folder in ["" if self._inputs.source_of(name) else self._beside, *folders]
-            if os.path.isabs(path := os.path.join(folder, name))
-            and (path := os.path.realpath(path)) in copies
-        }
+        paths = (os.path.join(each, name) for each in ["" if is_there else self._beside, *folders])
+        return [os.path.realpath(path) for path in paths if os.path.isabs(path)]
 
     def _arguments(self) -> list[str]:
         words = (word for words in self.line.syntax.commands for word in words[1:])

@@ -16,6 +16,7 @@ NO_PROGRAM = "[.:]|case|cd|command|eval|exec|exit|export|for|readonly|set|trap|u
 
 _HERE_DOCUMENT = re.compile(r"""<<(-?)[ \t]*((?:[^\s;&|<>()'"]|'[^']*'|"[^"]*")+)""")
 _REDIRECTION = re.compile(r"\d*[<>]+[&|]?")
+_OVERWRITE = re.compile(r"(?<![<>])>\|?[ \t]*\Z")
 _BEFORE_COMMAND = re.compile(r"\w+=.*|[!{]|do|elif|else|if|then|until|while", re.DOTALL)
 _EXPANDED = re.compile(r"[$`*?[\0]|^~")
 
@@ -37,6 +38,12 @@ class Word(NamedTuple):
     """Without its quotes. None if that is not known until the line runs."""
 
 
+def split_flag(argument: str) -> tuple[str, str]:
+    """`--input=` and the rest. The first is empty if the argument has no such beginning."""
+    flag = re.match(r"[-\w]+=", argument)
+    return (flag[0], argument[flag.end() :]) if flag else ("", argument)
+
+
 class ShellSyntax:
     """Takes any text. Whether the shell will is for `sh -n` to say."""
 
@@ -51,6 +58,12 @@ class ShellSyntax:
         """Here-documents that begin on the next line: delimiter, is it quoted, are tabs cut."""
         self._read_commands("")
         self.commands = [words for words in self.commands if words]
+
+    @property
+    def shared_results(self) -> list[str]:
+        """The files that it overwrites by a whole path, and so in whichever folder it runs."""
+        names = (w.text or "" for w in self.redirected if _OVERWRITE.search(self._line, 0, w.start))
+        return [name for name in names if name.startswith("/") and not name.startswith("/dev/")]
 
     @property
     def quoting(self) -> list[Quoting]:

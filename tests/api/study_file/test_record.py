@@ -152,7 +152,11 @@ async def test_another_fixed_value_is_another_answer():
 
 @pytest.mark.parametrize("free", ["start = 0.5", "start = 0, integer = true"])
 @pytest.mark.parametrize("order", [1, -1])
-async def test_a_variable_can_be_fixed_and_freed(free, order):
+@pytest.mark.parametrize("failed_with", [None, "start = 0.5", "start = 0, integer = true"])
+async def test_a_variable_can_be_fixed_and_freed(free, order, failed_with):
+    if failed_with:
+        variables = f"x = {{ low = -5, high = 5 }}\ny = {{ {failed_with} }}"
+        await solve_file(study("false", variables=variables, run=""), max_evals=1)
     answers = {f"low = -5, high = 5, {free}": 2, "value = 3": 3}
     for y in [*answers][::order] * 2:
         study(variables=f"x = {{ low = -5, high = 5 }}\ny = {{ {y} }}", run="")
