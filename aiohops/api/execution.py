@@ -136,7 +136,7 @@ class _Execution:
         recorded = study.stored(plan.coordinates)
         if not cached.values:
             return recorded
-        index = PointIndex(plan.problem.least_sizes, plan.rules.cache_comparison_tolerance)
+        index = PointIndex(plan.problem.region.least_sizes, plan.rules.cache_comparison_tolerance)
         index.fill(recorded.points)
         new = [not index.find(x) for x in cached.points]
         points = np.vstack([recorded.points, cached.points[new]])

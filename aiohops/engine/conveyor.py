@@ -85,7 +85,7 @@ class Conveyor:
         self._budget = rules.budget
         self._budget -= len(record.study.history)
         self._last_tag = record.study.last_tag
-        index = PointIndex(record.problem.least_sizes, rules.cache_comparison_tolerance)
+        index = PointIndex(record.problem.region.least_sizes, rules.cache_comparison_tolerance)
         window = ResidualWindow(record.problem.n)
         self._cache: Cache[Request] = Cache(index, record.stored, window)
         self._cache.partial = partial

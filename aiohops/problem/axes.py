@@ -143,7 +143,7 @@ class LogAxis(Axis):
     def count(self, z: float) -> float:
         """Which value of its grid a coordinate gives, from 1."""
         assert self._grid is not None
-        return z if z == math.inf else self._grid.index(self.to_user(z)) + 1.0
+        return z if z == math.inf else min(self._grid.index(self.to_user(z)), _LARGEST) + 1.0
 
     def at_count(self, count: float) -> float:
         assert self._grid is not None

@@ -16,6 +16,9 @@ _DUST = 1e-9
 _LEAST_SHARE = 1e-4
 # A linear constraint overrules a guessed size if it shows one below this share of that.
 _CONTRADICTED = 1e-6
+# A start below this share of its scaling would have too few digits left, if that were its unit.
+# One below the least size only stands for zero.
+_TINY_SHARE, _LEAST_SIZE = 1e-10, 1e-60
 
 
 def define(
@@ -43,16 +46,17 @@ def define(
         x0 = _middle(lower, upper)
     _require("x0", np.isfinite(x0), "must be finite, and variable {} is not")
     x0 = np.clip(x0, lower, upper)
-    scaling_given = scaling is not None
+    scaling_given, least_sizes = scaling is not None, None
     if scaling is None:
         scaling = _typical_sizes(x0, lower, upper)
         if rows is not None:
-            shown = _sizes_in_rows(x0, lower, upper, *rows)
+            shown = _room_in_rows(lower, upper, *rows)
             scaling = np.where((shown < _CONTRADICTED * scaling) & ~integer, shown, scaling)
+        least_sizes = _least_sizes(x0, lower, upper, scaling)
     sound = np.isfinite(scaling) & (scaling > 0)
     _require("scaling", sound, "must be positive and finite, and that of variable {} is not")
 
-    region = Region(lower, upper, scaling, rows, active_tolerance)
+    region = Region(lower, upper, scaling, rows, active_tolerance, least_sizes)
     if (inside := region.project(x0)) is None:
         raise OptionError("constraints", "cannot be met: no point within the bounds satisfies all")
     if (start := nearest_whole(region, integer, inside)) is None:
@@ -104,21 +108,21 @@ def _typical_sizes(x0: Vector, lower: Vector, upper: Vector) -> Vector:
     return np.minimum(np.where(small, 10 * size, np.maximum(size, 1.0)), width)
 
 
-def _sizes_in_rows(
-    x0: Vector, lower: Vector, upper: Vector, matrix: Matrix, floors: Vector, ceilings: Vector
-) -> Vector:
-    """Rows are met to a share of the scaling, so that must not dwarf the variables in them.
+def _least_sizes(x0: Vector, lower: Vector, upper: Vector, scaling: Vector) -> Vector:
+    """A start of 1e-20 may be nearly zero, or a cross-section. Bounds of 0 and 1e20 may be none."""
+    tiny = (np.abs(x0) > _LEAST_SIZE) & (np.abs(x0) < _TINY_SHARE * scaling)
+    midway = (x0 == _middle(lower, upper)) & np.isfinite(lower) & np.isfinite(upper)
+    return np.where(midway, np.minimum(scaling, 1), np.where(tiny, np.abs(x0), scaling))
 
-    A variable is no larger than the room that a row leaves it within the bounds. And if a row's
-    limit and its terms at the start are all nonzero, each term is about as large as the largest.
-    """
+
+def _room_in_rows(
+    lower: Vector, upper: Vector, matrix: Matrix, floors: Vector, ceilings: Vector
+) -> Vector:
+    """How large each variable can be, going by one row at a time and the others' bounds."""
     rows, limits = np.vstack([matrix, -matrix]), np.concatenate([ceilings, -floors])
-    rows, limits = rows[np.isfinite(limits)], limits[np.isfinite(limits)]
     with np.errstate(all="ignore"):
         least = np.where(rows != 0, np.minimum(rows * lower, rows * upper), 0)
         room, extent = limits - least.sum(axis=1), np.abs(least).sum(axis=1)
         room = np.where(room > _CONTRADICTED * extent, room + extent, np.inf)  # or it is rounding
-        largest = np.maximum(np.abs(rows * x0).max(axis=1), np.abs(limits))
-        typical = np.where(rows[:, x0 == 0].any(axis=1) | (limits == 0), np.inf, 10 * largest)
-        sizes: Vector = (np.minimum(room, typical)[:, None] / np.abs(rows)).min(0, initial=np.inf)
+        sizes: Vector = (room[:, None] / np.abs(rows)).min(axis=0, initial=np.inf)
     return sizes

@@ -17,9 +17,6 @@ from aiohops.problem.region import Region
 from aiohops.problem.values import Counts, Values
 
 DEFAULT_TOL = 1e-6
-# A start below this share of its scaling would have too few digits left, if that were its unit.
-# One below the least size only stands for zero.
-_TINY_SHARE, _LEAST_SIZE = 1e-10, 1e-60
 _UNKNOWN = (math.inf,)
 _LAST = (math.inf, math.inf)
 
@@ -78,26 +75,6 @@ class Problem:
     def ordinal(self) -> Mask:
         """The variables that are whole in every evaluation."""
         return np.array([kind == "O" for kind in self.kinds])
-
-    @cached_property
-    def starts_midway(self) -> Mask:
-        """Where the first start is the middle of the bounds, which says nothing of the units."""
-        first, region = self.start if self.origin is None else self.origin, self.region
-        with np.errstate(invalid="ignore"):
-            middle: Mask = (first == region.lower / 2 + region.upper / 2) & region.free
-        return middle & (not self.scaling_given)
-
-    @cached_property
-    def least_sizes(self) -> Vector:
-        """The scaling, or less where that is a guess which may be far too large.
-
-        Points are told apart in these units. A start of 1e-20 may be nearly zero, or else a
-        cross-section. Bounds of 0 and 1e20 may stand for none.
-        """
-        scaling = self.region.scaling
-        size = np.abs(self.start if self.origin is None else self.origin)
-        tiny = (size > _LEAST_SIZE) & (size < _TINY_SHARE * scaling) & (not self.scaling_given)
-        return np.where(tiny, size, np.where(self.starts_midway, np.minimum(scaling, 1), scaling))
 
     @property
     def step_reached(self) -> float | None:

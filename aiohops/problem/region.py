@@ -16,6 +16,8 @@ from aiohops.problem.projection import (
 _LARGEST = 1e300
 # A row's margin is at most this many times what its own terms call for.
 _FAR_OUT = 1e3
+# Below this, in scaled units, they would keep too few digits above the usual margin.
+_TINY_TERMS = 1e-6
 
 
 class Region:
@@ -33,9 +35,14 @@ class Region:
         scaling: Vector,
         rows: tuple[Matrix, Vector, Vector] | None = None,
         tolerance: float = 1e-12,
+        least_sizes: Vector | None = None,
     ) -> None:
+        """Give `least_sizes` if the scaling is a guess. They say how small each unit may be."""
         self.n = len(lower)
         self.lower, self.upper, self.scaling = frozen(lower), frozen(upper), frozen(scaling)
+        self.least_sizes = self.scaling if least_sizes is None else frozen(least_sizes)
+        """Points are told apart, and rows are met, in these units."""
+        self._guessed = least_sizes is not None
         self.free: Mask = self.lower < self.upper
         self.tolerance = tolerance
         self.matrix, self.row_lower, self.row_upper = map(
@@ -59,7 +66,17 @@ class Region:
 
     def with_bounds(self, lower: Vector, upper: Vector) -> "Region":
         rows = self.matrix, self.row_lower, self.row_upper
-        return Region(lower, upper, self.scaling, rows, self.tolerance)
+        least_sizes = self.least_sizes if self._guessed else None
+        return Region(lower, upper, self.scaling, rows, self.tolerance, least_sizes)
+
+    def with_scaling(self, scaling: Vector) -> "Region":
+        rows = self.matrix, self.row_lower, self.row_upper
+        return Region(self.lower, self.upper, scaling, rows, self.tolerance)
+
+    @property
+    def has_tiny_terms(self) -> bool:
+        """Whether some row's terms may be far smaller than the guessed scaling makes them."""
+        return self._least_terms[1] is not None
 
     def distance(self, x: Vector, y: Vector) -> float:
         return float(np.linalg.norm((x - y) / self.scaling))
@@ -86,12 +103,24 @@ class Region:
     def _meets_rows(self, x: Vector) -> bool:
         s, margin = x / self.scaling, self.margin(x)
         gaps = self.normals @ s - self.limits, np.abs(self.eq_normals @ s - self.eq_limits)
-        if margin <= _FAR_OUT * self.tolerance:
+        rows, least = self._least_terms
+        if margin <= _FAR_OUT * self.tolerance and least is None:
             return not self._absurd and all(each.max(initial=0.0) <= margin for each in gaps)
-        # A variable that has far outgrown its scaling must not loosen the rows that it is not in.
-        sizes = np.maximum(np.abs(np.vstack([self.normals, self.eq_normals])) @ np.abs(s), 1)
-        margins = np.minimum(margin, _FAR_OUT * self.tolerance * sizes)
+        # Neither a variable that has outgrown its scaling nor a scaling that is far too large may
+        # loosen a row.
+        terms = np.maximum(rows @ np.abs(s), 1.0 if least is None else least)
+        margins = np.minimum(margin, _FAR_OUT * self.tolerance * terms)
         return not self._absurd and bool((np.concatenate(gaps) <= margins).all())
+
+    @cached_property
+    def _least_terms(self) -> tuple[Matrix, Vector | None]:
+        """The sizes of the coefficients, and how small each row's terms may be, if any are tiny."""
+        rows = np.abs(np.vstack([self.normals, self.eq_normals]))
+        limits = np.abs(np.concatenate([self.limits, self.eq_limits]))
+        least = np.where(rows > 0, self.least_sizes / self.scaling, 1.0).min(axis=1)
+        least = np.minimum(least, np.where(limits > 0, limits, 1.0))
+        tiny = (least < _TINY_TERMS) & self._guessed
+        return rows, np.where(tiny, least, 1.0) if tiny.any() else None
 
     def clip(self, x: Vector) -> Vector:
         return np.minimum(np.maximum(x, self._floor), self._ceiling)

@@ -8,6 +8,7 @@ from scipy.optimize import LinearConstraint
 
 from aiohops import Choice, Integer, Real, Status, Values
 from aiohops.citizens import Auto, Poll, TrustRegion
+from aiohops.problem.axes import Grid, LogAxis
 from aiohops.problem.region import Region
 from tests.citizens.drawn import Drawn
 from tests.citizens.runs import bowl, path, run
@@ -226,17 +227,45 @@ def test_a_tiny_start_may_be_in_tiny_units_or_stand_for_zero(start, beside_large
 
 @pytest.mark.parametrize(("start", "low"), [(1, 0), (1, 1), (0, 0), (1, -np.inf)])
 @pytest.mark.parametrize("least", [4, -np.inf])
-def test_a_row_in_picofarads_holds_beside_ohms(start, low, least):
-    units = np.array([1e4, 1e-12, 1e-12])
+@pytest.mark.parametrize("unit", [1e-12, 1e-20])
+def test_a_row_in_picofarads_holds_beside_ohms(start, low, least, unit):
+    units = np.array([1e4, unit, unit])
     result = run(
         Auto(),
         lambda x: bowl(2, 3, 3)(x / units),
         units * [1, start, start],
-        bounds=[(0, None), *[(low * 1e-12, None)] * 2],
-        constraints=LinearConstraint([0, 1, 1], least * 1e-12, 4e-12),
+        bounds=[(0, None), *[(low * unit, None)] * 2],
+        constraints=LinearConstraint([0, 1, 1], least * unit, 4 * unit),
     )
     assert (result.success, result.x / units) == (True, pytest.approx([2, 2, 2], abs=1e-3))
     assert (path(result) / units)[:, 1:].sum(axis=1).max() < 4 + 1e-6
+
+
+@pytest.mark.parametrize(
+    ("x0", "high", "row", "limits", "unit", "answer"),
+    [
+        ([2e-12, 1e-12], None, [1, -1], (0, np.inf), 1e-12, [3, 3]),
+        ([1e-12, 0], None, [1, 1], (-np.inf, 4e-12), 1e-12, [1, 3]),
+        ([1e-18, 0.5], None, [1, 0], (1e-18, np.inf), 1, [2, 4]),
+        (None, 1e9, [1, -1], (2, 2), 1, [4, 2]),
+        (None, 1e20, [1, 1], (10, np.inf), 1, [4, 6]),
+    ],
+    ids=["no limit", "a start of zero", "a tiny floor", "a start that is moved", "wide bounds"],
+)
+def test_a_row_holds_whatever_the_scaling_was_guessed_to_be(x0, high, row, limits, unit, answer):
+    options = {"bounds": high and [(0, high)] * 2, "constraints": LinearConstraint(row, *limits)}
+    result = run(Auto(), lambda x: bowl(2, 4)(x / unit), x0, **options)
+    assert (result.success, result.x / unit) == (True, pytest.approx(answer, abs=1e-2))
+
+
+def test_a_start_that_stands_for_zero_does_not_hold_up_a_fit():
+    t = np.linspace(0, 5, 12)
+
+    def misfit(x):
+        return Values(residuals=x[0] * np.exp(-np.abs(x[1]) * t) + x[2] - 2 * np.exp(-t / 2) - 1)
+
+    result = run(Auto(), misfit, [1, 1, 1e-30], target=1e-10, max_evals=100)
+    assert np.abs(result.x) == pytest.approx([2, 0.5, 1], abs=1e-3)
 
 
 def test_a_variable_that_outgrows_its_scaling_loosens_no_row_of_the_others():
@@ -255,3 +284,21 @@ def test_a_noisy_problem_with_nothing_free_is_only_measured():
     noise = np.random.default_rng(0)
     result = run(Auto(), lambda x: noise.normal(), bounds=[(1, 1)], noisy=True)
     assert (result.success, result.nfev <= 17) == (True, True)
+
+
+def test_in_noise_too_a_valley_is_followed_across_the_steps_of_a_log_variable():
+    noise = np.random.default_rng(0)
+
+    def valley(p):
+        return 0.01 * (p["n"] - 20) ** 2 + 100 * (p["t"] - p["n"] / 10) ** 2
+
+    variables = {"n": Integer(1, 100, log=True), "t": Real(0, 50)}
+    result = run(
+        Auto(), lambda p: valley(p) + noise.normal(0, 1e-3), variables=variables, noisy=True
+    )
+    assert valley(result.params) < 0.1
+
+
+def test_the_values_of_an_endless_log_grid_can_be_counted():
+    axis = LogAxis(1e-12, math.inf, 1e-9, 1.0, Grid(1e-12, math.inf, 1e-12))
+    assert [axis.count(z) for z in (1.0, 1e6, math.inf)] == [1000, 1e300, math.inf]

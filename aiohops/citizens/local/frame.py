@@ -42,7 +42,13 @@ class Frame:
     @classmethod
     def within(cls, problem: Problem, metric: Matrix) -> "Frame":
         """The frame in which a feasible move v has the length `|metric @ v|`."""
-        moves = (problem.region.hull(problem.start) * problem.region.scaling).T
+        region = problem.region
+        if region.has_tiny_terms:  # moves in the guessed units would be parallel in the metric
+            norms = lengths(metric.T)
+            region = region.with_scaling(
+                np.divide(1, norms, region.scaling.copy(), where=norms > 0)
+            )
+        moves = (region.hull(problem.start) * region.scaling).T
         if not moves.size:
             return cls(problem, moves, moves.T)
         # A triangular factor keeps the axes of a box as they are, for the first points to probe.

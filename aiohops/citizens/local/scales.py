@@ -47,7 +47,7 @@ def sizes(problem: Problem) -> Vector:
 def first_steps(problem: Problem) -> Vector:
     """The sizes, but a tiny start is believed: too short a step still shows a slope."""
     size, start = sizes(problem), np.abs(origin(problem))
-    tiny = (start < _TINY * size) & (start > 100 * _RESOLUTION_OF_SIZE * problem.least_sizes)
+    tiny = (start < _TINY * size) & (start > 100 * _RESOLUTION_OF_SIZE * problem.region.least_sizes)
     return np.where(tiny & (not problem.scaling_given), start, size)
 
 
@@ -61,7 +61,7 @@ class Tolerance:
     def __init__(self, problem: Problem, tol: float | None) -> None:
         self._problem, self._tol = problem, tol or problem.tol
         self._scales = np.minimum(sizes(problem), problem.region.scaling)
-        self._too_wide = problem.starts_midway & (self._scales > _WIDE)
+        self._too_wide = (problem.region.least_sizes <= 1) & (self._scales > _WIDE)
 
     def at(self, x: Vector) -> Vector:
         problem, share = self._problem, 1.0
@@ -70,11 +70,11 @@ class Tolerance:
             share = min(_PER_DISTANCE * distance or _UNMOVED, 1.0)
         scales = self._scales
         if self._too_wide.any():
-            scales = np.minimum(scales, np.where(self._too_wide, _WIDE * (np.abs(x) + 1), np.inf))
+            scales = np.minimum(scales, np.where(self._too_wide, _WIDE * np.abs(x) + 1, np.inf))
         return np.maximum(self._tol * share * scales, self.finest(x))
 
     def finest(self, x: Vector) -> Vector:
-        return _RESOLUTION_OF_X * np.abs(x) + _RESOLUTION_OF_SIZE * self._problem.least_sizes
+        return _RESOLUTION_OF_X * np.abs(x) + _RESOLUTION_OF_SIZE * self._problem.region.least_sizes
 
     def multiples(self, x: Vector, widths: Vector) -> float:
         """How many tolerances wide a region round x is, in the variable where it is widest."""

@@ -11,6 +11,7 @@ from itertools import cycle
 import numpy as np
 
 from aiohops.citizens.local.driver import Standing
+from aiohops.citizens.local.grids import on_grids
 from aiohops.citizens.local.scales import Tolerance
 from aiohops.citizens.surface.fit import FITTED, SurfaceFit
 from aiohops.citizens.surface.proposals import Proposals, cloud
@@ -82,7 +83,9 @@ class SurfaceSearch:
         self._catch_up()
         for attempt in range(0 if self._is_done() else _NEAR_ATTEMPTS + _WIDE_ATTEMPTS):
             for aim in self._candidates(wide=attempt >= _NEAR_ATTEMPTS):
-                x = nearest_whole(self._problem.region, self._problem.integer, aim)
+                x = nearest_whole(
+                    self._problem.region, self._problem.integer, on_grids(self._problem, aim)
+                )
                 if x is None or x.tobytes() in self._pending or self._is_among_failures(x):
                     continue
                 if not (known := x.tobytes() in self._seen) or self._problem.noisy:

@@ -11,16 +11,16 @@ from functools import partial
 import numpy as np
 
 from aiohops.citizens.certified import CertifiedSearch
-from aiohops.citizens.local.driver import Search, Standing, drive
+from aiohops.citizens.local.driver import Search, Standing
+from aiohops.citizens.local.grids import finish_on_grids
 from aiohops.citizens.refusals import has_integers
-from aiohops.citizens.trust_region.grids import GridSearch
 from aiohops.citizens.trust_region.integers import LatticeSearch
 from aiohops.citizens.trust_region.search import ModelSearch
 from aiohops.engine.port import Port
 from aiohops.problem.arrays import Vector
 from aiohops.problem.problem import Problem
 
-# The tolerance of a search that only has to come near, since a `GridSearch` follows.
+# The tolerance of a search that only has to come near, since it is then finished on the grids.
 _BEFORE_GRIDS = 1e-2
 
 
@@ -35,11 +35,8 @@ class TrustRegion(CertifiedSearch):
 
     async def _descend(self, problem: Problem, port: Port) -> Standing:
         standing = await super()._descend(problem, port)
-        if not problem.log_grids or standing.answer is None:
-            return standing
-        there = problem.continuing(standing.answer.x, None)
-        last = await drive(partial(GridSearch, there, port.rng, self.step_tolerance), port)
-        return last._replace(steps=standing.steps)
+        last = partial(LatticeSearch, rng=port.rng, tol=self.step_tolerance)
+        return await finish_on_grids(standing, problem, port, last)
 
 
 async def finish_from(x: Vector, port: Port, step_tolerance: float | None) -> None:

@@ -20,10 +20,8 @@ _MOST_STRETCH, _MOST_SHRINKAGE = 10.0, 1e-8
 class SlopeProbes(AxisProbes):
     _first_length = 3e-3  # short beside most curvature, long beside the last of six printed digits
 
-    def rescaled(self) -> Frame | None:
+    def _corrected(self) -> Frame | None:
         frame = self._frame
-        if self._waiting or self._out or not (self._rounds_left and self._answers):
-            return None
         self._rounds_left -= 1
         changes, slopes = np.transpose([self._effect(axis) for axis in range(frame.d)])
         factors = np.where(changes > _TOO_STRONG, 1 / _CHANGE, np.where(changes, 1.0, _CHANGE))

@@ -32,6 +32,8 @@ _SHORT, _VERY_SHORT, _UNEXPLAINED = 1e-3, 1e-7, 20.0
 _NEARBY = 10.0
 # The usual effect is taken to be at most this many times the output itself, or the least effect.
 _STRONG = 10.0
+# An axis that is this many times too short is beyond the reach of the usual corrections.
+_STOOD_FOR_ZERO = 1e10
 _ALL = -1
 
 
@@ -97,9 +99,29 @@ class AxisProbes:
 
     def rescaled(self) -> Frame | None:
         """Once a round of probes is complete: the frame with its odd axes put right, if any."""
-        frame = self._frame
         if self._waiting or self._out or not (self._rounds_left and self._answers):
             return None
+        return self._without_tiny_axes() or self._corrected()
+
+    def _without_tiny_axes(self) -> Frame | None:
+        """A start of 1e-30 whose probe changes nothing stood for zero, and gave no unit."""
+        frame, room = self._frame, self._room()
+        if not (tiny := (room > _STOOD_FOR_ZERO) & self._continuous).any():
+            return None
+        if not (tiny := tiny & (self._effects(range(frame.d), 1.0) == 0).all(axis=1)).any():
+            return None
+        self._frame = Frame.within(frame.problem, frame.inverse / np.where(tiny, room, 1)[:, None])
+        self._waiting += map(Probe, np.flatnonzero(tiny).tolist())
+        return self._frame
+
+    def _room(self) -> Vector:
+        """How many times each axis fits into the sizes of the variables."""
+        shares = np.abs(self._frame.basis).T * self._radius / sizes(self._frame.problem)
+        room: Vector = 1 / shares.max(axis=1)
+        return room
+
+    def _corrected(self) -> Frame | None:
+        frame = self._frame
         if self._samples.awaits(frame.problem.start):
             return None
         long, self._rounds_left = self._effects(range(frame.d), 1.0), self._rounds_left - 1
@@ -133,7 +155,7 @@ class AxisProbes:
 
     def _balancing(self, effects: Matrix) -> Vector:
         """Factors that bring each axis's largest effect nearer to the median."""
-        frame, excess = self._frame, np.full(self._frame.d, -np.inf)
+        excess = np.full(self._frame.d, -np.inf)
         for column, level in zip(effects.T, np.abs(self._samples.values[0]), strict=True):
             if not (column > 0).any():
                 continue
@@ -144,8 +166,8 @@ class AxisProbes:
         # Effects grow like the step or like its square: the root never overshoots.
         factors = np.exp(-excess / 2).clip(1 / _MAX_CORRECTION, _MAX_CORRECTION)
         # A probe without any effect is lengthened only as far as the variables' sizes.
-        room = 1 / (np.abs(frame.basis).T * self._radius / sizes(frame.problem)).max(axis=1)
-        factors = np.where(np.isfinite(excess), factors, np.minimum(factors, room.clip(min=1)))
+        lengthened = np.minimum(factors, self._room().clip(min=1))
+        factors = np.where(np.isfinite(excess), factors, lengthened)
         return np.where(np.isnan(effects[:, 0]) | (self._shortened & (factors > 1)), 1.0, factors)
 
 

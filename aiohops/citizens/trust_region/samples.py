@@ -40,7 +40,7 @@ class Samples:
         self._problem, self._samples = problem, list[Sample]()
         self._under_way: set[bytes] = set()
         self._capacity = 1000 + 10 * problem.n
-        self._floor = _SAME_NEAR_ZERO * problem.least_sizes
+        self._floor = _SAME_NEAR_ZERO * problem.region.least_sizes
         self._stand_ins: set[tuple[int, float]] = set()
 
     def __getitem__(self, row: int) -> Sample:
