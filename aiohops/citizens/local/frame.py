@@ -45,9 +45,8 @@ class Frame:
         region = problem.region
         if region.has_tiny_terms:  # moves in the guessed units would be parallel in the metric
             norms = lengths(metric.T)
-            region = region.with_scaling(
-                np.divide(1, norms, region.scaling.copy(), where=norms > 0)
-            )
+            units = np.divide(1, norms, region.scaling.copy(), where=norms > 0)
+            region = region.with_scaling(units)
         moves = (region.hull(problem.start) * region.scaling).T
         if not moves.size:
             return cls(problem, moves, moves.T)

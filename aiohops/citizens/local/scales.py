@@ -18,7 +18,8 @@ _INTEGER_SHARE, _INTEGER_MOST = 0.05, 20.0
 _TINY = 1e-3
 # The scales are at most this many times the distance from the start, or this share before any.
 _PER_DISTANCE, _UNMOVED = 10.0, 1e-4
-# Bounds alone may be far wider than the answer. They give a scale of at most this many times that.
+# Bounds without a start may be far wider than the answer. They give a scale of at most this many
+# times the answer, plus one.
 _WIDE = 1e3
 # Shorter steps, as shares of x and of its least size, are lost in rounding or in the cache.
 _RESOLUTION_OF_X, _RESOLUTION_OF_SIZE = 1e-13, 4e-15

@@ -83,9 +83,8 @@ class SurfaceSearch:
         self._catch_up()
         for attempt in range(0 if self._is_done() else _NEAR_ATTEMPTS + _WIDE_ATTEMPTS):
             for aim in self._candidates(wide=attempt >= _NEAR_ATTEMPTS):
-                x = nearest_whole(
-                    self._problem.region, self._problem.integer, on_grids(self._problem, aim)
-                )
+                exact = on_grids(self._problem, aim)
+                x = nearest_whole(self._problem.region, self._problem.integer, exact)
                 if x is None or x.tobytes() in self._pending or self._is_among_failures(x):
                     continue
                 if not (known := x.tobytes() in self._seen) or self._problem.noisy:
@@ -125,8 +124,7 @@ class SurfaceSearch:
         narrow = (
             fit.frame.d and self._tolerance.multiples(fit.centre, fit.unit * fit.frame.extents) < 1
         )
-        fixed = not fit.dimension and fit.points
-        ended = self._exhausted or fixed
+        ended = self._exhausted or (fit.points and not fit.dimension)
         return bool(ended or self._since_gain > patience or (narrow and fit.process))
 
     def standing(self) -> Standing:
