@@ -50,7 +50,7 @@ def define(
     if scaling is None:
         scaling = _typical_sizes(x0, lower, upper)
         if rows is not None:
-            shown = _room_in_rows(lower, upper, *rows)
+            shown = np.minimum(_room_in_rows(lower, upper, *rows), _balanced(x0, scaling, rows[0]))
             scaling = np.where((shown < _CONTRADICTED * scaling) & ~integer, shown, scaling)
         least_sizes = _least_sizes(x0, lower, upper, scaling)
     sound = np.isfinite(scaling) & (scaling > 0)
@@ -126,3 +126,12 @@ def _room_in_rows(
         room = np.where(room > _CONTRADICTED * extent, room + extent, np.inf)  # or it is rounding
         sizes: Vector = (room[:, None] / np.abs(rows)).min(axis=0, initial=np.inf)
     return sizes
+
+
+def _balanced(x0: Vector, scaling: Vector, matrix: Matrix) -> Vector:
+    """The terms of a row have one unit. So those whose size is clear give one to the rest."""
+    clear = np.abs(x0) > _SMALL_UNITS * scaling
+    terms = np.abs(matrix) @ (scaling * clear)
+    with np.errstate(all="ignore"):
+        sizes = np.where(terms > 0, terms, np.inf)[:, None] / np.abs(matrix)
+    return np.where(clear, np.inf, sizes.min(axis=0, initial=np.inf))

@@ -17,6 +17,28 @@ def split_space(rows: Matrix) -> tuple[Matrix, Matrix]:
     return basis[:rank], basis[rank:]
 
 
+def echelon(basis: Matrix, weights: Vector) -> Matrix:
+    """Another basis of the span of orthonormal rows, in which each row has a variable of its own.
+
+    It is Gauss and Jordan's elimination, and those variables are the ones that weigh most. So the
+    rows stay far from parallel when they are weighted, however much the weights differ.
+    """
+    if np.count_nonzero(basis) == len(basis):
+        return basis
+    rows, pivots = basis.copy(), list[int]()
+    for done in range(len(rows)):
+        rows[np.abs(rows) < RANK_TOLERANCE] = 0.0
+        weighted = np.abs(rows[done:]) * (weights + 1e-200)
+        row, pivot = divmod(int(weighted.argmax()), len(weights))
+        rows[[done, done + row]] = rows[[done + row, done]]
+        own = rows[done] / rows[done, pivot]
+        rows -= np.outer(rows[:, pivot], own)
+        rows[done] = own
+        rows /= lengths(rows)[:, None]
+        pivots.append(pivot)
+    return np.where(np.abs(rows) < RANK_TOLERANCE, 0.0, rows)[np.argsort(pivots)]
+
+
 def free_directions(rows: Matrix) -> Matrix:
     """An orthonormal basis, as rows, of the null space of rows of any length, zero included."""
     rows = rows[rows.any(axis=1)]
@@ -40,10 +62,13 @@ def hidden_equalities(rows: Matrix) -> Matrix:
 
 def nonnegative_fit(columns: Matrix, target: Vector) -> tuple[Vector, float]:
     """Minimize |columns @ w - target| over w >= 0. Return w and the distance left."""
-    from scipy.optimize import lsq_linear, nnls
-
     if not columns.size:
         return np.zeros(columns.shape[1]), length(target)
+    if columns.shape[1] == 1:
+        weights = np.maximum(target @ columns, 0.0) / (length(columns[:, 0]) ** 2 or 1.0)
+        return weights, length(columns @ weights - target)
+    from scipy.optimize import lsq_linear, nnls
+
     try:
         weights = nnls(columns, target, maxiter=20 * sum(columns.shape))[0]
     except RuntimeError:  # it cycles on some degenerate input

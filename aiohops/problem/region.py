@@ -69,15 +69,6 @@ class Region:
         least_sizes = self.least_sizes if self._guessed else None
         return Region(lower, upper, self.scaling, rows, self.tolerance, least_sizes)
 
-    def with_scaling(self, scaling: Vector) -> "Region":
-        rows = self.matrix, self.row_lower, self.row_upper
-        return Region(self.lower, self.upper, scaling, rows, self.tolerance)
-
-    @property
-    def has_tiny_terms(self) -> bool:
-        """Whether some row's terms may be far smaller than the guessed scaling makes them."""
-        return self._least_terms[1] is not None
-
     def distance(self, x: Vector, y: Vector) -> float:
         return float(np.linalg.norm((x - y) / self.scaling))
 

@@ -8,7 +8,9 @@ from scipy.optimize import LinearConstraint
 
 from aiohops import Choice, Integer, Real, Status, Values
 from aiohops.citizens import Auto, Poll, TrustRegion
+from aiohops.citizens.local.frame import Frame
 from aiohops.problem.axes import Grid, LogAxis
+from aiohops.problem.definition import define
 from aiohops.problem.region import Region
 from tests.citizens.drawn import Drawn
 from tests.citizens.runs import bowl, path, run
@@ -225,6 +227,44 @@ def test_a_tiny_start_may_be_in_tiny_units_or_stand_for_zero(start, beside_large
     assert (result.success, result.x / units) == (True, pytest.approx([3, 3], abs=1e-3))
 
 
+def among_tiny_starts(tiny, limits, in_tiny_units, seed):
+    """The evaluations that it takes, in a valley where most variables start at about `tiny`."""
+    rng, small = np.random.default_rng(seed), np.arange(6) < 4
+    x0, answer = rng.uniform(1, 3, 6) * np.where(small, tiny, 1), rng.uniform(0.5, 4, 6)
+    units = np.where(small & in_tiny_units, tiny, 1)
+    turn, rows = np.eye(6) + 0.3 * rng.normal(size=(6, 6)), rng.normal(size=(2, 6))
+    way = answer - x0 / units
+    rows = (rows - np.outer(rows @ way, way) / (way @ way)) / units
+    options = {} if limits == "none" else {"bounds": [(0, 10)] * 6}
+    if limits in ("equalities", "inequalities"):
+        room = limits == "inequalities"
+        options["constraints"] = LinearConstraint(rows, rows @ x0 - room, rows @ x0)
+
+    def fun(x):
+        return bowl(0)(turn @ (x / units - answer))
+
+    result = run(Auto(), fun, x0, target=1e-6 * fun(x0), max_evals=400, **options)
+    assert result.status is Status.TARGET
+    return result.nfev
+
+
+@pytest.mark.parametrize("limits", ["none", "bounds", "equalities", "inequalities"])
+@pytest.mark.parametrize("tiny", [1e-6, 1e-12, 1e-25])
+@pytest.mark.parametrize("in_tiny_units", [False, True])
+def test_many_tiny_starts_cost_little_more_than_zeros(tiny, limits, in_tiny_units):
+    costs = [
+        sum(among_tiny_starts(*case, seed) for seed in range(2))
+        for case in [(tiny, limits, in_tiny_units), (0, limits, False)]
+    ]
+    assert costs[0] < 1.3 * costs[1] + 30
+
+
+def test_steps_that_lack_a_direction_still_give_a_whole_frame():
+    problem = define(np.zeros(3), np.ones(3))
+    frame = Frame.first(problem.continuing(problem.start, np.eye(3, 2)))
+    assert frame.inverse @ frame.basis == pytest.approx(np.eye(3))
+
+
 @pytest.mark.parametrize(("start", "low"), [(1, 0), (1, 1), (0, 0), (1, -np.inf)])
 @pytest.mark.parametrize("least", [4, -np.inf])
 @pytest.mark.parametrize("unit", [1e-12, 1e-20])
@@ -274,10 +314,10 @@ def test_a_variable_that_outgrows_its_scaling_loosens_no_row_of_the_others():
     assert [region.contains(np.array([3e3, y])) for y in (3, 3.01)] == [True, False]
 
 
-@pytest.mark.parametrize("high", [1e7, 1e9, 1e20])
-def test_wide_bounds_without_a_start_do_not_blur_the_answer(high):
-    result = run(Auto(), lambda x: np.hypot(1, x - 3).sum(), bounds=[(0, high)] * 2)
-    assert (result.success, result.x) == (True, pytest.approx([3, 3], abs=0.01))
+@pytest.mark.parametrize(("high", "unit"), [(1e7, 1), (1e9, 1), (1e20, 1), (1e3, 1e-4), (50, 1e-3)])
+def test_wide_bounds_without_a_start_do_not_blur_the_answer(high, unit):
+    result = run(Auto(), lambda x: np.hypot(1, x / unit - 3).sum(), bounds=[(0, high)] * 2)
+    assert (result.success, result.x / unit) == (True, pytest.approx([3, 3], abs=0.01))
 
 
 def test_a_noisy_problem_with_nothing_free_is_only_measured():

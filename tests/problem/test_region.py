@@ -3,6 +3,7 @@ import pytest
 from scipy.optimize import linprog
 
 from aiohops.problem.lattice import nearest_whole
+from aiohops.problem.projection import echelon, free_directions
 from aiohops.problem.region import Region
 from tests.problem.polytopes import FLAWS, polytope
 
@@ -83,3 +84,15 @@ def test_a_whole_point_is_found_where_rounding_fails():
     coins, whole = region([[7, 11]], [58], [58], box=(0, 10)), np.ones(2, dtype=bool)
     assert nearest_whole(coins, whole, np.array([8.0, 0.2])).tolist() == [2, 4]
     assert nearest_whole(region([[2, 2]], [3], [3], box=(0, 9)), whole, np.ones(2)) is None
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_an_echelon_basis_spans_the_same_and_survives_any_weights(seed):
+    rng = np.random.default_rng(seed)
+    rows = rng.integers(-1, 2, (4, 9)).astype(float)
+    null, weights = free_directions(rows), 10.0 ** rng.choice([0, 12, 25], 9)
+    basis = echelon(null, weights)
+    assert rows @ basis.T == pytest.approx(0, abs=1e-10)
+    weighted = basis * weights
+    assert np.linalg.cond(weighted / np.linalg.norm(weighted, axis=1)[:, None]) < 100
+    assert basis.shape == null.shape

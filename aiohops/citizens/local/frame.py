@@ -14,7 +14,7 @@ from aiohops.citizens.local.scales import first_steps
 from aiohops.problem.arrays import Matrix, Vector, lengths
 from aiohops.problem.lattice import nearest_whole
 from aiohops.problem.problem import Problem
-from aiohops.problem.projection import RANK_TOLERANCE, split_space
+from aiohops.problem.projection import RANK_TOLERANCE, echelon, split_space
 
 # Beyond this ratio between its longest and shortest axes, a frame would lose the short ones.
 _MAX_CONDITION = 1e10
@@ -43,11 +43,9 @@ class Frame:
     def within(cls, problem: Problem, metric: Matrix) -> "Frame":
         """The frame in which a feasible move v has the length `|metric @ v|`."""
         region = problem.region
-        if region.has_tiny_terms:  # moves in the guessed units would be parallel in the metric
-            norms = lengths(metric.T)
-            units = np.divide(1, norms, region.scaling.copy(), where=norms > 0)
-            region = region.with_scaling(units)
-        moves = (region.hull(problem.start) * region.scaling).T
+        if len(hull := region.hull(problem.start)) > len(metric):  # it lacks some directions
+            metric = np.diag(1 / first_steps(problem))
+        moves = (echelon(hull, lengths(metric.T) * region.scaling) * region.scaling).T
         if not moves.size:
             return cls(problem, moves, moves.T)
         # A triangular factor keeps the axes of a box as they are, for the first points to probe.
@@ -89,6 +87,8 @@ class Frame:
 
     def faces(self, centre: Vector, radius: float) -> tuple[Matrix, Vector]:
         """The inequalities that cut the ball, as `rows @ u <= limits` with unit rows."""
+        if not (len(self.region.faces[1]) and self.d):
+            return np.empty((0, self.d)), np.empty(0)
         rows, norms = self._faces
         slacks = np.maximum(self.region.slacks(centre), 0.0)
         near = (norms > 0) & (slacks < radius * norms)

@@ -10,12 +10,12 @@ ROUNDING = 1e-14
 """Values that differ by less than this share are equal but for floating point."""
 PROGRESS = 100.0
 """A move of this many tolerances changes more than the last digits."""
+TINY = 1e-3
+"""A start below this share of its variable's size may be a rate of 1e-8, or nearly zero."""
 # A bounded variable that starts near zero is given this share of its range, at most its scale.
 _RANGE_SHARE = 0.25
 # An integer's size is at least this share of its range, unless that is more than the most.
 _INTEGER_SHARE, _INTEGER_MOST = 0.05, 20.0
-# A start below this share of its variable's size may be a rate of 1e-8, rather than nearly zero.
-_TINY = 1e-3
 # The scales are at most this many times the distance from the start, or this share before any.
 _PER_DISTANCE, _UNMOVED = 10.0, 1e-4
 # Bounds without a start may be far wider than the answer. They give a scale of at most this many
@@ -45,11 +45,21 @@ def sizes(problem: Problem) -> Vector:
     return np.where(problem.integer, np.maximum(size, 1.0), size)
 
 
-def first_steps(problem: Problem) -> Vector:
-    """The sizes, but a tiny start is believed: too short a step still shows a slope."""
+def sizes_from_zero(problem: Problem) -> Vector:
+    """Those that a start of zero would have given."""
+    return np.minimum(1, _RANGE_SHARE * problem.region.upper - _RANGE_SHARE * problem.region.lower)
+
+
+def first_steps(problem: Problem, reached: Vector | None = None) -> Vector:
+    """The sizes, but a tiny start is believed: too short a step still shows a slope.
+
+    That holds only while the variable stays tiny. By default it has `reached` the problem's start.
+    """
     size, start = sizes(problem), np.abs(origin(problem))
-    tiny = (start < _TINY * size) & (start > 100 * _RESOLUTION_OF_SIZE * problem.region.least_sizes)
-    return np.where(tiny & (not problem.scaling_given), start, size)
+    largest = np.maximum(start, np.abs(problem.start if reached is None else reached))
+    resolved = start > 100 * _RESOLUTION_OF_SIZE * problem.region.least_sizes
+    tiny = (largest < TINY * size) & resolved & (not problem.scaling_given)
+    return np.where(tiny, largest, size)
 
 
 class Tolerance:
@@ -62,9 +72,16 @@ class Tolerance:
     def __init__(self, problem: Problem, tol: float | None) -> None:
         self._problem, self._tol = problem, tol or problem.tol
         self._scales = np.minimum(sizes(problem), problem.region.scaling)
-        self._too_wide = (problem.region.least_sizes <= 1) & (self._scales > _WIDE)
+        self._too_wide = problem.region.least_sizes < self._scales
+        self._last: tuple[bytes, Vector] = b"", self._scales
 
     def at(self, x: Vector) -> Vector:
+        """A search asks again and again about its centre."""
+        if (key := x.tobytes()) != self._last[0]:
+            self._last = key, self._at(x)
+        return self._last[1]
+
+    def _at(self, x: Vector) -> Vector:
         problem, share = self._problem, 1.0
         if not problem.scaling_given:
             distance = float((np.abs(x - origin(problem)) / self._scales).max())

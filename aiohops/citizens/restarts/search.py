@@ -61,7 +61,7 @@ class OtherBasins:
 
     def __init__(self, problem: Problem, rng: np.random.Generator, tries: int) -> None:
         self._problem, self._rng = problem, rng
-        self._sizes = np.where(problem.unordered, _CHOICE_SIZE, first_steps(problem))
+        self._sizes = self._sizes_at(problem.start)
         self.d = len(problem.region.tangents)
         self._tries, self._misses, self._started = tries * bool(self.d), 0.0, 0
         self._idle = 0
@@ -99,6 +99,10 @@ class OtherBasins:
                 self._best, self._highest = point, max(self._highest, point.cost)
                 if self._cost_at_news - point.cost > _NEWS * (self._highest - point.cost):
                     self._cost_at_news, self._misses = point.cost, 0.0
+                    self._sizes = self._sizes_at(point.x)
+
+    def _sizes_at(self, x: Vector) -> Vector:
+        return np.where(self._problem.unordered, _CHOICE_SIZE, first_steps(self._problem, x))
 
     def carry_on(self, points: Sequence[Evaluation]) -> None:
         """Hear an earlier run. What it spent far from home since its last news counts as misses."""

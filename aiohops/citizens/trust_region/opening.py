@@ -19,6 +19,7 @@ import numpy as np
 from aiohops.citizens.local.frame import Frame
 from aiohops.citizens.local.scales import ROUNDING, sizes
 from aiohops.citizens.trust_region.samples import Sample, Samples
+from aiohops.citizens.trust_region.tiny_starts import longer_steps
 from aiohops.problem.arrays import Matrix, Vector, lengths
 from aiohops.problem.projection import least_distance
 
@@ -32,8 +33,6 @@ _SHORT, _VERY_SHORT, _UNEXPLAINED = 1e-3, 1e-7, 20.0
 _NEARBY = 10.0
 # The usual effect is taken to be at most this many times the output itself, or the least effect.
 _STRONG = 10.0
-# An axis that is this many times too short is beyond the reach of the usual corrections.
-_STOOD_FOR_ZERO = 1e10
 _ALL = -1
 
 
@@ -48,7 +47,14 @@ class AxisProbes:
     """In radii. Only a long probe can level off."""
 
     def __init__(self, frame: Frame, radius: float, samples: Samples, rescale: bool) -> None:
-        self._frame, self._radius, self._samples = frame, radius, samples
+        self._radius, self._samples = radius, samples
+        self._rounds_left, self._fresh = _MAX_ROUNDS * rescale, rescale
+        self._unchecked = frame.problem.steps is None
+        self.levels_off = False
+        self._begin(frame)
+
+    def _begin(self, frame: Frame) -> None:
+        self._frame = frame
         self._waiting = deque(Probe(axis) for axis in range(frame.d))
         self._out: dict[bytes, tuple[Probe, Vector]] = {}
         self._answers: dict[tuple[int, float], tuple[Vector, Sample]] = {}
@@ -56,10 +62,8 @@ class AxisProbes:
         """In radii, and the share of each length that failures and linear constraints have left."""
         self._shortened = np.zeros(frame.d, dtype=bool)
         self._continuous = np.count_nonzero(frame.basis[frame.whole], axis=0) == 0
-        self._rounds_left, self._fresh = _MAX_ROUNDS * rescale, rescale
-        self.levels_off = False
-        guessed = rescale and frame.problem.origin is None and not frame.problem.scaling_given
-        if guessed and self._first_length == 1 and self._continuous.any():
+        guessed = frame.problem.origin is None and not frame.problem.scaling_given
+        if guessed and self._rounds_left and self._first_length == 1 and self._continuous.any():
             self._waiting.append(Probe(_ALL, _SHORT))
 
     def offsets(self, centre: Vector) -> Iterator[tuple[Vector, bool]]:
@@ -101,18 +105,17 @@ class AxisProbes:
         """Once a round of probes is complete: the frame with its odd axes put right, if any."""
         if self._waiting or self._out or not (self._rounds_left and self._answers):
             return None
-        return self._without_tiny_axes() or self._corrected()
+        return self._without_false_units() or self._corrected()
 
-    def _without_tiny_axes(self) -> Frame | None:
-        """A start of 1e-30 whose probe changes nothing stood for zero, and gave no unit."""
-        frame, room = self._frame, self._room()
-        if not (tiny := (room > _STOOD_FOR_ZERO) & self._continuous).any():
-            return None
-        if not (tiny := tiny & (self._effects(range(frame.d), 1.0) == 0).all(axis=1)).any():
-            return None
-        self._frame = Frame.within(frame.problem, frame.inverse / np.where(tiny, room, 1)[:, None])
-        self._waiting += map(Probe, np.flatnonzero(tiny).tolist())
-        return self._frame
+    def _without_false_units(self) -> Frame | None:
+        """If a tiny start only stood for zero, the probes begin again with longer steps."""
+        frame, unchecked, self._unchecked = self._frame, self._unchecked, False
+        if unchecked:
+            effects, levels = self._effects(range(frame.d), 1.0), self._samples.values[0]
+            if (steps := longer_steps(frame, effects, levels)) is not None:
+                self._begin(Frame.within(frame.problem, np.diag(1 / steps)))
+                return self._frame
+        return None
 
     def _room(self) -> Vector:
         """How many times each axis fits into the sizes of the variables."""

@@ -1,0 +1,44 @@
+"""Tells a start of 1e-12 that is in picofarads from one that only stands for zero.
+
+The second kind is what an earlier solution leaves on a bound. Both get first steps as tiny as they
+are, and the probes decide: doubling a real capacitance changes the outputs, and doubling a
+rounding error does not.
+"""
+
+import numpy as np
+
+from aiohops.citizens.local.frame import Frame
+from aiohops.citizens.local.scales import TINY, first_steps, sizes, sizes_from_zero
+from aiohops.problem.arrays import Matrix, Vector
+
+# An effect is negligible below this share of the output, and without others to compare it with
+# should be about this share.
+_NEGLIGIBLE, _USUAL = 1e-9, 0.01
+# An axis moves the variables in which it goes at least this share of its farthest.
+_MOVED = 0.01
+
+
+def longer_steps(frame: Frame, effects: Matrix, levels: Vector) -> Vector | None:
+    """First steps with which each tiny start would have the usual effect, if some lack it by far.
+
+    `effects` has a row for each axis of the first frame, and a column for each of the `levels`.
+    """
+    problem = frame.problem
+    steps, size = first_steps(problem), sizes(problem)
+    most = np.maximum(size, sizes_from_zero(problem))
+    if problem.scaling_given or not (tiny := steps < TINY * most).any():
+        return None
+    shares = np.abs(frame.basis) / steps[:, None]
+    moved = shares > _MOVED * shares.max(axis=0)
+    in_doubt = ~moved[~tiny].any(axis=0)
+    usual, negligible = _USUAL * np.abs(levels), _NEGLIGIBLE * np.abs(levels)
+    if len(others := effects[~in_doubt & np.isfinite(effects[:, 0])]):
+        usual = np.maximum(np.median(others, axis=0), negligible / TINY)
+        negligible = TINY * usual
+    if not (wrong := in_doubt & (effects <= negligible).all(axis=1)).any():
+        return None
+    strengths = np.where(effects == 0, 0, effects / usual).max(axis=1)
+    steps /= np.where(moved & wrong, strengths, 1).min(axis=1)
+    # A variable without any effect gives no reason to doubt its size.
+    longer: Vector = np.minimum(steps, np.where(np.isinf(steps), size, most))
+    return longer
