@@ -28,7 +28,7 @@ def edge(
 
     A `guess` at the normal only saves time.
     """
-    if np.count_nonzero(lengths(failed) < _NEAR * radius) < _LEAST_FAILURES:
+    if not len(failed) or np.count_nonzero(lengths(failed) < _NEAR * radius) < _LEAST_FAILURES:
         return None
     points = np.vstack([good, failed]) / radius
     rows = np.column_stack([points, np.ones(len(points))])

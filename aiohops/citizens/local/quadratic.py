@@ -14,16 +14,17 @@ import math
 
 import numpy as np
 
+from aiohops.citizens.local.linear_algebra import eigen
 from aiohops.problem.arrays import Mask, Matrix, Vector, length
 from aiohops.problem.projection import least_distance, nonnegative_fit, split_space
 
-# Within this of a face, a point of the unit ball is on it.
-_ON_FACE = 1e-9
+# Within this of a face, a point of the unit ball is on it; and beyond this length, on the ball.
+_ON_FACE, _ON_BALL = 1e-9, 0.99
 
 
 def minimize_quadratic(gradient: Vector, hessian: Matrix, rows: Matrix, limits: Vector) -> Vector:
     u = _in_ball(gradient, hessian, 1.0)
-    if (rows @ u <= limits).all():
+    if not len(rows) or (rows @ u <= limits).all():
         return u
 
     def value(v: Vector) -> float:
@@ -76,22 +77,27 @@ def _binding(slope: Vector, u: Vector, rows: Matrix, limits: Vector) -> Mask:
     """The faces at u that have a positive multiplier: the others may be left."""
     if not (held := rows @ u >= limits - _ON_FACE).any():
         return held
-    normals = np.concatenate([rows[held], u[None] * (length(u) > 0.99)])
-    held[held] = nonnegative_fit(normals.T, -slope / (length(slope) or 1.0))[0][:-1] > 0
+    count = len(normals := rows[held])
+    if length(u) > _ON_BALL:
+        normals = np.concatenate([normals, u[None]])
+    held[held] = nonnegative_fit(normals.T, slope / -(length(slope) or 1.0))[0][:count] > 0
     return held
 
 
 def _in_ball(gradient: Vector, hessian: Matrix, radius: float) -> Vector:
     """Newton's method on the secular equation (Moré and Sorensen, SIAM J. Sci. Stat. Comput. 4)."""
-    curvatures, axes = np.linalg.eigh(hessian)
-    slopes, lowest = gradient @ axes, float(curvatures[0])
-    size = max(-lowest, float(curvatures[-1]), length(slopes) / radius, 1e-300)
-    shift = max(max(0.0, -lowest) + 1e-13 * size, float((abs(slopes) / radius - curvatures).max()))
+    eigenvalues, axes = eigen(hessian)
+    # In few variables, Python's own floats are several times as quick as arrays.
+    curvatures, slopes = eigenvalues.tolist(), (gradient @ axes).tolist()
+    lowest, pairs = curvatures[0], [*zip(slopes, curvatures, strict=True)]
+    size = max(-lowest, curvatures[-1], math.hypot(*slopes) / radius, 1e-290)
+    shift = max(max(0.0, -lowest) + 1e-13 * size, *(abs(g) / radius - h for g, h in pairs))
     for _ in range(30):
-        u = -slopes / (curvatures + shift)
-        if (reach := length(u)) <= 1.0001 * radius:
+        u = [-g / (h + shift) for g, h in pairs]
+        if not (reach := math.hypot(*u)) > 1.0001 * radius:
             break
-        shift += (reach / radius - 1) * reach**2 / float(u @ (u / (curvatures + shift)))
+        rate = sum((each / reach) ** 2 / (h + shift) for each, h in zip(u, curvatures, strict=True))
+        shift += (reach / radius - 1) / rate
     if lowest < -1e-10 * size and reach < radius:  # a saddle with no slope down its side
         u[0] = math.copysign(math.sqrt(radius**2 - reach**2 + u[0] ** 2), u[0])
     step: Vector = axes @ u * (radius / max(reach, radius))

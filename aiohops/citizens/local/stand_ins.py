@@ -15,7 +15,8 @@ _LARGEST = 1e150
 
 def outputs(point: Evaluation) -> Vector:
     """The cost, then the inequalities, then the equalities."""
-    return np.array([point.cost, *point.values.ineq, *point.values.eq]).clip(-_LARGEST, _LARGEST)
+    y = point.cost, *point.values.ineq, *point.values.eq
+    return np.array(y) if max(map(abs, y)) < _LARGEST else np.clip(y, -_LARGEST, _LARGEST)
 
 
 def stand_ins(values: Matrix) -> Mask:

@@ -181,8 +181,7 @@ class Descent:
         return None
 
     def _search(self) -> ModelTrial | None:
-        known = np.count_nonzero(in_slice(self.samples, self.frame))
-        if self.centre is None or known <= self.frame.d:
+        if self.centre is None or in_slice(self.samples, self.frame).sum() <= self.frame.d:
             return None if self.done else self._any_point()
         self._on(Event.READY if self.phase is Phase.OPEN else None)
         for _ in range(50):  # each pass that gives no trial shrinks the radius or moves the centre

@@ -11,6 +11,7 @@ Postcondition: once the chosen point is under way, the variance there is nearly 
 import numpy as np
 
 from aiohops.citizens.local.frame import Frame
+from aiohops.citizens.local.linear_algebra import eigen
 from aiohops.citizens.trust_region.model import Model
 from aiohops.problem.arrays import Matrix, Vector, length, lengths
 from aiohops.problem.projection import least_distance
@@ -34,7 +35,7 @@ def candidates(
     seen = (model.offsets[1:] - around) / radius
     distances = lengths(seen) + 1e-300
     seen /= (distances * np.maximum(1, distances) ** 2)[:, None]
-    unseen = np.linalg.eigh(seen.T @ seen)[1].T[: 2 + frame.d // _VARIABLES_PER_POINT]
+    unseen = eigen(seen.T @ seen)[1].T[: 2 + frame.d // _VARIABLES_PER_POINT]
     random = rng.standard_normal((min(3 * frame.d + 4, _MAX_RANDOM), frame.d))
     axes = rng.permutation(frame.inverse.T[frame.extents > 0])[:_MAX_RANDOM]
     directions = np.concatenate([unseen, random, axes])
@@ -70,8 +71,8 @@ def least_known(
     if not len(offsets):
         return offsets, 0.0
     variances = np.maximum(model.variance(offsets, pending), 0.0) / radius**4
-    for failure in failures[lengths(failures) < 4 * radius][-_MAX_RANDOM:]:
-        variances *= np.minimum(1, lengths(offsets - failure) / radius) ** 2
+    if len(failures := failures[lengths(failures) < 4 * radius][-_MAX_RANDOM:]):
+        variances *= np.minimum(1, lengths(offsets - failures[:, None]) / radius).prod(axis=0) ** 2
     most = float(variances.max())
     if len(model.centre) > 1:
         order = np.argsort(-variances)

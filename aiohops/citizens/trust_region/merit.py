@@ -31,9 +31,12 @@ class Merit:
         self.penalty = 0.0
         self._funnel = math.inf
 
-    def violation(self, values: Matrix) -> Vector:
-        weights = 1.0 if self.weights is None else self.weights
-        return lengths(self._samples.breaches(values) * weights)
+    def _breaches(self, values: Matrix) -> Matrix:
+        breaches = self._samples.breaches(values)
+        return breaches if self.weights is None else breaches * self.weights
+
+    def violation(self, y: Vector) -> float:
+        return length(self._breaches(y))
 
     def __call__(self, y: Vector) -> float:
         return float(y[0] + self.penalty * self.violation(y) if len(y) > 1 else y[0])
@@ -45,14 +48,14 @@ class Merit:
         if self.weights is None:
             return False
         violation = self.violation(y)
-        return bool(violation <= self._funnel or violation <= self.violation(centre))
+        return violation <= self._funnel or violation <= self.violation(centre)
 
     def prefers(self, y: Vector, centre: Vector) -> bool:
         return self(y) < self(centre) and self.admits(y, centre)
 
     def lowest(self, values: Matrix) -> int:
         """The best of some rows, of which the centre's is the first."""
-        violations = self.violation(values)
+        violations = lengths(self._breaches(values))
         merits = values[:, 0] + self.penalty * violations
         admitted = violations <= max(self._funnel, violations[0])
         return int(np.where(admitted, merits, np.inf).argmin())
@@ -62,13 +65,14 @@ class Merit:
         slopes = lengths(model.gradients[1:]) * model.rates[1:]
         steepness = slopes + np.abs(self._samples.breaches(values[0])) / (1e3 * radius)
         steepness = np.where(steepness > 0, steepness, steepness.max() or 1.0)
-        weights = np.exp(np.log(steepness).mean()) / steepness
+        weights = np.exp(np.log(steepness).sum() / len(steepness)) / steepness
         if self.weights is not None:
-            self.weights = np.clip(self.weights, weights / _WEIGHT_SLACK, weights * _WEIGHT_SLACK)
+            raised = np.maximum(self.weights, weights / _WEIGHT_SLACK)
+            self.weights = np.minimum(raised, weights * _WEIGHT_SLACK)
             return
         self.weights = weights
         change = np.median(np.abs(values[:, 1:] - values[0, 1:]) @ weights)
-        self._funnel = max(_FUNNEL * float(self.violation(values[0])), float(change))
+        self._funnel = max(_FUNNEL * self.violation(values[0]), float(change))
 
     def adjust(self, model: Model, step: Step) -> bool:
         """Set the penalty so that the step lowers the merit. Return whether it rose."""

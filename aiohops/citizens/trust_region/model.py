@@ -1,33 +1,17 @@
 """Models of the objective and the constraints near one point."""
 
-from contextlib import suppress
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from aiohops.citizens.trust_region.regression import (
-    DEGREES,
-    HYPOTHESES,
-    Expansion,
-    Hypothesis,
-    Kernel,
-    Regression,
-)
+from aiohops.citizens.trust_region.kernel import DEGREES, Hypothesis, Kernel
+from aiohops.citizens.trust_region.regression import Regression, with_trend
+from aiohops.citizens.trust_region.selection import Selection, Shortlist
 from aiohops.citizens.trust_region.squares import SumOfSquares
-from aiohops.citizens.trust_region.warps import (
-    Warp,
-    Warped,
-    constraint_warps,
-    objective_warps,
-    unwarped,
-)
+from aiohops.citizens.trust_region.warps import constraint_warps, objective_warps, unwarped
 from aiohops.problem.arrays import Matrix, Vector, lengths
 
-# The evidence, as a log-likelihood, that a warp must bring.
-_WARP_HANDICAP = 2.0
-# Each hypothesis costs a factorization. So a model tries those that did best last time, and a few
-# others in turn; fewer if it has constraints to fit too, or very many points.
-_KEPT, _CHALLENGERS, _MANY_POINTS = 2, 2, 125
 # A model takes this many times the points that determine a quadratic, and this many more.
 _SURPLUS, _SPARE = 1.25, 8
 # It can afford this many if they determine one. If not, it makes do with fewer, and with the
@@ -40,6 +24,18 @@ def points_wanted(d: int) -> int:
     if coefficients < _AFFORDABLE:
         return min(int(_SURPLUS * coefficients) + _SPARE, _AFFORDABLE)
     return max(_FEWER, min(4 * d, 2 * d + 100))
+
+
+class _Expansions(NamedTuple):
+    """A row for each function. With the points as the rows of P and t = P @ u, its value is
+
+    value + gradient.u + u.hessian.u / 2 + sum(series * t ** DEGREES)
+    """
+
+    value: Vector
+    gradient: Matrix
+    hessian: Matrix
+    series: Matrix
 
 
 class Model:
@@ -55,100 +51,52 @@ class Model:
         values: Matrix,
         axes: Matrix,
         averaging: float | None = None,
-        previous: "Model | None" = None,
+        shortlist: Shortlist | None = None,
         curvature: Matrix | None = None,
         residuals: Matrix | None = None,
     ) -> None:
         """The rows are in order of distance, from the centre itself on.
 
         `averaging` is the least radius to average noise over, or None if there is no noise.
-        `curvature` is an earlier Hessian of the only function, to start from, at any scale.
+        `curvature` has an earlier Hessian of each function, to start from, at any scale.
         With `residuals`, a row for each point, the objective is modelled as their sum of squares.
         """
         count, d = offsets.shape
-        noisy, within = averaging is not None, lengths(offsets) < (averaging or 0.0)
-        near = min(count, max(2 * d + 2, int(np.count_nonzero(within))))
-        self.reach = float(lengths(offsets[near - 1]))
+        distances = lengths(offsets)
+        within = int(distances.searchsorted(averaging)) if averaging else 0
+        near = min(count, max(2 * d + 2, within))
+        self.reach = float(distances[near - 1])
         """The distance that counts as one to the hypotheses."""
-        self.offsets, self._axes = offsets, axes
-        self._points = offsets / self.reach
+        self.offsets, self._points = offsets, offsets / self.reach
         self._level = np.zeros(values.shape[1])
         self._level[0] = values[0, 0]
-        change = np.abs(values - values[0])
-        self.units: Vector = change[:near].sum(axis=0) / near
-        if not self.units.all():  # some function is level nearby, or everywhere
-            spread = np.where(self.units > 0, self.units, change.max(axis=0))
-            self.units = np.where(spread > 0, spread, np.maximum(np.abs(values[0]), 1.0))
-        scaled = ((values - self._level) / self.units).clip(-1e60, 1e60)
+        self.units = _typical_changes(values, near)
+        cost, *limited = ((values - self._level) / self.units).clip(-1e60, 1e60).T
 
-        spare = count - d - 1
-        cost, *limited = scaled.T
-        options = [
-            objective_warps(cost, near) if spare > 1 and residuals is None else unwarped(cost)
-        ]
-        options += [constraint_warps(y, near) if spare > 1 else unwarped(y) for y in limited]
-        self._hypotheses = [each for each in HYPOTHESES if noisy or not each.noise]
-        """The most likely first, then the others in the order of their turns."""
-        self._kept: int = 0
-        self._frugal = len(options) > 1 or count > _MANY_POINTS
-        tried = len(self._hypotheses)
-        if previous is not None and len(previous.offsets) > d + 3:
-            known = [each for each in previous._hypotheses if each in self._hypotheses]
-            self._hypotheses = list(dict.fromkeys(known + self._hypotheses))
-            tried = min(tried, previous._kept + (1 if self._frugal else _CHALLENGERS))
-        hypotheses = self._hypotheses[:tried] if spare > 1 else [HYPOTHESES[0]]
-        self._warps: list[Warp] = []
-        self._curvature = curvature
-        self._residuals = None if residuals is None else residuals / self.units[0] ** 0.5
+        spare = count > d + 2
+        options = [objective_warps(cost, near) if spare and residuals is None else unwarped(cost)]
+        options += [constraint_warps(y, near) if spare else unwarped(y) for y in limited]
+        extra = np.empty((count, 0))
+        if residuals is not None:
+            residuals = residuals / self.units[0] ** 0.5
+            extra = residuals - residuals[0]
+        elif curvature is not None:
+            extra = np.vecdot(self._points @ curvature, self._points).T / 2
+        kernel, noisy = Kernel(self._points, axes), averaging is not None
+        selection = Selection(kernel, options, extra, residuals is not None, noisy, shortlist)
+        self.shortlist, self._warps = selection.shortlist, [w.warp for w in selection.winners]
+        fit, column, _ = selection.winners[0]
+        self._regression, self._amplitude = fit, float(fit.misfits[column] / fit.freedom) ** 0.5
+        self._fitted = fitted = _expand(kernel, selection, curvature)
         self._squares: SumOfSquares | None = None
-        self._fitted = Expansion(*map(np.array, zip(*self._fit(options, hypotheses), strict=True)))
-        self.centre: Vector = self._fitted.value
-        self.gradients: Matrix = self._fitted.gradient / self.reach
-        self.hessians: Matrix = self._fitted.hessian / self.reach**2
-
-    def _fit(self, options: list[Warped], hypotheses: list[Hypothesis]) -> list[Expansion]:
-        columns = np.concatenate([each.values for each in options])
-        log_slopes = np.concatenate([each.log_slopes for each in options])
-        kernel, changes = Kernel(self._points, self._points, self._axes), columns.T - columns[:, 0]
-        if self._curvature is not None:
-            earlier = np.vecdot(self._points @ self._curvature, self._points) / 2
-            changes = np.column_stack([changes, earlier])
-        if self._residuals is not None:
-            changes = np.hstack([changes, self._residuals - self._residuals[0]])
-        fits, others = [], slice(len(columns), None)
-        for hypothesis in hypotheses:
-            with suppress(np.linalg.LinAlgError):
-                fits.append(Regression(kernel, changes, hypothesis))
-        for fit in fits if self._residuals is not None else ():
-            fit.misfits[0] = fit.misfits[others].sum()  # one hypothesis serves all residuals
-        evidence = np.array([fit.evidence(fit.misfits[: len(columns)]) for fit in fits])
-        if not (fits and np.isfinite(evidence).all()):
-            raise np.linalg.LinAlgError("the points determine no model")
-        # A warp changes the density of the data, and the likelihood must allow for that.
-        evidence += log_slopes * fits[0].freedom / len(changes) - _WARP_HANDICAP
-        expansions, first, likely = list[Expansion](), 0, []
-        for warps, *_ in options:
-            evidence[:, first] += _WARP_HANDICAP
-            best, warp = divmod(int(evidence[:, first : first + len(warps)].argmax()), len(warps))
-            fit, column = fits[best], first + warp
-            ranked = (-evidence[:, column]).argsort()[: 1 if self._frugal else _KEPT]
-            likely += [fits[index].hypothesis for index in ranked]
-            fitted = fit.expansion(column, self._curvature)
-            if not first:
-                self._regression = fit
-                self._amplitude = float(np.sqrt(fit.misfits[column] / fit.freedom))
-            if not first and self._residuals is not None:
-                self._squares = squares = SumOfSquares(fit, others, self._residuals[0])
-                self._amplitude, zero = squares.amplitude, np.zeros(len(fitted.gradient))
-                value, gradient = squares.at(zero)
-                fitted = Expansion(np.array(value), gradient, squares.hessian(zero), fitted.series)
-            expansions.append(fitted._replace(value=fitted.value + columns[column, 0]))
-            self._warps.append(warps[warp])
-            first += len(warps)
-        self._kept = len(set(likely))
-        untried = [each for each in self._hypotheses if each not in hypotheses]
-        self._hypotheses = list(dict.fromkeys(likely + untried + hypotheses))
-        return expansions
+        if residuals is not None:
+            self._squares = SumOfSquares(fit, slice(selection.first_extra, None), residuals[0])
+            self._amplitude, zero = self._squares.amplitude, np.zeros(d)
+            fitted.value[0], fitted.gradient[0] = self._squares.at(zero)
+            fitted.hessian[0] = self._squares.hessian(zero)
+        self.centre: Vector = fitted.value
+        self.gradients: Matrix = fitted.gradient / self.reach
+        self.hessians: Matrix = fitted.hessian / self.reach**2
 
     @property
     def hypothesis(self) -> Hypothesis:
@@ -215,6 +163,38 @@ class Model:
         fit = self._regression
         if len(pending):
             points = np.concatenate([self._points, pending / self.reach])
-            kernel = Kernel(points, points, self._axes)
-            fit = Regression(kernel, np.empty((len(points), 0)), self.hypothesis)
+            fit = Regression(Kernel(points, fit.kernel.axes), with_trend(points), self.hypothesis)
         return fit.variance(places / self.reach) * self.reach**4
+
+
+def _typical_changes(values: Matrix, near: int) -> Vector:
+    """Of each function, over the nearest points."""
+    change = np.abs(values - values[0])
+    units: Vector = change[:near].sum(axis=0) / near
+    if units.all():
+        return units
+    spread = np.where(units > 0, units, change.max(axis=0))  # one is level nearby, or everywhere
+    return np.where(spread > 0, spread, np.maximum(np.abs(values[0]), 1.0))
+
+
+def _expand(kernel: Kernel, selection: Selection, curvature: Matrix | None) -> _Expansions:
+    """With a `curvature`, each is the multiple of it that fits best, plus the least change."""
+    winners, (count, d) = selection.winners, kernel.points.shape
+    mixes = np.zeros((len(winners), len(winners[0].fit.misfits)))
+    served: dict[Regression, list[int]] = {}
+    for function, (fit, column, _) in enumerate(winners):
+        mixes[function, column] = 1.0
+        served.setdefault(fit, []).append(function)
+        if curvature is not None:
+            earlier = selection.first_extra + function
+            mixes[function, earlier] = -fit.share(column, earlier)
+    planes, weights = np.empty((d + 1, len(winners))), np.empty((count, len(winners)))
+    for fit, functions in served.items():
+        own = functions if len(served) > 1 else slice(None)
+        planes[:, own], weights[:, own] = fit.coefficients(mixes[own].T)
+    hessians = kernel.curvature(weights.T)
+    if curvature is not None:
+        hessians -= mixes.diagonal(selection.first_extra)[:, None, None] * curvature
+    factors = np.array([kernel.factors(each.fit.hypothesis) for each in winners])
+    values = planes[0] + mixes[:, : selection.first_extra] @ selection.at_centre
+    return _Expansions(values, planes[1:].T, hessians, factors[..., None] * weights.T[:, None])

@@ -61,24 +61,24 @@ class Neighbourhood:
                 others = fitted
         points = np.concatenate([centre.x[None], samples.points[others]])
         self._good = frame.offsets(centre.x, points)
-        nearest = lengths(self._good[1:]).argsort()[: count - 1]
-        self._rows = others.nonzero()[0][nearest]
+        order = lengths(self._good).argsort(kind="stable")[:count]
+        self._rows = others.nonzero()[0][order[1:] - 1]
         self.values = np.concatenate([centre.y[None], samples.values[self._rows]])
-        offsets, curvature, residuals = self._good[np.append(0, nearest + 1)], None, None
+        offsets, curvature, residuals = self._good[order], None, None
         too_few = count < min(len(self._good), (frame.d + 2) ** 2 / 2)
         if squares:
             residuals = np.vstack([here, samples.residuals[self._rows]])
             residuals = residuals[:, residuals.any(axis=0) | (not residuals.any())]
-        elif too_few and previous and len(centre.y) == 1:  # the last model stands in
+        elif too_few and previous:  # the last models stand in
             change = previous.frame.inverse @ frame.basis
             curvature = change.T @ previous._curvature @ change
-            curvature /= np.abs(curvature).max() + 1e-300
-        earlier = previous.model if previous else None
+            curvature /= np.abs(curvature).max(axis=(1, 2), keepdims=True) + 1e-300
+        shortlist = previous.model.shortlist if previous else None
         self.model: Model = Model(
-            offsets, self.values, frame.axes, averaging, earlier, curvature, residuals
+            offsets, self.values, frame.axes, averaging, shortlist, curvature, residuals
         )
         kept = curvature if self.model.noise else None  # or else it would come to fit the noise
-        self._curvature: Matrix = self.model.hessians[0] if kept is None else kept
+        self._curvature: Matrix = self.model.hessians if kept is None else kept
         self.at_edge = False
         """Whether a step was held back from where evaluations fail."""
         self._edge: tuple[Vector, float] | None = None
@@ -148,6 +148,6 @@ class Neighbourhood:
         """One that suits the curvature of the Lagrangian."""
         if len(self.values) <= self.frame.d + 2 or not self._steps:
             return self.frame
-        shares = np.append(1.0, -next(iter(self._steps.values())).multipliers)
-        hessian, slope = self.model.hessians.T @ shares, length(self.model.gradients[0])
+        hessians, multipliers = self.model.hessians, next(iter(self._steps.values())).multipliers
+        hessian, slope = hessians[0] - hessians[1:].T @ multipliers, length(self.model.gradients[0])
         return reshaped(self.frame, hessian, slope, radius, weight)

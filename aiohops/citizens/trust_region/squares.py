@@ -27,7 +27,7 @@ class SumOfSquares:
         """That of the sum, to first order in those of the residuals."""
 
     def values(self, places: Matrix) -> Vector:
-        covariance = self._kernel.across(places).covariance(self._hypothesis)
+        covariance = self._kernel.across(self._hypothesis, places)[0]
         changes = self._trend[0] + places @ self._trend[1:] + covariance.T @ self._weights
         sums: Vector = np.vecdot(changes, 2 * self._at_centre + changes)
         return sums
@@ -41,7 +41,8 @@ class SumOfSquares:
     def hessian(self, u: Vector) -> Matrix:
         change, jacobian = self._linearized(u)
         weights = self._weights @ (self._at_centre + change)
-        return 2 * (jacobian @ jacobian.T + self._kernel.curvature(self._hypothesis, u, weights))
+        curvature = self._kernel.curvature(weights, self._kernel.bends(self._hypothesis, u))
+        return 2 * (jacobian @ jacobian.T + curvature)
 
     def _linearized(self, u: Vector) -> tuple[Vector, Matrix]:
         covariance, slopes = self._kernel.slopes(self._hypothesis, u)

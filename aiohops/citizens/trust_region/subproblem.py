@@ -17,6 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aiohops.citizens.local.linear_algebra import shortest_solution
 from aiohops.citizens.local.quadratic import cauchy_point, minimize_quadratic
 from aiohops.citizens.trust_region.model import Model
 from aiohops.problem.arrays import Mask, Matrix, Vector, length, lengths
@@ -58,10 +59,12 @@ class StepProblem:
         """Each constraint model has a weight, and a ceiling above which it is not broken."""
         self._model, self._origin, self._basis = model, origin, basis
         rows, limits = faces
-        norms = lengths(rows @ basis)
-        felt = norms > 1e-9 * length(basis[:, 0])
-        self._rows = rows[felt] @ basis / norms[felt, None]
-        self._limits = np.maximum(limits - rows @ origin, 0.0)[felt] / norms[felt]
+        self._rows, self._limits = rows @ basis, limits
+        if len(rows):
+            norms = lengths(self._rows)
+            felt = norms > 1e-9 * length(basis[:, 0])
+            self._rows = self._rows[felt] / norms[felt, None]
+            self._limits = np.maximum(limits - rows @ origin, 0.0)[felt] / norms[felt]
         self._ceilings, self._equality, self._weights = ceilings, ceilings > 0, weights
         self._hessians = basis.T @ model.hessians @ basis
         self._known: dict[bytes, tuple[Vector, Matrix]] = {}
@@ -121,7 +124,7 @@ class StepProblem:
                 break
             jacobian, breaches = jacobian / size, breaches[broken] / size
             hessian = jacobian.T @ jacobian
-            hessian += 1e-10 * np.trace(hessian) * np.eye(len(v))
+            hessian.flat[:: len(v) + 1] += 1e-10 * hessian.trace()
             gradient = jacobian.T @ breaches - hessian @ v
             aim = minimize_quadratic(gradient, share * hessian, self._rows, self._limits / share)
             tries = (v + move for move in _halves(share * aim - v, 5))
@@ -134,9 +137,11 @@ class StepProblem:
         """The constraint models and then the faces, as `rows @ move <= slacks` with unit rows."""
         values, slopes = self._at(v)
         norms = np.maximum(lengths(slopes[1:]), 1e-100)
-        rows = np.concatenate([-slopes[1:] / norms[:, None], self._rows])
-        slacks = (values[1:] - self._shortfall) / norms, self._limits - self._rows @ v
-        return rows, np.concatenate(slacks)
+        rows, slacks = slopes[1:] / -norms[:, None], (values[1:] - self._shortfall) / norms
+        if not len(self._rows):
+            return rows, slacks
+        join = np.concatenate
+        return join([rows, self._rows]), join([slacks, self._limits - self._rows @ v])
 
     def _multipliers(self, v: Vector, rows: Matrix, slacks: Vector) -> Vector:
         """Those that come nearest to the conditions of Karush, Kuhn and Tucker."""
@@ -196,7 +201,7 @@ class StepProblem:
             if not 1e-6 * length(v) < length(slacks[held]) < miss / 2:
                 break
             miss = length(slacks[held])
-            v = v + np.linalg.lstsq(rows[held], slacks[held], rcond=_DEPENDENT)[0]
+            v = v + shortest_solution(rows[held], slacks[held], _DEPENDENT)
         if not (length(v) < 1.2 and (self._rows @ v <= self._limits + 1e-6).all()):
             return None
         if (violation := self._violation(v)) <= self._allowed:

@@ -4,10 +4,13 @@ import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
 
+from aiohops.citizens.local import linear_algebra
 from aiohops.citizens.local.frame import Frame
 from aiohops.citizens.local.shape import reshaped
-from aiohops.citizens.trust_region import geometry, regression
+from aiohops.citizens.trust_region import geometry
+from aiohops.citizens.trust_region.kernel import HYPOTHESES, Kernel
 from aiohops.citizens.trust_region.model import Model
+from aiohops.citizens.trust_region.regression import Regression, with_trend
 from aiohops.citizens.trust_region.warps import constraint_warps, objective_warps
 from aiohops.problem.arrays import lengths
 from aiohops.problem.definition import define
@@ -55,15 +58,15 @@ def test_the_fewest_points_give_the_plane_through_them(seed):
 
 @SEEDS
 def test_an_earlier_curvature_at_any_scale_makes_up_for_missing_points(seed):
-    root = np.random.default_rng([1, seed]).normal(size=(12, 12))
-    hessian, there = root + root.T, np.ones(12)
+    roots = np.random.default_rng([1, seed]).normal(size=(3, 12, 12))
+    hessians = roots + roots.transpose(0, 2, 1)
 
-    def error(curvature):
-        options = {"count": 40, "d": 12, "seed": seed, "curvature": curvature}
-        model = fitted(lambda u: u @ hessian @ u / 2, **options)
-        return np.abs(model.hessians[0] * model.rates[0] - hessian) @ there @ there
+    def errors(curvature):
+        functions = [lambda u, hessian=hessian: u @ hessian @ u / 2 for hessian in hessians]
+        model = fitted(*functions, count=40, d=12, seed=seed, curvature=curvature)
+        return np.abs(model.hessians * model.rates[:, None, None] - hessians).sum(axis=(1, 2))
 
-    assert error(0.01 * hessian) < error(None) / 2
+    assert (errors(hessians * [[[0.01]], [[1]], [[50]]]) < errors(None) / 2).all()
 
 
 def test_noise_is_measured_and_smoothed():
@@ -125,15 +128,25 @@ def test_every_warp_rises_and_is_undone():
 @SEEDS
 def test_triangular_systems_solved_in_halves_give_the_same_fit(seed, monkeypatch):
     places = np.random.default_rng(seed).normal(size=(5, 3))
-    kernel = regression.Kernel(
-        *[np.random.default_rng(seed + 10).normal(size=(13, 3))] * 2, np.eye(3)
-    )
-    values = np.array([[kinked(u)] for u in kernel.left])
+    points = np.random.default_rng(seed + 10).normal(size=(13, 3))
+    table = with_trend(points, np.array([[kinked(u)] for u in points]))
 
     def summary():
-        fit = regression.Regression(kernel, values, regression.HYPOTHESES[0])
-        return np.hstack([*map(np.ravel, fit.expansion(0)), fit.variance(places)])
+        fit = Regression(Kernel(points, np.eye(3)), table, HYPOTHESES[0])
+        return np.hstack([*fit.coefficients(np.ones(1)), fit.variance(places)])
 
     whole = summary()
-    monkeypatch.setattr(regression, "_SHORT", 0)
+    monkeypatch.setattr(linear_algebra, "_SHORT", 0)
     assert summary() == pytest.approx(whole, rel=1e-7, abs=1e-9)
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (2, 5), (5, 5), (7, 3), (20, 40)])
+def test_small_matrices_get_the_same_answers_as_large_ones(shape):
+    rng = np.random.default_rng(shape)
+    rows, right = rng.normal(size=shape), rng.normal(size=shape[0])
+    rows[-1] = rows[0] + 1e-9
+    solution = linear_algebra.shortest_solution(rows, right, 1e-4)
+    assert solution == pytest.approx(np.linalg.pinv(rows, 1e-4) @ right)
+    values, vectors = linear_algebra.eigen(square := rows.T @ rows)
+    assert (np.diff(values) >= 0).all()
+    assert vectors * values @ vectors.T == pytest.approx(square)
