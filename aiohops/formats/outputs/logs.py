@@ -10,6 +10,8 @@ from typing import BinaryIO
 
 from aiohops.formats.outputs.blocks import Block, blocks_from_the_end
 from aiohops.formats.outputs.numbers import (
+    SCALE_LINE,
+    SCALED,
     Reading,
     looks_like_number,
     means_no_value,
@@ -38,6 +40,8 @@ _EXPONENT_APART = re.compile(
 )
 _IMAGINARY_PART = re.compile(r" *[-+] *[0.]*+[1-9][\d.]*+(?:e[-+]?\d+)?[ij]\b", re.I)
 _MORE_OF_NUMBER = re.compile(r"\d|\.\d|\.?[edq][-+]?\d|[-+]\d{3}\b|\.?#", re.I)
+# What MATLAB prints between a factor and a number that it applies to.
+_IN_ARRAY = re.compile(r"(?:[-+.\d\si]|Columns?|through|and|NaN|Inf)*+")
 _SPACED_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(?: \d{3})+(?:[.,]\d+)?(?!\w)")
 _LABEL = re.compile(r"\b([^\W\d][^=:,;|\n]{0,50}?(?:[=:]|(?=[ \t])))[ \t]*[-+]?\.?\d[^\s,;|]*")
 _WITHIN_WORD = re.compile(r"(?<=\w)\w")
@@ -58,7 +62,7 @@ def number_after(stream: BinaryIO, text: str, decimal: str | None = None) -> Rea
             if _WITHIN_WORD.match(block.text, last.end()):
                 raise _refusal(block, last.end(), f"{quoted(text)} is the start of a longer word")
             spans = [_next_word(block.text, each.end()) for each in found]
-            spans[-1] = _whole_number(block, *spans[-1], decimal)
+            spans[-1] = _with_all_parts(block, *spans[-1], decimal)
             reading = _read(block, spans, decimal, 'take the number alone with a "pattern"')
             if _WITHIN_WORD.match(block.text, last.start()):
                 advice = f'to rule that out, begin it with a space: " {text}"'
@@ -97,9 +101,10 @@ def number_matching(
         if found:
             if complaint := _flaw(found[-1]):
                 raise _refusal(block, found[-1].start(), complaint)
+            _refuse_scaled(block, found[-1])
             spans = [each.span(1) for each in found]
             if found[-1].end() == spans[-1][1]:
-                spans[-1] = _whole_number(block, *spans[-1], decimal)
+                spans[-1] = _with_all_parts(block, *spans[-1], decimal)
             return _read(block, spans, decimal, "leave it out of the pattern's group")
     raise FormatError(f"the pattern {quoted(pattern.pattern)} {NO_MATCH}")
 
@@ -131,7 +136,7 @@ def _next_word(text: str, start: int) -> tuple[int, int]:
     return found.start(1), found.start(1) + len(listed[1] if listed else word)
 
 
-def _whole_number(block: Block, start: int, end: int, decimal: str | None) -> tuple[int, int]:
+def _with_all_parts(block: Block, start: int, end: int, decimal: str | None) -> tuple[int, int]:
     """1 234 is one number or two. A stated decimal mark makes it one. 1.5 E+03 is never 1.5."""
     text = block.text
     if (grouped := _SPACED_THOUSANDS.match(text, start)) and grouped.end() > end:
@@ -144,6 +149,19 @@ def _whole_number(block: Block, start: int, end: int, decimal: str | None) -> tu
             advice = "read each part with a pattern that spans both"
             raise _refusal(block, start, f"{quoted(text[start : found.end()])} {what}; {advice}")
     return start, end
+
+
+def _refuse_scaled(block: Block, found: re.Match[str]) -> None:
+    """Unless the pattern spans both a factor and a number below it, and so knows of the factor."""
+    text, at = block.text, found.start(1)
+    line_end = len(text) if (end := text.find("\n", at)) < 0 else end
+    if (star := text.rfind("*", 0, line_end)) < 0:
+        return
+    if not (factor := SCALE_LINE.match(text, text.rfind("\n", 0, star) + 1)):
+        return
+    spans_both = found.start() < star and text[factor.end() : found.end()].strip()
+    if not spans_both and _IN_ARRAY.fullmatch(text, star + 1, max(at, star + 1)):
+        raise _refusal(block, star, f"{quoted(factor[0].strip())} {SCALED}")
 
 
 def _read(block: Block, spans: list[tuple[int, int]], decimal: str | None, advice: str) -> Reading:

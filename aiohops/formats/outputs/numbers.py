@@ -9,6 +9,12 @@ from aiohops.formats.text import FormatError, quoted, read_number
 from aiohops.problem.arrays import Vector
 
 DECIMAL_ADVICE = 'say which mark is the decimal one, with decimal = "," or decimal = "."'
+SCALE_LINE = re.compile(r"^[ \t]*1\.0+e[-+]\d+[ \t]+\*[ \t]*$", re.M)
+"""MATLAB and Octave show an array as such a factor, and below it a few digits of each number."""
+SCALED = (
+    "is a factor for the numbers below it, which have lost digits; "
+    'print them with fprintf, or after "format long e"'
+)
 _SIGN = "[-+\u2212\u2013]?"
 _NUMBER = re.compile(
     rf"{_SIGN}(?:\d+(?:[.,]\d*)?(?<!,)|[.,]\d+)(?:[edq][-+\u2212]?\d+|[-+]\d{{3}})?", re.I | re.A

@@ -88,7 +88,8 @@ def _by_header(lines: Iterator[TableLine], columns: Sequence[Column]) -> TableLa
             above_numbers = recent[-1]
         recent.append(line)
     if trouble or headers:
-        raise trouble or FormatError("the table has no rows", line=headers[0].line.number)
+        hint = "; lines that begin with # are comments" * recent[-1].is_numbered
+        raise trouble or FormatError(f"the table has no rows{hint}", line=headers[0].line.number)
     complaint = (
         f"no header has the column{'s' * (len(wanted) > 1)} {' and '.join(map(quoted, wanted))}"
     )

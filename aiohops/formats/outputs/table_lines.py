@@ -16,6 +16,7 @@ SEPARATORS = ("\t", ";", ",", "|", SPACES)
 
 _EMPTY_OR_RULE = re.compile(r'[\s,;|"]*|[\s|+:]*[-=_]{3}[-=_\s|+:]*|"?sep=.?"?[,;\s]*')
 _COMMENT = re.compile(r'\s*"?(?:#+|%+|!|//)')
+_NUMBERED = re.compile(r'\s*"?#\d+"?[\s,;|]')
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t])"(?:[^"]|"")*+$')
 _WORD = re.compile(r'"[^"]*"|(?:\S|(?<=\d)[\xa0\u2009\u202f](?=\d))+')
 _REMARK = re.compile(r"\s[#!]\s.*")
@@ -30,6 +31,8 @@ class TableLine(NamedTuple):
     is_comment: bool = False
     """If so, `text` lacks the mark. A comment may be the header."""
     is_ended: bool = True
+    is_numbered: bool = False
+    """Whether it is a comment that begins as #1 does, which may also be the label of a row."""
 
 
 def table_lines(stream: io.BufferedReader) -> Iterator[TableLine]:
@@ -47,7 +50,9 @@ def table_lines(stream: io.BufferedReader) -> Iterator[TableLine]:
             elif not _EMPTY_OR_RULE.fullmatch(text):
                 mark = _COMMENT.match(text)
                 if mark and not _begins_with_error(text):
-                    yield TableLine(number, text[mark.end() :], True)
+                    yield TableLine(
+                        number, text[mark.end() :], True, True, bool(_NUMBERED.match(text))
+                    )
                 else:
                     yield TableLine(number, text, False, place < len(lines))
 

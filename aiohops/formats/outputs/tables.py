@@ -6,16 +6,15 @@ other row is read or refused: none is dropped in silence.
 
 import io
 import math
-import re
-from collections import defaultdict, deque
-from collections.abc import Iterator, Sequence
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
 
+from aiohops.formats.outputs.decimal_marks import DecimalMarks
 from aiohops.formats.outputs.numbers import (
-    DECIMAL_ADVICE,
-    decimal_mark,
+    SCALE_LINE,
+    SCALED,
     looks_like_number,
-    read_value,
     refuse_if_cut_off,
 )
 from aiohops.formats.outputs.table_layout import (
@@ -43,15 +42,16 @@ def read_rows(
     gaps: bool = False,
 ) -> Iterator[tuple[TableLine, list[float]]]:
     """Each row's numbers in these columns, in bounded memory. With `gaps` an empty cell is NaN."""
-    lines = table_lines(stream)
+    numbered: deque[TableLine] = deque(maxlen=SAMPLE)
+    lines = _noting_numbered(table_lines(stream), numbered)
     layout = find_layout(lines, columns, decimal)
+    for line in layout.heading:
+        _refuse_factor(line)
     rows = _rows(layout, chain(layout.rows, lines))
     sample = list(islice(rows, SAMPLE))
     if not sample:
         raise FormatError("the table has no rows of numbers", line=layout.rows[0].number)
-    if decimal is None and layout.separator == ";":
-        _refuse_grouping_points([found for _, found in sample], layout.places)
-    marks = _DecimalMarks(decimal, [found for _, found in sample])
+    marks = DecimalMarks(decimal, [found for _, found in sample], layout)
     earlier: deque[list[str]] = deque(maxlen=3)
     for line, found in chain(sample, rows):
         numbers = []
@@ -68,6 +68,31 @@ def read_rows(
                 raise FormatError(complaint, line=line.number) from None
         earlier.append(found)
         yield line, numbers
+    _refuse_numbered_rows(numbered, layout)
+
+
+def _noting_numbered(lines: Iterator[TableLine], noted: deque[TableLine]) -> Iterator[TableLine]:
+    for line in lines:
+        if line.is_numbered:
+            noted.append(line)
+        yield line
+
+
+def _refuse_numbered_rows(comments: Iterable[TableLine], layout: TableLayout) -> None:
+    """Where the rows begin with numbers, #1 leaves one out. Among names it may be a name too."""
+    if any(map(is_value, cells(layout.rows[0], layout.separator)[:1])):
+        return
+    for line in comments:
+        found = cells(line, layout.separator)
+        if len(found) == layout.width and all(is_value(found[place]) for place in layout.places):
+            complaint = f"{quoted('#' + line.text.strip())} may be a comment or a row"
+            advice = "remove the #, or put a space after it to leave the line out"
+            raise FormatError(f"{complaint}; {advice}", line=line.number)
+
+
+def _refuse_factor(line: TableLine) -> None:
+    if "*" in line.text and SCALE_LINE.match(line.text):
+        raise FormatError(f"{quoted(line.text.strip())} {SCALED}", line=line.number)
 
 
 def _rows(layout: TableLayout, lines: Iterator[TableLine]) -> Iterator[tuple[TableLine, list[str]]]:
@@ -78,6 +103,7 @@ def _rows(layout: TableLayout, lines: Iterator[TableLine]) -> Iterator[tuple[Tab
         if line.is_comment:
             remark = line if _is_another_header(line, layout) else remark
             continue
+        _refuse_factor(line)
         found = cells(line, separator)
         if found in heading:
             remark = None
@@ -132,58 +158,3 @@ def _lacks_only_last_cells(line: TableLine, layout: TableLayout, count: int) -> 
         return True
     left_out = cells(layout.rows[0], layout.separator)[count:]  # spreadsheets do, if they are empty
     return line.is_ended and not any(map(is_value, left_out))
-
-
-def _refuse_grouping_points(sample: list[list[str]], places: list[int]) -> None:
-    """A program prints 987.000 beside 12.500, or 987 beside 12.5. A German sheet mixes the two."""
-    if any(looks_like_number(cell) and decimal_mark(cell) for found in sample for cell in found):
-        return
-    for place in places:
-        column = [found[place] for found in sample if place < len(found)]
-        padded = (cell for cell in column if re.fullmatch(r"-?\d+\.\d\d0", cell))
-        if (cell := next(padded, None)) and any(re.fullmatch(r"-?[1-9]\d*", c) for c in column):
-            raise _ambiguity(cell)
-
-
-def _ambiguity(cell: str) -> FormatError:
-    complaint = f"{quoted(cell)} may be about {cell[:-4]} or {cell[:-4]}{cell[-3:]}"
-    return FormatError(f"{complaint}; {DECIMAL_ADVICE}")
-
-
-class _DecimalMarks:
-    """1,234 and 1.234 may each be about one or about a thousand. The other cells must tell."""
-
-    def __init__(self, stated: str | None, sample: list[list[str]]) -> None:
-        self._stated = stated
-        self._shown: defaultdict[int, set[str]] = defaultdict(set)
-        """For each column, the decimal marks that its numbers leave no doubt of."""
-        self._grouped: set[str] = set()
-        """The decimal marks of the numbers that have both."""
-        for found in sample:
-            for place, cell in enumerate(found):
-                if looks_like_number(cell) and (mark := decimal_mark(cell)):
-                    self._shown[place].add(mark)
-                    if "." in cell and "," in cell:
-                        self._grouped.add(mark)
-        self._all = set[str]().union(*self._shown.values())
-        self._took_point = False
-
-    def read(self, cell: str, place: int) -> float:
-        if self._stated:
-            return read_value(cell, self._stated)
-        if "," not in cell and "," not in self._all:
-            self._took_point = self._took_point or "." in cell
-            return read_value(cell)
-        if not looks_like_number(cell) or not ("," in cell or "." in cell):
-            return read_value(cell)
-        mark = decimal_mark(cell) or self._judge(cell, place)
-        if mark == "," and "," not in self._all and self._took_point:
-            raise FormatError(f"{quoted(cell)} has a decimal comma, but earlier rows have points")
-        return read_value(cell, mark)
-
-    def _judge(self, cell: str, place: int) -> str:
-        own = "," if "," in cell else "."
-        marks = self._shown[place] or self._all
-        if marks == {own} or (len(marks) == 1 and marks == self._grouped):
-            return next(iter(marks))
-        raise _ambiguity(cell)

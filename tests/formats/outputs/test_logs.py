@@ -195,3 +195,28 @@ def test_a_long_log_takes_little_memory(tmp_path):
             assert tracemalloc.get_traced_memory()[1] < file.seek(0, 2) / 4
         finally:
             tracemalloc.stop()
+
+
+MATLAB = "f =\n\n   1.0e+03 *\n\n  Columns 1 through 2\n\n    1.2340    5.6780\n\n"
+
+
+@pytest.mark.parametrize("pattern", [r"f =\s*\n\s*(\S+)", r"^ +([\d.]+) +[\d.]+$", r"(\S+)\n\n\Z"])
+def test_an_array_under_a_common_factor_is_refused(pattern):
+    with pytest.raises(FormatError, match=r"line 3: .* is a factor .* fprintf"):
+        matching(MATLAB, pattern)
+
+
+def test_a_factor_does_not_reach_beyond_its_array():
+    assert matching(MATLAB + "g =\n\n    7.5\n", r"g =\s*\n\s*(\S+)") == 7.5
+
+
+@pytest.mark.parametrize(
+    ("text", "patterns", "parts"),
+    [
+        ("gain = 1.5 x 10^3\n", [r"gain = (\S+) x 10", r"gain = \S+ x 10\^(\S+)"], [1.5, 3]),
+        ("gain = 1.5 + 2.0i\n", [r"gain = (\S+) \+ \S+i", r"gain = \S+ \+ (\S+)i"], [1.5, 2]),
+        ("1.0e+03 *\n 1.5\n", [r"(\S+) \*\n \S+", r"\S+ \*\n (\S+)"], [1000, 1.5]),
+    ],
+)
+def test_each_part_of_a_number_is_read_by_a_pattern_that_spans_both(text, patterns, parts):
+    assert [matching(text, pattern) for pattern in patterns] == parts
