@@ -24,7 +24,7 @@ class Box(NamedTuple):
         region, start = problem.region, problem.start
         below, above = (
             np.where(room < NO_BOUND * scales, room, REACH * scales)
-            + _MARGIN * (problem.integer & region.free)
+            + _MARGIN * problem.free_integer
             for room in (start - region.lower, region.upper - start)
         )
         return cls(start - below, below + above)

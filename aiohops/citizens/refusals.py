@@ -5,7 +5,7 @@ from aiohops.problem.problem import Problem
 
 
 def has_integers(problem: Problem) -> bool:
-    return bool((problem.integer & problem.region.free).any())
+    return bool(problem.free_integer.any())
 
 
 def refuse_integers(citizen: Citizen, problem: Problem) -> None:

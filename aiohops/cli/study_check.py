@@ -64,8 +64,8 @@ class _GuardThatMovesNothing(StudyGuard):
 
 def _try_journal(study: StudyFile, journal: Path) -> None:
     """Open it as a run would. That changes nothing."""
-    notes = notes_of(study)
-    guard = _GuardThatMovesNothing(study, notes, False, False, lambda contents: None)
+    notes = notes_of(study) if journal.exists() else {}
+    guard = _GuardThatMovesNothing(study, notes)
     plan = replace(study.plan, journal_notes=notes, journal_guard=guard)
     try:
         asyncio.run(JournalFile(journal, plan).load())

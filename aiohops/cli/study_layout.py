@@ -21,7 +21,12 @@ def shown(value: object) -> str:
         return f"{counted(len(value), 'value')}, from {min(value):.7g} to {max(value):.7g}"
     if isinstance(value, bool):
         return str(value).lower()
-    return f"{value:.7g}" if isinstance(value, float) else str(value)
+    if not isinstance(value, float):
+        return str(value)
+    is_whole = value.is_integer() and abs(value) <= 2**53
+    if is_whole and float(f"{value:.7g}") != value:  # a seed, say, needs all its digits
+        return f"{value:.0f}"
+    return f"{value:.7g}"
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> Iterator[str]:

@@ -67,6 +67,11 @@ class Problem:
         return np.array([kind != "C" for kind in self.kinds])
 
     @cached_property
+    def free_integer(self) -> Mask:
+        """Those of them that are not fixed."""
+        return self.integer & self.region.free
+
+    @cached_property
     def unordered(self) -> Mask:
         """Which variables are choices: always whole, and with no value nearer to another."""
         return np.isin(np.arange(self.n), self.choices)

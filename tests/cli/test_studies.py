@@ -20,7 +20,7 @@ from aiohops.api.study_file.state import StudyState
 from aiohops.plots import draw
 from tests.parameter_files import params
 from tests.shell import ROOT
-from tests.studies import BOWL, COMMAND, LIMITED, OUTPUTS, VARIABLES, folders, study, write
+from tests.studies import BOWL, COMMAND, DECK, LIMITED, OUTPUTS, VARIABLES, folders, study, write
 
 LINEAR = "[[linear]]\nterms = { x = 1, y = -2 }\nat_most = 50"
 FLAKY = (
@@ -421,3 +421,12 @@ def test_init_says_what_it_needs(cli, flags, complaint):
     write("a.in", "".join(f"v{n} = 1\n" for n in range(20)) + "w = 1\nw = 2")
     done = cli("init", *flags)
     assert (done.status, complaint in done.err, os.listdir()) == (2, True, ["a.in"])
+
+
+def test_a_long_fixed_number_is_shown_in_full_or_else_refused(cli):
+    def check(seed):
+        variables = f"{VARIABLES}\nseed = {{ value = {seed} }}"
+        return cli("check", study(variables=variables, deck=DECK + "# {{ seed > 0 }}"))
+
+    assert "seed 123456789012 " in words(check(123456789012).out)
+    assert "beyond 2**53" in check(2**53 + 1).err

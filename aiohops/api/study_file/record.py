@@ -115,9 +115,9 @@ class StudyGuard(JournalGuard):
         self,
         study: StudyFile,
         notes: dict[str, Any],
-        fresh: bool,
-        force: bool,
-        recall: Callable[[Contents], None],
+        fresh: bool = False,
+        force: bool = False,
+        recall: Callable[[Contents], None] = lambda contents: None,
     ) -> None:
         assert study.plan.journal is not None
         self._paths, self._journal = study.paths, study.plan.journal

@@ -57,7 +57,9 @@ class OutputTable(Options):
     key: str | None = option(None, "Read this dotted path in JSON.")
     column: Any = option(None, "Read this column of a table: a header, or a number from 1.")
     expression: str | None = option(None, "A formula of the variables and earlier outputs.")
-    reduce: str | None = option(None, "Make one number of a column or a list.", choices=REDUCTIONS)
+    reduce: str | None = option(
+        None, "Make one number of a column or a list.", choices=(*REDUCTIONS,)
+    )
     decimal: str | None = _decimal("the file")
     goal: str | None = option(None, "Make it an objective.", choices=("minimize", "maximize"))
     at_least: float | None = option(None, "A lower limit.")

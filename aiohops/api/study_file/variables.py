@@ -12,8 +12,6 @@ from aiohops.formats.toml import TomlTable
 from aiohops.problem.options import OptionError
 from aiohops.problem.variables import Choice, Integer, Linear, Real, Variable
 
-# A fixed number with more digits, such as a seed, is an integer, and so is shown in full.
-_LONG_INTEGER = 10**7
 # The checks are those of `solve`, whose advice is for Python.
 _IN_TOML = {
     "log=True": "log = true",
@@ -78,7 +76,7 @@ def _variable(table: TomlTable) -> Variable | None:
 
 def _fixed(value: Any) -> Variable:
     """It stays a variable, so that the journal knows which points had another value."""
-    if type(value) is int and abs(value) >= _LONG_INTEGER:
+    if type(value) is int and abs(value) > 2**53:  # a float would change it, so Integer refuses it
         return Integer(value, value)
     return Real(value, value) if type(value) in (int, float) else Choice([value])
 

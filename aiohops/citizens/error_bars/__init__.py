@@ -5,13 +5,15 @@ it are biased, and new ones are not. In a data fit, differences give the residua
 """
 
 import math
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable
+from functools import partial
 
 import numpy as np
 
+from aiohops.citizens.batches import evaluate_all
 from aiohops.citizens.error_bars.jacobian import Jacobian
 from aiohops.engine.port import Citizen, Port
-from aiohops.problem.arrays import Matrix, Vector
+from aiohops.problem.arrays import Matrix
 from aiohops.problem.coordinates import Coordinates
 from aiohops.problem.estimate import Estimate
 from aiohops.problem.evaluation import Evaluation, Trial
@@ -83,15 +85,7 @@ class ErrorBarProbe:
 
     async def _differentiate(self, port: Port, answer: Evaluation) -> None:
         self._jacobian = jacobian = Jacobian(port.problem, answer, self._discrete)
-
-        async def evaluate(points: Sequence[Vector]) -> list[Evaluation]:
-            port.submit([Trial(x, index) for index, x in enumerate(points)])
-            answers: list[Evaluation] = []
-            while len(answers) < len(points):
-                answers += await port.receive()
-            return sorted(answers, key=lambda answer: answer.note)
-
-        await jacobian.measure(evaluate)
+        await jacobian.measure(partial(evaluate_all, port))
 
     def covariance(self, answer: Evaluation | None) -> Matrix | None:
         """In the user's units. None if the problem is no fit."""

@@ -27,7 +27,7 @@ class Frame:
         self.problem, self.region = problem, problem.region
         self.basis, self.inverse = basis, inverse
         self.d = basis.shape[1]
-        self.whole = problem.integer & problem.region.free
+        self.whole = problem.free_integer
 
     @classmethod
     def first(cls, problem: Problem) -> "Frame":

@@ -14,6 +14,7 @@ from aiohops.citizens.local.driver import Search, Standing, drive
 from aiohops.citizens.local.scales import origin
 from aiohops.engine.port import Port
 from aiohops.problem.arrays import Vector, frozen
+from aiohops.problem.axes import LogAxis
 from aiohops.problem.evaluation import Evaluation, Trial
 from aiohops.problem.problem import Problem
 from aiohops.problem.region import Region
@@ -62,17 +63,15 @@ class _CountingSearch:
         self._search = begin(counted)
         self.batch = self._search.batch
 
+    def _converted(self, x: Vector, convert: Callable[[LogAxis, float], float]) -> Vector:
+        pairs = enumerate(x.tolist())
+        return frozen([convert(self._axes[k], z) if k in self._axes else z for k, z in pairs])
+
     def _counted(self, z: Vector) -> Vector:
-        counts = z.copy()
-        for index, axis in self._axes.items():
-            counts[index] = axis.count(float(z[index]))
-        return frozen(counts)
+        return self._converted(z, LogAxis.count)
 
     def _logarithmic(self, counts: Vector) -> Vector:
-        z = counts.copy()
-        for index, axis in self._axes.items():
-            z[index] = axis.at_count(float(counts[index]))
-        return frozen(self._problem.region.clip(z))
+        return frozen(self._problem.region.clip(self._converted(counts, LogAxis.at_count)))
 
     def tell(self, point: Evaluation) -> None:
         self._search.tell(point._replace(x=self._counted(point.x)))

@@ -29,7 +29,7 @@ class Lattice:
     def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
         self._region, self._whole, self._rng = problem.region, problem.integer, rng
         self._problem = problem
-        self._axes = np.flatnonzero(problem.integer & problem.region.free & ~problem.unordered)
+        self._axes = np.flatnonzero(problem.free_integer & ~problem.unordered)
         continuous = problem.region.free & ~problem.integer
         self._can_slide = bool(continuous.any())
         self._rigid = ~problem.region.matrix[:, continuous].any(axis=1)

@@ -63,7 +63,7 @@ class Stages:
 
     async def _relax(self) -> None:
         port, problem = self._port, self._port.problem
-        if not (problem.integer & ~problem.ordinal & problem.region.free).any():
+        if not (problem.free_integer & ~problem.ordinal).any():
             return
         self._submit([Trial(problem.start)])  # so that there is an answer, however soon it ends
         relaxed = replace(problem.fixing(problem.ordinal, problem.start), kinds="C" * problem.n)

@@ -4,11 +4,12 @@ from collections.abc import Callable
 
 import anyio
 
+from aiohops.citizens.batches import evaluate_all
 from aiohops.citizens.scipy.method_thread import MethodThread
 from aiohops.citizens.scipy.scaled_problem import Ask
 from aiohops.engine.port import Port
 from aiohops.problem.arrays import Vector
-from aiohops.problem.evaluation import Evaluation, Trial
+from aiohops.problem.evaluation import Evaluation
 
 # Evaluations per variable that a method may lag behind another citizen without improving, before
 # it moves to that one's point. A move costs it its model, which takes about two to build.
@@ -81,13 +82,9 @@ class MethodDriver:
             self._stalled += 1
 
     async def _evaluate(self, batch: list[Vector]) -> list[Evaluation]:
-        port, answers = self._port, dict[int, Evaluation]()
-        port.submit([Trial(x, index) for index, x in enumerate(batch)])
-        while len(answers) < len(batch):
-            for point in await port.receive():
-                if point.mine:
-                    answers[point.note] = point
-                if port.problem.improves(point, self._best):
-                    self._best = point
-                    port.report(point)
-        return [answers[index] for index in range(len(batch))]
+        return await evaluate_all(self._port, batch, self._hear)
+
+    def _hear(self, point: Evaluation) -> None:
+        if self._port.problem.improves(point, self._best):
+            self._best = point
+            self._port.report(point)

@@ -105,11 +105,8 @@ class TrendSearch:
 
     def _learn(self) -> None:
         """Draw new candidates, and move the distribution by as much as the news allow."""
-        current, rate, self._since_fit = (
-            self._distribution,
-            min(self._since_fit / self._per_variable, 1.0),
-            0,
-        )
+        current, rate = self._distribution, min(self._since_fit / self._per_variable, 1.0)
+        self._since_fit = 0
         offsets = current.sample(self._rng)
         x = current.frame.region.clip(current.centre + offsets @ current.frame.basis.T)
         merits = self._rng.random(SAMPLES)

@@ -2,26 +2,31 @@
 
 import io
 import math
+import operator
 import os
 import stat
 from array import array
-from collections.abc import Callable, Iterable
-from typing import NamedTuple, TypeAlias
+from collections.abc import Callable, Iterator
+from itertools import repeat
+from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
 from aiohops.evaluators.simulation.work_folders import STDOUT
 from aiohops.formats.outputs.numbers import Reading
 from aiohops.formats.outputs.table_layout import Column
+from aiohops.formats.outputs.table_lines import TableLine
 from aiohops.formats.outputs.tables import read_rows
 from aiohops.formats.text import FormatError
 from aiohops.operating_system import open_without_waiting
 from aiohops.problem.arrays import Vector
 
+T = TypeVar("T")
 Read: TypeAlias = Callable[[io.BufferedReader], Reading]
 Readings: TypeAlias = dict[str, float | Vector]
 
-REDUCTIONS = ("min", "max", "mean", "last")
+REDUCTIONS = {"min": operator.lt, "max": operator.gt, "mean": None, "last": None}
+"""Each with when a number takes the place of the one so far, if not always."""
 # A whole column goes to the journal with every evaluation.
 _LONGEST_COLUMN = 100_000
 
@@ -56,22 +61,22 @@ def open_result(path: str) -> io.BufferedReader:
 def read_column(
     stream: io.BufferedReader, column: Column, decimal: str | None, reduce: str | None
 ) -> Reading:
-    rows = read_rows(stream, [column], decimal)
-    if reduce in ("min", "max"):
-        line, (value,) = (min if reduce == "min" else max)(rows, key=lambda row: row[1])
-        return Reading(value, line.text.strip(), line.number)
-    count, total, kept = 0, 0.0, array("d")
-    for line, (value,) in rows:  # noqa: B007
-        count, total = count + 1, total + value
-        if reduce is None:
-            kept.append(value)
-            if count > _LONGEST_COLUMN:
+    kept = array("d")
+
+    def numbers() -> Iterator[tuple[float, TableLine]]:
+        for line, (number,) in read_rows(stream, [column], decimal):
+            if reduce is None:
+                kept.append(number)
+            if len(kept) > _LONGEST_COLUMN:
                 complaint = f"column {column!r} has more than {_LONGEST_COLUMN:,} rows to record"
                 raise FormatError(f"{complaint}; add reduce")
-    if reduce == "last":
-        return Reading(value, line.text.strip(), line.number)
-    source = f"{count} row{'s' * (count > 1)}, to {line.text.strip()}"
-    return Reading(_finite(total / count) if reduce else np.array(kept), source, line.number)
+            yield number, line
+
+    value, line, count = _reduced(numbers(), reduce or "last")
+    source = line.text.strip()
+    if reduce in (None, "mean"):
+        source = f"{count} row{'s' * (count > 1)}, to {source}"
+    return Reading(value if reduce else np.array(kept), source, line.number)
 
 
 def read_reduced(
@@ -82,15 +87,20 @@ def read_reduced(
     if not isinstance(numbers := reading.value, np.ndarray):
         return reading
     if reduce:
-        ways: dict[str, Callable[[Iterable[float]], float]] = {"min": min, "max": max}
-        ways |= {"mean": lambda each: sum(each) / len(numbers), "last": lambda each: [*each][-1]}
-        return reading._replace(value=_finite(ways[reduce](numbers.tolist())))
+        return reading._replace(value=_reduced(zip(numbers.tolist(), repeat(None)), reduce)[0])
     if single:
         raise FormatError(f"{reading.source}, is not one number; add reduce, or name one item")
     return reading
 
 
-def _finite(number: float) -> float:
-    if not math.isfinite(number):
+def _reduced(numbers: Iterator[tuple[float, T]], how: str) -> tuple[float, T, int]:
+    """The result, the origin of the number that it ends on, and the count. There must be one."""
+    value, origin = next(numbers)
+    total, count, replaces = value, 1, REDUCTIONS[how]
+    for number, its_origin in numbers:
+        total, count = total + number, count + 1
+        if replaces is None or replaces(number, value):
+            value, origin = number, its_origin
+    if how == "mean" and not math.isfinite(value := total / count):
         raise FormatError("the mean overflows")
-    return number
+    return value, origin, count

@@ -217,3 +217,11 @@ async def test_folders_that_an_earlier_run_kept_on_purpose_stay():
     await solve_file(study(), max_evals=3)
     await solve_file(study(simulation='keep = "none"'), max_evals=6)
     assert (folders(), Path("bowl.awk").read_text()) == ([1, 2, 3], BOWL)
+
+
+async def test_a_real_variable_can_be_fixed_at_a_large_whole_number():
+    for y in "low = 1e7, high = 3e7, start = 15000000.5", "value = 20000001":
+        study(variables=f"x = {{ low = -5, high = 5 }}\ny = {{ {y} }}")
+        result = await solve_file("study.toml", max_evals=2 + 2 * y.startswith("value"))
+    assert result.params["y"] == 20000001
+    assert "y = 20000001\n" in Path(result.best.info["folder"], "deck.in").read_text()
