@@ -45,6 +45,7 @@ class ProcessTrees:
             self.devnull = stack.enter_context(open(os.devnull, "r+b", buffering=0)).fileno()
             """Quicker than `subprocess.DEVNULL`, which is opened anew for each process."""
             self._watchdog = stack.enter_context(closing(Watchdog(sessions.stop_sessions)))
+            self._newest = stack.enter_context(closing(sessions.NewestProcess()))
             self._poller: ExitPoller | None = None
             with suppress(OSError):
                 self._poller = poller = stack.enter_context(closing(ExitPoller()))
@@ -80,7 +81,7 @@ class ProcessTrees:
                 yield process
             finally:
                 running, seconds = process.poll() is None, time.monotonic() - began
-                if running or sessions.session_survives(process.pid, seconds):
+                if running or sessions.session_survives(process.pid, seconds, self._newest):
                     with anyio.CancelScope(shield=True), nullcontext() if running else tidying():
                         await self._terminate(process)
         finally:

@@ -45,9 +45,29 @@ class ProcessTable:
         return list(found.values())
 
 
-def session_survives(leader: int, seconds: float) -> bool:
+class NewestProcess:
+    """Linux gives out numbers in order. Listing all processes takes as long as a quick program."""
+
+    def __init__(self) -> None:
+        self._handle: int | None = None
+        with suppress(OSError):
+            self._handle = os.open("/proc/sys/kernel/ns_last_pid", os.O_RDONLY)
+
+    def since(self, pid: int) -> range | None:
+        """The numbers that were given out after this one, if the system tells."""
+        with suppress(OSError, ValueError):
+            if self._handle is not None and (last := int(os.pread(self._handle, 16, 0))) >= pid:
+                return range(pid + 1, last + 1)
+        return None
+
+    def close(self) -> None:
+        if self._handle is not None:
+            os.close(self._handle)
+
+
+def session_survives(leader: int, seconds: float, newest: NewestProcess) -> bool:
     """Whether a process is left in the session of a leader that ran this long and was reaped."""
-    candidates = _pids_after(leader) if seconds < _TOO_SHORT_TO_WRAP else None
+    candidates = newest.since(leader) if seconds < _TOO_SHORT_TO_WRAP else None
     if candidates is not None and not candidates:
         return False
     for pid in psutil.pids() if candidates is None else candidates:
@@ -57,19 +77,6 @@ def session_survives(leader: int, seconds: float) -> bool:
         except OSError:
             continue
     return _signal_group(leader, 0)  # a process that forks and exits can outrun a list
-
-
-def _pids_after(pid: int) -> range | None:
-    """Linux gives out numbers in order. Listing all processes takes as long as a quick program."""
-    try:
-        handle = os.open("/proc/sys/kernel/ns_last_pid", os.O_RDONLY)
-        try:
-            last = int(os.read(handle, 16))
-        finally:
-            os.close(handle)
-    except (OSError, ValueError):
-        return None
-    return range(pid + 1, last + 1) if last >= pid else None
 
 
 def terminate(leader: int, family: Family) -> None:

@@ -1,6 +1,5 @@
 """One evaluation: make the folder, fill it, run the command, read the outputs."""
 
-import io
 import os
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, closing, suppress
@@ -28,6 +27,7 @@ T = TypeVar("T")
 
 # Bytes that are written or read on the event loop. For so few, a thread costs more than it saves.
 _SMALL = 2**15
+_APPENDING = os.O_WRONLY | os.O_CREAT | os.O_APPEND
 _LAST_LINES, _LONGEST_LINE = 3, 200
 
 
@@ -111,16 +111,17 @@ class Runner:
         folder = self._folders.of(job.tag)
         self._environment[b"PWD"] = folder  # some programs believe that, and not the system
         options: dict[str, Any] = {"cwd": folder, "env": self._environment}
-        with (
-            io.FileIO(f"{folder}/{STDOUT}", "a") as stdout,
-            io.FileIO(f"{folder}/{STDERR}", "a") as stderr,
-        ):
-            options |= {"stdout": stdout, "stderr": stderr, "tidying": job.off_the_clock}
-            async with self._trees.start(words, **options) as process:
-                stdout.close()  # while the command runs, and not after it
-                stderr.close()
+        logs: list[int] = []
+        try:
+            for key, name in ("stdout", STDOUT), ("stderr", STDERR):
+                logs.append(os.open(f"{folder}/{name}", _APPENDING, 0o666))
+                options[key] = logs[-1]
+            async with self._trees.start(words, tidying=job.off_the_clock, **options) as process:
+                _close(logs)  # while the command runs, and not after it
                 await self._trees.exited(process.pid)
                 return process.wait()
+        finally:
+            _close(logs)
 
     def _read_all(self, tag: int) -> Values | Failure:
         if failure := self.unexpected(tag):
@@ -175,6 +176,11 @@ class Runner:
     ) -> Failure:
         message = f"{what} in {self._folders.name(tag)}"
         return Failure(f"{message}: {cause}" if cause else message, outcome)
+
+
+def _close(handles: list[int]) -> None:
+    while handles:
+        os.close(handles.pop())
 
 
 async def _without_blocking(work: Callable[[], T], size: int, job: Job) -> T:
