@@ -17,7 +17,8 @@ from aiohops.formats.inputs.decks import Deck
 from aiohops.formats.inputs.placeholders import DELIMITERS, MarkedText
 from aiohops.formats.inputs.shell_line import ShellLine
 from aiohops.formats.outputs.json_values import value_at
-from aiohops.formats.outputs.logs import compile_pattern, number_after, number_matching
+from aiohops.formats.outputs.logs import number_after, number_matching
+from aiohops.formats.outputs.patterns import compile_pattern
 from aiohops.formats.text import FormatError
 from tests.studies import LIMITED, read_study, study, write
 

@@ -14,7 +14,8 @@ from aiohops.evaluators.simulation.work_folders import STDOUT
 from aiohops.formats.inputs.expressions import Expression, names_in
 from aiohops.formats.inputs.placeholders import DELIMITERS
 from aiohops.formats.outputs.json_values import value_at
-from aiohops.formats.outputs.logs import compile_pattern, number_after, number_matching
+from aiohops.formats.outputs.logs import number_after, number_matching
+from aiohops.formats.outputs.patterns import compile_pattern
 from aiohops.formats.text import FormatError, quoted
 from aiohops.formats.toml import TomlTable
 
@@ -81,7 +82,9 @@ class OutputReader:
         if table.sound and formula is None:
             single = bool(written.goal or limits or name in self.used)
             try:
-                self.outputs.append(Output(name, file, _read(written, self.fits.get(name), single)))
+                self.outputs.append(
+                    Output(name, file, _reader_for(written, self.fits.get(name), single))
+                )
             except FormatError as error:
                 table.error("pattern", error.complaint)
         measured = self.fits[name].measured if name in self.fits else None
@@ -132,7 +135,7 @@ def _check_keys(table: TomlTable, written: OutputTable, limits: dict[str, float]
         table.error("at_least", f"is above at_most, {limits['at_most']:g}")
 
 
-def _read(written: OutputTable, fit: Fit | None, single: bool) -> Read:
+def _reader_for(written: OutputTable, fit: Fit | None, single: bool) -> Read:
     decimal, column = written.decimal, written.column
     if written.after is not None:
         return partial(number_after, text=written.after, decimal=decimal)

@@ -21,7 +21,7 @@ _LONE_ZERO = re.compile(r"(?<!\0)\0(?!\0)")
 
 class Block(NamedTuple):
     text: str
-    own: int
+    own_length: int
     """Characters before those that the next block has too."""
     is_first: bool
     is_last: bool

@@ -3,7 +3,6 @@
 import re
 from collections import deque
 from collections.abc import Iterator
-from contextlib import suppress
 from functools import cache
 from itertools import pairwise
 from typing import BinaryIO
@@ -18,6 +17,7 @@ from aiohops.formats.outputs.numbers import (
     read_value,
     refuse_if_cut_off,
 )
+from aiohops.formats.outputs.patterns import parts_of
 from aiohops.formats.text import FormatError, quoted
 
 NO_TEXT, NO_MATCH = "does not occur", "does not match"
@@ -45,6 +45,7 @@ _IN_ARRAY = re.compile(r"(?:[-+.\d\si]|Columns?|through|and|NaN|Inf)*+")
 _SPACED_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(?: \d{3})+(?:[.,]\d+)?(?!\w)")
 _LABEL = re.compile(r"\b([^\W\d][^=:,;|\n]{0,50}?(?:[=:]|(?=[ \t])))[ \t]*[-+]?\.?\d[^\s,;|]*")
 _WITHIN_WORD = re.compile(r"(?<=\w)\w")
+_LETTER = re.compile(r"[^\W\d]")
 _SHOWN_AROUND = 200
 
 
@@ -75,20 +76,6 @@ def labels(text: str) -> list[str]:
     """What stands before each number, as `number_after` takes it. Those with = or : come first."""
     found = dict.fromkeys(" ".join(each[1].split()) for each in _LABEL.finditer(text))
     return sorted(found, key=lambda label: not label.endswith(("=", ":")))
-
-
-def compile_pattern(source: str) -> re.Pattern[str]:
-    """Raises `FormatError` unless it is a regular expression with one group."""
-    if re.search(r"[\0-\x08\x0c]", source):
-        raise FormatError("holds a control character; put it in 'single quotes', which keep a \\")
-    try:
-        pattern = re.compile(source, re.MULTILINE)
-    except (re.error, OverflowError, RecursionError) as error:
-        raise FormatError(f"is no regular expression: {error}") from None
-    if pattern.groups != 1:
-        advice = "put the number in (...), and write other groups as (?:...)"
-        raise FormatError(f"must have one group, not {pattern.groups}; {advice}")
-    return pattern
 
 
 def number_matching(
@@ -123,7 +110,7 @@ def _loosely(text: str) -> re.Pattern[str]:
 
 
 def _last_few(block: Block, matches: Iterator[re.Match[str]]) -> list[re.Match[str]]:
-    return [*deque((each for each in matches if each.start() < block.own), maxlen=4)]
+    return [*deque((each for each in matches if each.start() < block.own_length), maxlen=4)]
 
 
 def _next_word(text: str, start: int) -> tuple[int, int]:
@@ -210,42 +197,38 @@ def _flaw(found: re.Match[str]) -> str:
     continued = _MORE_OF_NUMBER.match(text, end)
     if end == found.end() and word.lstrip("+-").isdecimal():
         continued = continued or re.compile(r",\d").match(text, end)
-    begun = re.fullmatch(r".?\d|\d\.|\W?[-\u2212]|[edqEDQ]-", text[max(0, start - 2) : start], re.S)
+    begun = re.fullmatch(
+        r".?\d|\d\.|\W?[-\u2212]|[edqEDQ][-+]", text[max(0, start - 2) : start], re.S
+    )
     begun = None if begun and f"{begun[0][-1]}(" in found.re.pattern else begun
     if looks_like_number(word) and (continued or (begun and word[0] not in "+-")):
         return rf"the pattern takes only {quoted(word)} of a longer number; try the group (\S+)"
     return ""
 
 
-@cache
-def _parts(pattern: re.Pattern[str]) -> tuple[re.Pattern[str], re.Pattern[str]] | None:
-    """What the pattern has before its group, and the group, if each can stand alone."""
-    source, flags = pattern.pattern, pattern.flags
-    for opening in re.finditer(r"(?<!\\)\((?!\?[^P])", source):
-        for closing in re.finditer(r"\)", source):
-            with suppress(re.error):
-                label = re.compile(source[: opening.start()], flags)
-                group = re.compile(source[opening.start() : closing.end()], flags)
-                if group.groups:
-                    return None if label.search("") else (label, group)
-    return None
-
-
 def _refuse_later_gap(block: Block, pattern: re.Pattern[str], start: int) -> None:
     """A pattern of digits does not match `gain = NaN`, and would fall back on an earlier line."""
-    if (parts := _parts(pattern)) is None:
+    if (parts := parts_of(pattern)) is None:
         return
-    for found in _last_few(block, parts[0].finditer(block.text, start))[-1:]:
+    for found in _last_few(block, parts.widened.finditer(block.text, start))[-1:]:
+        # Without any text round it, a pattern may well be meant to pass over counts.
+        if (word := found[1]) and (_LETTER.search(found[0]) or not word.isdecimal()):
+            raise _refusal(block, found.start(1), _passed_over(word))
+    if parts.label is None:
+        return
+    for found in _last_few(block, parts.label.finditer(block.text, start))[-1:]:
         label, end = found[0].strip(), found.start() + len(found[0].rstrip())
         word = block.text[slice(*_next_word(block.text, end))]
-        is_assigned = label.endswith(("=", ":"))
-        if not re.search(r"[^\W\d]", label):
-            return
-        if means_no_value(word) or (is_assigned and not re.match(r"[-+]?\.?\d", word)):
-            what = f"{quoted(word)} is not a finite number" if word else "the value is missing"
-            raise _refusal(block, end, what)
-        if looks_like_number(word) and not parts[1].fullmatch(word):
-            raise _refusal(block, end, rf"the pattern does not take {quoted(word)}; try (\S+)")
+        is_gap = label.endswith(("=", ":")) and not re.match(r"[-+]?\.?\d", word)
+        is_other_number = looks_like_number(word) and not parts.group.fullmatch(word)
+        if _LETTER.search(label) and (is_gap or is_other_number or means_no_value(word)):
+            raise _refusal(block, end, _passed_over(word))
+
+
+def _passed_over(word: str) -> str:
+    if looks_like_number(word):
+        return rf"the pattern does not take {quoted(word)}; try (\S+)"
+    return f"{quoted(word)} is not a finite number" if word else "the value is missing"
 
 
 def _line_at(block: Block, at: int) -> tuple[str, int | None]:

@@ -31,6 +31,8 @@ _NO_VALUE = re.compile(
     r"|err(?:or)?|failed|#{3,}|#(?:n/a|div/0!|value!|num!|ref!|name\?|null!)",
     re.I,
 )
+ANY_VALUE = f"(?i:{_NUMBER.pattern}|{_NO_VALUE.pattern})"
+"""The source of a pattern for a number, or for a word in the place of one."""
 _DIGITS = re.compile(r"[-+]?\d*(?:[.,](\d*))?(?:[edq][-+]?(\d*))?", re.I)
 # Programs that print the shortest exact form vary their decimals; these counts suggest a format.
 _FIXED_DECIMALS = range(3, 13)

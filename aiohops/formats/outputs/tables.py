@@ -6,6 +6,7 @@ other row is read or refused: none is dropped in silence.
 
 import io
 import math
+import re
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
@@ -33,6 +34,8 @@ from aiohops.formats.outputs.table_lines import (
     table_lines,
 )
 from aiohops.formats.text import FormatError, quoted
+
+_DIGIT_FIRST = re.compile(r"[-+]?\.?\d")
 
 
 def read_rows(
@@ -107,7 +110,7 @@ def _rows(layout: TableLayout, lines: Iterator[TableLine]) -> Iterator[tuple[Tab
         found = cells(line, separator)
         if found in heading:
             remark = None
-        elif line is layout.rows[0] or _is_row(found, key, width, separator):
+        elif line is layout.rows[0] or _is_row(line, found, layout):
             if remark is not None:
                 complaint = f"{quoted(remark.text.strip())} interrupts the table"
                 advice = "give each table a file of its own"
@@ -139,9 +142,13 @@ def _is_label(cell: str) -> bool:
     return cell[:1].isalpha() and (not is_value(cell) or cell.lower() in ("err", "error"))
 
 
-def _is_row(found: list[str], key: int, width: int, separator: str) -> bool:
+def _is_row(line: TableLine, found: list[str], layout: TableLayout) -> bool:
     """Or else it is a remark. A line that may be a damaged row counts as one."""
-    if key < len(found) and (found[key][:1].isdigit() or is_value(found[key])):
+    separator, width, key = layout.separator, layout.width, layout.key
+    if key < len(found) and (_DIGIT_FIRST.match(found[key]) or is_value(found[key])):
+        return True
+    count = len(found) if separator == SPACES else line.text.count(separator) + 1
+    if key and width in (count, len(found)):  # the rows begin with a name, as a remark does
         return True
     if has_touching_numbers(found):
         return True

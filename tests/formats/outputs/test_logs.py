@@ -4,7 +4,8 @@ import tracemalloc
 import pytest
 
 from aiohops.formats.outputs.blocks import BLOCK, OVERLAP
-from aiohops.formats.outputs.logs import compile_pattern, holds, number_after, number_matching
+from aiohops.formats.outputs.logs import holds, number_after, number_matching
+from aiohops.formats.outputs.patterns import compile_pattern
 from aiohops.formats.text import FormatError
 
 USUAL = r"gain\s*=\s*(\S+)"
@@ -150,7 +151,27 @@ def test_a_narrow_pattern_neither_cuts_a_number_nor_falls_back(pattern, line):
     assert caught.value.line == 2
 
 
+@pytest.mark.parametrize("word", ["nan", "****", "-7.5", "1.5e+03"])
+@pytest.mark.parametrize(
+    ("pattern", "line"),
+    [
+        (r"took ([\d.]+)ms", "took {}ms"),
+        (r"([\d.]+) s$", "{} s"),
+        (r"^\d+,([\d.]+),", "3,{},4,5"),
+        (r"^ *([\d.]+)$", " {}"),
+        (r"(?i)(?:TOOK|used) \(([\d.]+)\)", "took ({})"),
+    ],
+)
+def test_nor_does_one_with_a_unit_or_without_a_label(pattern, line, word):
+    sound = line.format(12.5) + "\nfinance s, 1\ninformation\n"
+    assert matching(sound, pattern) == 12.5
+    with pytest.raises(FormatError, match="in the line") as caught:
+        matching(f"{sound}{line.format(word)}\n", pattern)
+    assert caught.value.line == 4
+
+
 def test_what_patterns_are_for():
+    assert matching("2.5\n42\n", r"^(\d+\.\d+)$") == 2.5
     assert matching("took 4.7ms\n", r"took ([\d.]+)ms") == 4.7
     assert matching("gain = 2 dB\ngain = 1.26 linear\n", r"gain = (\S+) dB") == 2
     assert matching("TOTAL\n  12.5\nend\n", r"TOTAL\n\s*(\S+)") == 12.5

@@ -165,3 +165,13 @@ def test_what_only_looks_like_units_or_thousands_is_read():
 def test_gaps_on_request():
     (_, missing), (_, present) = read("t,v\n0,\n1,2\n", "t", "v", gaps=True)
     assert (math.isnan(missing), present) == (True, 2)
+
+
+@pytest.mark.parametrize("column", ["v", 2])
+@pytest.mark.parametrize("row", ["c,", "c,diverged", "c,-4.7k", "c diverged", "c -4.7k"])
+def test_nor_is_a_damaged_last_row_dropped_where_the_rows_have_names(row, column):
+    table = "name,v\na,1\nb,2\n".replace(",", row[1])
+    assert read(f"{table}All runs have ended\n", column) == [[1], [2]]
+    with pytest.raises(FormatError) as caught:
+        read(f"{table}{row}\n", column)
+    assert caught.value.line == 4
