@@ -126,7 +126,7 @@ class StudyDisplay(Display):
     def __init__(self, study: StudyFile, run: StudyRun, screen: Screen, silent: bool) -> None:
         super().__init__(screen, 0 if silent else PARAMETERS, study.plan.journal)
         self._study, self._run = study, run
-        screen.tally.signs = [*map(study.scoring.sign, study.scoring.goals)]
+        screen.tally.signs = study.scoring.signs
 
     def begin(self) -> None:
         if self.level:

@@ -28,6 +28,9 @@ from aiohops.formats.findings import Findings
 from aiohops.problem.arrays import Vector
 from aiohops.problem.evaluation import Evaluation
 
+# With `multimodal` a study needs a limit, which a flag may have given to the run.
+_ANY_LIMIT = {"max_time": 1.0}
+
 
 def perform(arguments: Namespace) -> int:
     if not is_history(journal := find_journal(arguments.file)) and journal.stat().st_size:
@@ -52,13 +55,12 @@ def perform(arguments: Namespace) -> int:
 
 def _changes(path: Path, state: StudyState) -> str:
     try:
-        study = read_study_file(Findings(path), {}, runs_here=False)
+        study = read_study_file(Findings(path), _ANY_LIMIT, runs_here=False)
         found = [changes(state.contents, notes_of(study))]
     except (ValueError, OSError):  # a file that is being edited must not hide how the run stands
         return "it has mistakes, which `aiohops check` lists"
-    if state.run.settings and describe_run(study.plan)["bounds"] != state.run.settings.get(
-        "bounds"
-    ):
+    bounds = describe_run(study.plan)["bounds"]
+    if state.run.settings.get("bounds", bounds) != bounds:
         found.append("the variables have changed")
     return "; ".join(filter(None, found))
 
@@ -143,15 +145,19 @@ def _fields(state: StudyState) -> dict[str, Any]:
         "max_evals": run.settings.get("max_evals"),
         "under_way": sorted(state.contents.open_trials) if state.running else [],
         "elapsed": state.elapsed,
-        "constraints": [each._asdict() for each in summary.limits(best)] if best else [],
+        "constraints": [
+            each._asdict() | {"value": finite(each.value), "limit": finite(each.limit)}
+            for each in (summary.limits(best) if best else ())
+        ],
         "failures": [
-            {"count": count, "outcome": outcome, "message": message, "folder": _text(folder)}
+            {
+                "count": count,
+                "outcome": outcome,
+                "message": message,
+                "folder": folder and str(folder),
+            }
             for count, outcome, message, folder in summary.failures()
         ],
         "pareto": [*map(point, state.pareto)],
         "optima": [*map(point, state.optima)],
     }
-
-
-def _text(folder: Path | None) -> str | None:
-    return None if folder is None else str(folder)

@@ -41,7 +41,8 @@ def save_table(summary: Summary, path: Path) -> None:
     """Only over an earlier table of this kind: the name may be that of the measurements."""
     if path.is_file() and path.stat().st_size:
         with path.open("rb") as file:
-            if not file.read(8).removeprefix(codecs.BOM_UTF8).startswith(b"tag,"):
+            header = file.readline(2**20).removeprefix(codecs.BOM_UTF8)
+            if not (header.startswith(b"tag,") and b",outcome,message," in header):
                 raise ValueError(f"--csv would overwrite {path}, which it did not write")
     text = table_text(summary)
     # Excel takes a file for UTF-8 only if it has a byte-order mark.

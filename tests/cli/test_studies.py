@@ -430,3 +430,21 @@ def test_a_long_fixed_number_is_shown_in_full_or_else_refused(cli):
 
     assert "seed 123456789012 " in words(check(123456789012).out)
     assert "beyond 2**53" in check(2**53 + 1).err
+
+
+def test_status_has_null_for_an_endless_slack(cli):
+    solve_sync(lambda x: Values(x @ x, ineq=np.inf), [1], max_evals=2, journal="run.jsonl")
+    assert json.loads(cli("status", "run.jsonl", "--json").out)["constraints"][0]["value"] is None
+
+
+def test_status_finds_no_mistake_in_a_study_whose_limit_was_a_flag(cli):
+    cli(study(run="multimodal = true"), "--max-evals", 2)
+    done = cli("status", "study.toml")
+    assert (done.status, done.err) == (0, "")
+
+
+def test_csv_leaves_a_users_table_that_begins_like_its_own(cli):
+    cli(study(), "--max-evals", 1)
+    Path("samples.csv").write_text("tag,v\n1,2\n")
+    assert "did not write" in cli("status", "study.toml", "--csv", "samples.csv").err
+    assert Path("samples.csv").read_text() == "tag,v\n1,2\n"

@@ -9,7 +9,7 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-from aiohops.api.journal.rescoring import fitted_outputs, judged_outputs, rescore
+from aiohops.api.journal.rescoring import judged_outputs, measurements, rescore
 from aiohops.engine.history import History
 from aiohops.engine.residual_window import ResidualWindow
 from aiohops.engine.stopping import Status
@@ -106,12 +106,18 @@ class Contents:
         self.history, self.runs = self._new_history(), []
 
     def judge_by(self, notes: Any) -> None:
-        """Apply the goals and limits in a study file's notes, unless the last run had the same."""
-        roles, earlier = judged_outputs(notes), self.notes
-        if notes and earlier and roles != judged_outputs(earlier):
-            rescore(self.history, roles, bool(fitted_outputs(notes)))
+        """Apply the goals, limits and measurements in a study file's notes, if they are new."""
+        if not (notes and (earlier := self.notes)):
+            return
+        if any(part(notes) != part(earlier) for part in (judged_outputs, measurements)):
+            rescore(self.history, earlier, notes)
             for run in self.runs:
                 run.optima.clear()
+            if self._window is not None:
+                self._best_fit = min(self.history, key=self.history._problem.rank, default=None)
+                self._window = ResidualWindow(self.header.problem.n)
+                for row, values in enumerate(self.history._values):
+                    self._window.admit(row, values, self._best_fit)
 
     def add(self, record: Any) -> None:
         event = record.get("event")

@@ -24,7 +24,7 @@ class InputReader:
 
     Args:
         results: The files that outputs are read from.
-        is_own: Whether a path is one that the study itself writes.
+        is_record: Whether a path is one that the study itself writes.
     """
 
     def __init__(
@@ -32,9 +32,14 @@ class InputReader:
         table: TomlTable,
         beside: Path,
         results: Collection[str],
-        is_own: Callable[[Path], bool],
+        is_record: Callable[[Path], bool],
     ) -> None:
-        self._table, self._beside, self._results, self._is_own = table, beside, results, is_own
+        self._table, self._beside, self._results, self._is_record = (
+            table,
+            beside,
+            results,
+            is_record,
+        )
         self._inputs = Inputs()
         self._names: dict[str, str] = {STDOUT: "standard output", STDERR: "standard error"}
         """What each place in the work folder is taken by."""
@@ -61,7 +66,7 @@ class InputReader:
             found = [name] if name and os.path.exists(self._beside / name) else []
             if name and not found:
                 matches = sorted(glob.glob(name, root_dir=self._beside))
-                found = [each for each in matches if not self._is_own(self._beside / each)]
+                found = [each for each in matches if not self._is_record(self._beside / each)]
             if not found:
                 advice = missing_advice(self._beside, name)
                 self._table.error(key, f"has {quoted(written, 200)}, which does not exist{advice}")
@@ -96,9 +101,9 @@ class InputReader:
             advice = f"only changes to {name} reach the simulator"
             table.warn("templates", f"has {name}, but {original.name} is newer; {advice}")
         for mistake in deck.marked.mistakes:
-            is_own_text = "is no formula" in mistake.complaint
+            is_deck_text = "is no formula" in mistake.complaint
             advice = (
-                '; if that is the deck\'s own text, set delimiters = ["<<", ">>"]' * is_own_text
+                '; if that is the deck\'s own text, set delimiters = ["<<", ">>"]' * is_deck_text
             )
             table.error("templates", f"has {name}:{mistake.line}: {mistake.complaint}{advice}")
         for line, text in () if deck.marked.mistakes else deck.marked.near_misses(known):
@@ -115,7 +120,7 @@ class InputReader:
                 raise OSError(0, "It is a link to a folder that it lies in", path)
             inputs.folders.update(map(str, [PurePath(place), *PurePath(place).parents][:-1]))
             for child in sorted(os.listdir(path)):
-                if not (self._is_own(path / child) or child == "__pycache__"):
+                if not (self._is_record(path / child) or child == "__pycache__"):
                     names = (os.path.normpath(os.path.join(each, child)) for each in (name, place))
                     self._add_copy(next(names), path / child, next(names), (*above, real))
         elif place in self._results or (above and place in (STDOUT, STDERR)):

@@ -40,7 +40,7 @@ class StudyPaths(NamedTuple):
         folders = (self.named(f".old.{number}") for number in count(1))
         return next(folder for folder in folders if not os.path.lexists(folder))
 
-    def is_own(self, path: Path) -> bool:
+    def is_record(self, path: Path) -> bool:
         """Whether it is the study file, or something that aiohops writes beside that."""
         own = rf"{re.escape(self.named('.').name)}(jsonl(\.lock)?|runs|check|png|old\.\d+)"
         is_named = path.name == self.file.name or re.fullmatch(own, path.name)

@@ -72,8 +72,8 @@ def read_study_file(
     written = _written_simulation(table)
     expectation = _expectation(table, written)
     results = outputs.files | ({expectation.file} if expectation else set())
-    is_own = _own_files(paths, keywords)
-    inputs = InputReader(table, paths.beside, results, is_own).read(written, [*names, *PROVIDED])
+    is_record = _records(paths, keywords)
+    inputs = InputReader(table, paths.beside, results, is_record).read(written, [*names, *PROVIDED])
     command = _command(table, written, [*names, *PROVIDED])
     if _has_every_text(table, written, inputs):
         texts = [command, *(each.deck.marked for each in inputs.templates.values())]
@@ -146,11 +146,11 @@ def _expectation(table: TomlTable, written: SimulationTable) -> Expectation | No
     return Expectation(result_file(inner, expected.file), expected.text)
 
 
-def _own_files(paths: StudyPaths, keywords: Mapping[str, Any]) -> Callable[[Path], bool]:
+def _records(paths: StudyPaths, keywords: Mapping[str, Any]) -> Callable[[Path], bool]:
     records = [keywords.get("journal"), keywords.get("cache")]
     written = [Path(each).absolute() for each in records if isinstance(each, str | Path)]
     written += [each.with_name(f"{each.name}.lock") for each in written if each.name]
-    return lambda path: paths.is_own(path) or path in written
+    return lambda path: paths.is_record(path) or path in written
 
 
 def _command(table: TomlTable, written: SimulationTable, known: list[str]) -> MarkedText:

@@ -11,7 +11,13 @@ from typing import Any
 
 from aiohops.api.journal.guard import JournalGuard
 from aiohops.api.journal.reader import Contents
-from aiohops.api.journal.rescoring import fitted_outputs, judged_outputs, unrecorded
+from aiohops.api.journal.rescoring import (
+    judged_outputs,
+    lacks_residuals,
+    measured_at,
+    measurements,
+    unrecorded,
+)
 from aiohops.api.study_file.paths import StudyPaths
 from aiohops.api.study_file.reader import StudyFile
 from aiohops.problem.info import as_json
@@ -126,7 +132,11 @@ class StudyGuard(JournalGuard):
 
     def before_reading(self) -> None:
         if self._fresh:
-            _set_aside(self._paths, [self._paths.runs, self._journal, self._cache])
+            usual = self._paths.journal  # if that stays, so must the work folders that it names
+            stays = usual.exists() and usual.resolve() != self._journal.resolve()
+            _set_aside(
+                self._paths, [None if stays else self._paths.runs, self._journal, self._cache]
+            )
         elif self._cache and self._cache.is_file() and not self._journal.exists():
             _log.warning(
                 "the cache file %s does not say which study wrote it, and its values are believed; "
@@ -158,8 +168,10 @@ def _obstacle(contents: Contents, notes: dict[str, Any]) -> str:
     """Why even a forced run could not compare the earlier evaluations with its own."""
     if (earlier := last_notes(contents)) is None:
         return ""
-    if fitted_outputs(earlier) != fitted_outputs(notes):
+    if measured_at(earlier) != measured_at(notes):
         return "its evaluations were compared with other measurements"
+    if measurements(earlier) != measurements(notes) and lacks_residuals(contents.history):
+        return "it has too many residuals to compare them all with the new measurements"
     missing = unrecorded(contents.history, judged_outputs(notes))
     return f"its evaluations have no output {missing[0]!r}" if missing else ""
 

@@ -12,11 +12,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from aiohops.api.journal.rescoring import fitted_outputs, simulated_values
 from aiohops.api.study_file.retention import folder_tag
 from aiohops.engine.history import History
 from aiohops.evaluators.simulation.fits import Measured, read_curve
 from aiohops.evaluators.simulation.outputs import open_result
-from aiohops.evaluators.simulation.scoring import RELATIONS, recorded_outputs
+from aiohops.evaluators.simulation.scoring import RELATIONS, goal_signs, recorded_outputs, to_spare
 from aiohops.formats.text import FormatError
 from aiohops.plots.captions import Captions, FittedCurve
 from aiohops.problem.arrays import Matrix, Vector
@@ -62,8 +63,7 @@ class Summary:
         }
         self._linear = (notes or {}).get("linear", ())
         self._folders = Path(os.path.normpath(journal.parent / notes["folders"])) if notes else None
-        fitted = {name: role["measured"] for name, role in self.roles.items() if "measured" in role}
-        self._fits = {name: _measured(note) for name, note in fitted.items()}
+        self._fits = fitted_outputs(notes)
         self.names = [label.name for label in history._labels]
         self.names = self.names or [f"x[{index}]" for index in range(history._problem.n)]
 
@@ -112,7 +112,7 @@ class Summary:
 
     def captions(self, best: Evaluation | None) -> Captions:
         goals = {name: role["goal"] for name, role in self.roles.items() if role["goal"]}
-        signs = [1 if goal == next(iter(goals.values())) else -1 for goal in goals.values()]
+        signs = goal_signs([*goals.values()])
         fits = [self._curve(best, *each) for each in self._fitted(best)] if best else []
         objectives = [*goals] or ["sum of squares"] * bool(fits)
         fixed = [*compress(self.names, self._bounds[:, 0] == self._bounds[:, 1])]
@@ -120,11 +120,10 @@ class Summary:
 
     def _fitted(self, point: Evaluation) -> Iterator[tuple[str, Measured, Vector]]:
         """Each fit's simulated values, from the residuals."""
-        ends = np.cumsum([len(each.values) for each in self._fits.values()])
-        if self._fits and point.residuals is not None and len(point.residuals) == ends[-1]:
-            parts = np.split(point.residuals, ends[:-1])
-            for (name, measured), residuals in zip(self._fits.items(), parts, strict=True):
-                yield name, measured, measured.values + measured.sigma * residuals
+        count = sum(len(each.values) for each in self._fits.values())
+        if point.residuals is not None and len(point.residuals) == count > 0:
+            for name, values in simulated_values(self._fits, point.residuals).items():
+                yield name, self._fits[name], values
 
     def _curve(
         self, best: Evaluation, name: str, measured: Measured, values: Vector
@@ -188,11 +187,6 @@ class Summary:
                     yield Limit(name, "bound", relation, bound, x, "binds")
 
 
-def _measured(note: dict[str, Any]) -> Measured:
-    arrays: dict[str, Any] = {key: each and np.array(each, float) for key, each in note.items()}
-    return Measured(**arrays)
-
-
 def _state(relation: str, excess: float, scale: float, tolerance: float) -> str:
-    slack = {"at_least": excess, "at_most": -excess, "equals": -abs(excess)}[relation]
+    slack = -abs(excess) if relation == "equals" else to_spare(relation, excess)
     return "broken" if slack < -tolerance else "binds" if slack <= _BINDING * scale else "slack"

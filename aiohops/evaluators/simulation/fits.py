@@ -29,6 +29,9 @@ class Measured(NamedTuple):
         with np.errstate(all="ignore"):
             return (simulated - self.values) / self.sigma
 
+    def simulated(self, residuals: Vector) -> Vector:
+        return self.values + self.sigma * residuals
+
 
 def read_curve(
     stream: io.BufferedReader, along: Column, column: Column, decimal: str | None

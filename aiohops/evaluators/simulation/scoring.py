@@ -15,6 +15,16 @@ from aiohops.problem.values import Values, altered
 RELATIONS = ("at_least", "at_most", "equals")
 
 
+def to_spare(relation: str, excess: float) -> float:
+    """From the value less the limit. An equality keeps its sign."""
+    return 0.0 - excess if relation == "at_most" else excess
+
+
+def goal_signs(goals: Sequence[str | None]) -> list[int]:
+    """The first goal sets the direction. An objective of the other direction changes its sign."""
+    return [1 if goal == goals[0] else -1 for goal in goals]
+
+
 class Role(NamedTuple):
     """Of one output. Without a goal, limits or measurements it is only recorded."""
 
@@ -29,24 +39,20 @@ class Role(NamedTuple):
         """For each limit: the constraint's name, the relation, and how much is to spare."""
         for relation, limit in self.limits.items():
             name = self.name if len(self.limits) == 1 else f"{self.name} {relation}"
-            yield name, relation, limit - value if relation == "at_most" else value - limit
+            yield name, relation, to_spare(relation, value - limit)
 
 
 class Scoring:
-    """The first goal sets the direction. An objective of the other direction changes its sign."""
-
     def __init__(self, roles: Sequence[Role]) -> None:
         self.roles = roles
         self.goals = [role for role in roles if role.goal]
         self.maximize = bool(self.goals) and self.goals[0].goal == "maximize"
+        self.signs = goal_signs([role.goal for role in self.goals])
         self.nonlinear = any(role.limits for role in roles)
         formulas = (role.expression for role in roles if role.expression)
         used = dict.fromkeys(name for formula in formulas for name in formula.names)
         self.names = [name for name in used if all(name != role.name for role in roles)]
         """What the formulas use beside outputs."""
-
-    def sign(self, role: Role) -> int:
-        return 1 if role.goal == self.goals[0].goal else -1
 
     def outputs(self, params: Params, readings: Readings) -> dict[str, Any]:
         """Raises `FormatError` if a formula has no value."""
@@ -75,8 +81,9 @@ class Scoring:
                 recorded[role.name] = value
             elif role.measured is None:
                 recorded[role.name] = value.tolist()
+        goals = zip(self.signs, self.goals, strict=True)
         values = Values(
-            tuple(self.sign(role) * outputs[role.name] for role in self.goals) or None,
+            tuple(sign * outputs[role.name] for sign, role in goals) or None,
             constraints["ineq"] or None,
             constraints["eq"] or None,
             residuals=np.concatenate(residuals) if residuals else None,

@@ -2,9 +2,11 @@ import os
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from aiohops import load_history, solve, solve_file
+from aiohops.engine import residual_window
 from aiohops.problem.variables import Real
 from tests.studies import BOWL, COMMAND, LIMITED, OUTPUTS, VARIABLES, folders, study, write
 
@@ -225,3 +227,37 @@ async def test_a_real_variable_can_be_fixed_at_a_large_whole_number():
         result = await solve_file("study.toml", max_evals=2 + 2 * y.startswith("value"))
     assert result.params["y"] == 20000001
     assert "y = 20000001\n" in Path(result.best.info["folder"], "deck.in").read_text()
+
+
+CURVE = 'v = { column = 2, fit = { file = "m.csv", column = "v", along = [1, "t"], sigma = "s" } }'
+
+
+def line_through(*rows):
+    write("m.csv", "t,v,s\n" + "".join(f"{t},{v},{s}\n" for t, v, s in rows))
+    command, variables = "printf '0 0\\n1 %s\\n' {{ a }}", "a = { low = 0, high = 9 }"
+    return study(command, CURVE, variables, templates="[]", run="tol = 1e-4")
+
+
+async def test_a_forced_fit_compares_earlier_curves_with_todays_measurements():
+    first = await solve_file(line_through((0.5, 1, 1), (1, 2, 1)))
+    forced = await solve_file(line_through((0.5, 2.5, 0.5), (1, 5, 2)), force=True)
+    assert (first.params["a"], forced.params["a"]) == pytest.approx((2, 5), abs=1e-3)
+    for history in forced.history, load_history("study.jsonl"):
+        for point in history:
+            assert point.residuals == pytest.approx((point.x[0] - 5) * np.array([1, 0.5]), abs=1e-9)
+            assert point.fun == pytest.approx(point.residuals @ point.residuals)
+    with pytest.raises(ValueError, match="compared with other measurements"):
+        await solve_file(line_through((0.4, 2, 0.5), (1, 5, 2)), force=True)
+
+
+async def test_nor_is_a_fit_carried_on_whose_residuals_are_too_many_to_hold(monkeypatch):
+    monkeypatch.setattr(residual_window, "MOST_BYTES", 0)
+    await solve_file(line_through((0.5, 1, 1), (1, 2, 1)))
+    with pytest.raises(ValueError, match="too many residuals"):
+        await solve_file(line_through((0.5, 2, 1), (1, 4, 1)), force=True)
+
+
+async def test_a_fresh_start_in_another_journal_leaves_the_first_its_folders():
+    await solve_file(study(), max_evals=2)
+    await solve_file("study.toml", max_evals=2, journal="other.jsonl", fresh=True)
+    assert folders() == [1, 2, 3, 4]
