@@ -13,6 +13,7 @@ from aiohops.problem.arrays import Matrix, Vector
 from aiohops.problem.definition import define
 from aiohops.problem.options import OptionError, OptionTypeError
 from aiohops.problem.problem import Problem
+from aiohops.problem.region import ACTIVE_TOLERANCE
 from aiohops.problem.variables import Linear
 
 
@@ -30,7 +31,7 @@ def read_problem(
     constraints: Any,
     integrality: Any,
     scaling: Any,
-    active_tolerance: float = 1e-12,
+    active_tolerance: float = ACTIVE_TOLERANCE,
 ) -> tuple[Problem, list[Constraint]]:
     """The problem, and the nonlinear constraints that came as functions of their own."""
     start = None if x0 is None else read_vector("x0", x0)

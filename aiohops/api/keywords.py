@@ -1,6 +1,5 @@
 """Checks of the keywords that several entry points take, so that each means the same in all."""
 
-import difflib
 import math
 import os
 from collections.abc import Collection, Iterable, Mapping
@@ -9,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from aiohops.engine.stopping import Goal, Rules
+from aiohops.problem.naming import nearest_name
 from aiohops.problem.options import Options, OptionTypeError, declarations, option
 
 LIMITS = ("max_evals", "max_time", "eval_timeout", "patience")
@@ -45,8 +45,7 @@ SCALARS = {
 def refuse_unknown(keywords: Iterable[str], known: Collection[str]) -> None:
     for keyword in keywords:
         if keyword not in known:
-            near = difflib.get_close_matches(keyword, known, 1)
-            hint = f"; did you mean {near[0]!r}?" if near else ""
+            hint = f"; did you mean {near!r}?" if (near := nearest_name(keyword, known)) else ""
             raise TypeError(f"unexpected keyword argument {keyword!r}{hint}")
 
 

@@ -14,12 +14,32 @@ from aiohops.citizens.local.scales import Tolerance
 from aiohops.citizens.member import CertifiedMember
 from aiohops.citizens.poll import Poll
 from aiohops.engine.port import Port
+from aiohops.problem.evaluation import Evaluation
 from aiohops.problem.problem import Problem
 
 POLLS = 3
 """A poll that finds better points this many times hands back to the search."""
-HANDOVERS = 10
-"""After this many such handovers without real progress, the search gives up."""
+# After this many such handovers without real progress, the search gives up.
+_HANDOVERS = 10
+
+
+class Handovers:
+    """Counts how often a poll has sent the search back to work."""
+
+    def __init__(self, tolerance: Tolerance) -> None:
+        self._tolerance, self._count = tolerance, 0
+        self._last_progress: Evaluation | None = None
+
+    def reset_by(self, best: Evaluation | None) -> bool:
+        """Start counting anew if this point is progress, and return whether it is."""
+        if progress := self._tolerance.is_progress(best, self._last_progress):
+            self._last_progress, self._count = best, 0
+        return progress
+
+    def take(self) -> bool:
+        """Count one more, and return whether it is still allowed."""
+        self._count += 1
+        return self._count <= _HANDOVERS
 
 
 class CertifiedSearch(CertifiedMember):
@@ -30,9 +50,9 @@ class CertifiedSearch(CertifiedMember):
         return await drive(partial(self._search, problem, port.rng), port)
 
     async def run(self, port: Port) -> None:
-        problem, gave_up = port.problem, ""
-        tolerance, last_progress, handovers = Tolerance(problem, self.step_tolerance), None, 0
-        while handovers < HANDOVERS:
+        problem = port.problem
+        handovers = Handovers(Tolerance(problem, self.step_tolerance))
+        while True:
             answer, steps, _, gave_up = await self._descend(problem, port)
             if answer is None or not self.certify or problem.noisy:  # a poll would compare luck
                 break
@@ -42,8 +62,9 @@ class CertifiedSearch(CertifiedMember):
                 port.report(poll.answer or answer, steps)
                 break
             assert poll.answer is not None
-            problem, handovers = port.problem.continuing(poll.answer.x, poll.steps), handovers + 1
-            if tolerance.is_progress(poll.answer, last_progress):
-                last_progress, handovers = poll.answer, 0
+            handovers.reset_by(poll.answer)
+            if not handovers.take():
+                break
+            problem = port.problem.continuing(poll.answer.x, poll.steps)
         if gave_up:
             port.give_up(gave_up)

@@ -11,6 +11,7 @@ from aiohops.formats.literals import write_literal
 from aiohops.formats.text import write_number
 from aiohops.problem.evaluation import Evaluation
 from aiohops.problem.problem import Problem
+from aiohops.problem.values import breaches
 
 _KINDS = {"C": "continuous", "I": "integer", "O": "ordinal"}
 
@@ -91,13 +92,13 @@ class Layout:
         region = self._problem.region
         if len(region.matrix):
             level = region.matrix @ best.x
-            breaches = np.maximum(region.row_lower - level, level - region.row_upper)
-            yield self._norms("Linear constr infeasibility:", breaches)
+            excesses = np.maximum(region.row_lower - level, level - region.row_upper)
+            yield self._norms("Linear constr infeasibility:", excesses)
         if best.values.eq or best.values.ineq:
-            yield self._norms("Nonlinear constr infeas:", [*np.abs(best.eq), *-best.ineq])
+            yield self._norms("Nonlinear constr infeas:", breaches(best.values))
 
-    def _norms(self, label: str, breaches: Iterable[float]) -> str:
-        sizes = [max(0.0, breach) for breach in breaches]
+    def _norms(self, label: str, amounts: Iterable[float]) -> str:
+        sizes = [max(0.0, each) for each in amounts]
         two, most = self.number(math.hypot(*sizes)), self.number(max(sizes))
         return f"  {label:<31}|c(x)|_2 ={two}  |c(x)|_inf ={most}"
 

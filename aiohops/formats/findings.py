@@ -1,10 +1,10 @@
 """What is wrong with a parameter or study file, gathered so that it can all be told in one go."""
 
-import difflib
 from collections.abc import Iterable
 from pathlib import Path
 
 from aiohops.formats.text import FormatError
+from aiohops.problem.naming import nearest_name
 
 # A file with more mistakes than this is some other kind of file.
 _MAX_ERRORS = 30
@@ -36,13 +36,7 @@ class Findings:
         return "\n".join(map(str, sorted(self.errors, key=lambda error: error.line or 0)))
 
 
-def folded(name: str) -> str:
-    """Names are the same whatever their letter case and spacing."""
-    return " ".join(name.casefold().split())
-
-
 def suggestion(name: str, known: Iterable[str]) -> str:
     """The end of a complaint about an unknown name, if a known one is near it."""
-    spellings = {folded(each): each for each in known}
-    near = difflib.get_close_matches(folded(name)[:80], spellings, n=1, cutoff=0.5)
-    return f'; did you mean "{spellings[near[0]]}"?' if near else ""
+    near = nearest_name(name, known, likeness=0.5)
+    return f'; did you mean "{near}"?' if near else ""

@@ -3,9 +3,10 @@
 from dataclasses import replace
 from typing import Any, TypeAlias, TypeVar
 
-from aiohops.formats.findings import Findings, folded, suggestion
+from aiohops.formats.findings import Findings, suggestion
 from aiohops.formats.parameters import Entry, Sublist, same_value, twice
 from aiohops.formats.text import quoted
+from aiohops.problem.naming import folded
 from aiohops.problem.options import UNSET, Declaration, OptionError, Options, declarations
 
 T = TypeVar("T", bound=Options)

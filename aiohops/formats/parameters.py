@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from aiohops.formats.findings import Findings, folded
+from aiohops.formats.findings import Findings
 from aiohops.formats.literals import (
     QUOTES,
     read_literal,
@@ -20,6 +20,7 @@ from aiohops.formats.literals import (
     split_remark,
 )
 from aiohops.formats.text import FormatError, decode, quoted, uncommented
+from aiohops.problem.naming import folded
 
 MAX_BYTES = 2**25
 MAX_NAMES = 2000

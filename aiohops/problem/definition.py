@@ -6,7 +6,7 @@ from aiohops.problem.arrays import Mask, Matrix, Vector, frozen
 from aiohops.problem.lattice import nearest_whole
 from aiohops.problem.options import OptionError
 from aiohops.problem.problem import Problem
-from aiohops.problem.region import Region
+from aiohops.problem.region import ACTIVE_TOLERANCE, Region
 
 # A start smaller than this tells of small units. A larger one may just lie near zero.
 _SMALL_UNITS = 1e-3
@@ -29,7 +29,7 @@ def define(
     rows: tuple[Matrix, Vector, Vector] | None = None,
     kinds: str | None = None,
     scaling: Vector | None = None,
-    active_tolerance: float = 1e-12,
+    active_tolerance: float = ACTIVE_TOLERANCE,
 ) -> Problem:
     """Check the variables and find the start. Missing limits are infinite.
 

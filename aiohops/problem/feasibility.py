@@ -10,14 +10,17 @@ The usual tolerance stays if it lies well between the two. Otherwise it is moved
 """
 
 import math
+from itertools import repeat
 
 import numpy as np
 
 from aiohops.problem.arrays import Vector
 from aiohops.problem.evaluation import Evaluation
-from aiohops.problem.values import Values
+from aiohops.problem.values import Values, breaches
 
 USUAL_TOLERANCE = 1e-7
+HUGE = 1e19
+"""Values this large may stand for "no value" or "far inside", and have no slope."""
 # The usual tolerance is too loose above this share of the change ...
 _TOO_LOOSE = 1e-5
 # ... and too tight below this share of the change over a move as large as x: a hundred roundings.
@@ -30,8 +33,6 @@ _SHORT = range(-10, -4)
 # A constraint may flatten at its root, as x ** 3 does, or soar far away, as exp(x) does. So the
 # steepest slope counts, but only up to this many times that of the short moves.
 _MOST_ABOVE_LOCAL = 1e4
-# Values this large stand for "no value" or "far inside", and have no slope.
-_HUGE = 1e19
 
 
 class ConstraintTolerances:
@@ -46,9 +47,8 @@ class ConstraintTolerances:
         self._sizes: Vector | float = 0.0
 
     def are_met(self, values: Values) -> bool:
-        breaches = [*(-slack for slack in values.ineq), *map(abs, values.eq)]
-        limits = self.limits or (USUAL_TOLERANCE,) * len(breaches)
-        return all(breach <= limit for breach, limit in zip(breaches, limits, strict=False))
+        limits = self.limits or repeat(USUAL_TOLERANCE)
+        return all(breach <= limit for breach, limit in zip(breaches(values), limits, strict=False))
 
     def learn(self, point: Evaluation, best: Evaluation, start: Vector) -> bool:
         """Measure the slopes between a new point and the best. Return whether a limit changed."""
@@ -56,7 +56,7 @@ class ConstraintTolerances:
         if not (move := _relative(point.x, best.x, self._sizes)):
             return False
         ends = np.array([each.values.ineq + each.values.eq for each in (point, best)])
-        ends[:, np.abs(ends).max(axis=0) >= _HUGE] = 0.0
+        ends[:, np.abs(ends).max(axis=0) >= HUGE] = 0.0
         slopes, decade = np.abs(ends[0] - ends[1]) / move, math.floor(math.log10(move))
         if early := len(self._first_changes) < 2 * len(start) + 4:
             self._first_changes.append(np.abs(ends[0] - ends[1]))

@@ -1,7 +1,7 @@
 """From an array in the user's units to values by name."""
 
 import difflib
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import Any, NamedTuple, TypeAlias
 
 from aiohops.problem.arrays import Vector
@@ -41,11 +41,17 @@ def find_option(options: tuple[ChoiceOption, ...], value: object) -> int | None:
     return None
 
 
-def nearest_name(name: object, names: Collection[str]) -> str | None:
+def folded(name: str) -> str:
+    """Names are the same whatever their letter case and spacing."""
+    return " ".join(name.casefold().split())
+
+
+def nearest_name(name: object, names: Iterable[str], likeness: float = 0.6) -> str | None:
     """The name of which this may be a misspelling."""
-    folded = {each.casefold(): each for each in names}
-    near = isinstance(name, str) and difflib.get_close_matches(name.casefold(), folded, 1)
-    return folded[near[0]] if near else None
+    spellings = {folded(each): each for each in names}
+    wanted = folded(name)[:80] if isinstance(name, str) else None
+    near = wanted and difflib.get_close_matches(wanted, spellings, 1, likeness)
+    return spellings[near[0]] if near else None
 
 
 def suggest_name(name: object, names: Collection[str]) -> str:

@@ -61,6 +61,11 @@ class Problem:
     def n(self) -> int:
         return self.region.n
 
+    @property
+    def first_start(self) -> Vector:
+        """The user's start, also for a search that carries on from elsewhere."""
+        return self.start if self.origin is None else self.origin
+
     @cached_property
     def integer(self) -> Mask:
         """The variables that are whole in the answer."""
@@ -105,8 +110,7 @@ class Problem:
 
     def continuing(self, x: Vector, steps: Matrix | None) -> "Problem":
         """The same problem for a search that carries on from x, with the steps that it reported."""
-        origin = self.start if self.origin is None else self.origin
-        return replace(self.starting_at(x), steps=steps, origin=origin)
+        return replace(self.starting_at(x), steps=steps, origin=self.first_start)
 
     def fixing(self, which: Mask, x: Vector) -> "Problem":
         """The subproblem that starts at x, and keeps some variables as they are there."""

@@ -13,6 +13,8 @@ from aiohops.problem.projection import (
     split_space,
 )
 
+ACTIVE_TOLERANCE = 1e-12
+"""The scaled distance within which a point counts as on a constraint, by default."""
 _LARGEST = 1e300
 # A row's margin is at most this many times what its own terms call for.
 _FAR_OUT = 1e3
@@ -34,7 +36,7 @@ class Region:
         upper: Vector,
         scaling: Vector,
         rows: tuple[Matrix, Vector, Vector] | None = None,
-        tolerance: float = 1e-12,
+        tolerance: float = ACTIVE_TOLERANCE,
         least_sizes: Vector | None = None,
     ) -> None:
         """Give `least_sizes` if the scaling is a guess. They say how small each unit may be."""

@@ -122,8 +122,8 @@ class Values:
         """The largest unscaled violation (manual, section 3.2). A NaN is never feasible."""
         if not (self.ineq or self.eq):
             return 0.0
-        breaches = [*map(abs, self.eq), *(-slack for slack in self.ineq)]
-        return math.inf if any(map(math.isnan, breaches)) else max(0.0, *breaches)
+        amounts = breaches(self)
+        return math.inf if any(map(math.isnan, amounts)) else max(0.0, *amounts)
 
     @property
     def flaw(self) -> str:
@@ -184,12 +184,16 @@ def first_with_objective(sound: Iterable[Values]) -> Values | None:
     return first if first is None or first.f else next((each for each in rest if each.f), first)
 
 
+def breaches(values: Values) -> list[float]:
+    """By how much each inequality, then each equality, is broken; not above zero if it holds."""
+    return [*(-slack for slack in values.ineq), *map(abs, values.eq)]
+
+
 def named_breaches(values: Values) -> list[tuple[str, float]]:
-    """By how much each constraint that has a name is broken; not above zero if it holds."""
-    return [
-        *zip(values.ineq_names, (-slack for slack in values.ineq), strict=False),
-        *zip(values.eq_names, map(abs, values.eq), strict=False),
-    ]
+    """Those of the constraints that have a name."""
+    amounts = breaches(values)
+    of_eq = zip(values.eq_names, amounts[len(values.ineq) :], strict=False)
+    return [*zip(values.ineq_names, amounts, strict=False), *of_eq]
 
 
 def unmasked(numbers: ArrayLike) -> NDArray[Any]:

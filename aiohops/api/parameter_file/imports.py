@@ -13,8 +13,9 @@ from pathlib import Path
 from aiohops import citizens
 from aiohops.engine.evaluator import describe
 from aiohops.engine.port import Citizen
-from aiohops.formats.findings import folded, suggestion
+from aiohops.formats.findings import suggestion
 from aiohops.formats.text import quoted
+from aiohops.problem.naming import folded
 
 _GROUP = "aiohops.citizens"
 

@@ -17,10 +17,11 @@ from aiohops.engine.port import Citizen
 from aiohops.evaluators.ampl import AmplModel
 from aiohops.evaluators.command import Command, CommandSettings
 from aiohops.evaluators.functions import as_evaluator
-from aiohops.formats.findings import folded, suggestion
+from aiohops.formats.findings import suggestion
 from aiohops.formats.forms import Form
 from aiohops.formats.parameters import Sublist
 from aiohops.formats.text import FormatError, quoted
+from aiohops.problem.naming import folded
 from aiohops.problem.options import UNSET, OptionError
 
 _CITIZEN = re.compile(r"citizen ?0*([1-9][0-9]{0,8})")

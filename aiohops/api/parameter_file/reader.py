@@ -24,13 +24,14 @@ from aiohops.evaluators.ampl import AmplModel
 from aiohops.evaluators.command import Command
 from aiohops.evaluators.constrained import constrain
 from aiohops.evaluators.functions import as_evaluator
-from aiohops.formats.findings import Findings, folded, suggestion
+from aiohops.formats.findings import Findings, suggestion
 from aiohops.formats.forms import Form
 from aiohops.formats.parameters import MAX_BYTES, Sublist, parse
 from aiohops.formats.records import solution_line
 from aiohops.formats.text import LineWriter, quoted
 from aiohops.problem.evaluation import Evaluation
 from aiohops.problem.feasibility import ConstraintTolerances
+from aiohops.problem.naming import folded
 from aiohops.problem.options import OptionError
 from aiohops.problem.problem import Problem
 

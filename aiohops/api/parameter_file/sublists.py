@@ -2,6 +2,7 @@
 
 from aiohops.formats.forms import Letters, NumberRows, Numbers
 from aiohops.problem.options import Options, option
+from aiohops.problem.region import ACTIVE_TOLERANCE
 
 SYSTEM_CALL, AMPL_CALL = "System Call", "AMPL Call"
 
@@ -72,7 +73,9 @@ class LinearSublist(Options):
     equality_matrix: NumberRows | None = option(None, "A row for each equality.")
     equality_bounds: Numbers | None = option(None, "The value that each row must have.")
     active_tolerance: float = option(
-        1e-12, "The scaled distance within which a point counts as on a constraint.", above=0
+        ACTIVE_TOLERANCE,
+        "The scaled distance within which a point counts as on a constraint.",
+        above=0,
     )
     display: int = option(0, "1 counts the constraints, and 2 lists them.", at_least=0)
 

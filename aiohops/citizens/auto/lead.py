@@ -8,7 +8,7 @@
                      it ended without progress                poll
     poll             it found nothing better                  the end: converged
                      it kept finding better points            model search, up to ten times
-                     it gave up for good                      population, or else the end: gave up
+                     it gave up otherwise, or after that      population, or else the end: gave up
     anything         another member made progress             model search
 
 Progress is a better point more than 100 tolerances away. Between one progress and the next the
@@ -22,7 +22,7 @@ import math
 from collections import deque
 
 from aiohops.citizens.auto.checkpoint import Checkpoint
-from aiohops.citizens.certified import HANDOVERS, POLLS
+from aiohops.citizens.certified import POLLS, Handovers
 from aiohops.citizens.local.scales import Tolerance
 from aiohops.citizens.poll import Poll
 from aiohops.citizens.population import Population
@@ -64,8 +64,7 @@ class Lead:
         """The point that the member was given."""
         self._seen: Evaluation | None = None
         """The best that any member has had to work on."""
-        self._last_progress: Evaluation | None = None
-        self._handovers, self._population_tried = 0, False
+        self._handovers, self._population_tried = Handovers(self._tolerance), False
         self._d = len(port.problem.region.tangents)  # the free dimensions
         self._costs: deque[float] = deque(maxlen=_LATELY * (self._d + 1))
         self._population_turn = _TURN * (self._d + 1)
@@ -138,16 +137,15 @@ class Lead:
         role, member, given = self._role, self.member, self._given
         gained = self._port.problem.better(member.answer, given)
         answer, steps = member.answer if gained or role == "model" else given, member.steps
-        if self._tolerance.is_progress(self._best, self._last_progress):
-            self._last_progress, self._handovers, self._population_tried = self._best, 0, False
+        if self._handovers.reset_by(self._best):
+            self._population_tried = False
         if role == "population":
             self._population_tried = True
             if self._tolerance.is_progress(answer, given):
                 self._start("model", answer, steps)
             else:
                 self._start("poll", answer, self._steps)
-        elif role == "poll" and member.gave_up and gained and self._handovers < HANDOVERS:
-            self._handovers += 1
+        elif role == "poll" and member.gave_up and gained and self._handovers.take():
             self._start("model", answer, steps)
         elif member.gave_up and not self._population_tried:
             self._start("population", answer, steps)

@@ -11,7 +11,6 @@ from dataclasses import replace
 import numpy as np
 
 from aiohops.citizens.local.driver import Search, Standing, drive
-from aiohops.citizens.local.scales import origin
 from aiohops.engine.port import Port
 from aiohops.problem.arrays import Vector, frozen
 from aiohops.problem.axes import LogAxis
@@ -56,7 +55,7 @@ class _CountingSearch:
             problem,
             region=counting,
             start=start,
-            origin=np.where(on_grid, start, origin(problem)),
+            origin=np.where(on_grid, start, problem.first_start),
             kinds="".join(np.where(on_grid, "O", [*problem.kinds])),
             log_grids=(),
         )

@@ -25,14 +25,9 @@ _WIDE = 1e3
 _RESOLUTION_OF_X, _RESOLUTION_OF_SIZE = 1e-13, 4e-15
 
 
-def origin(problem: Problem) -> Vector:
-    """The user's start, also for a search that carries on from elsewhere."""
-    return problem.start if problem.origin is None else problem.origin
-
-
 def sizes(problem: Problem) -> Vector:
     """A guess at the natural unit of each variable, which errs on the large side."""
-    region, start = problem.region, np.abs(origin(problem))
+    region, start = problem.region, np.abs(problem.first_start)
     with np.errstate(over="ignore"):
         span, size = region.upper - region.lower, region.scaling * problem.initial_step
     if not problem.scaling_given:
@@ -55,7 +50,7 @@ def first_steps(problem: Problem, reached: Vector | None = None) -> Vector:
 
     That holds only while the variable stays tiny. By default it has `reached` the problem's start.
     """
-    size, start = sizes(problem), np.abs(origin(problem))
+    size, start = sizes(problem), np.abs(problem.first_start)
     largest = np.maximum(start, np.abs(problem.start if reached is None else reached))
     resolved = start > 100 * _RESOLUTION_OF_SIZE * problem.region.least_sizes
     tiny = (largest < TINY * size) & resolved & (not problem.scaling_given)
@@ -84,7 +79,7 @@ class Tolerance:
     def _at(self, x: Vector) -> Vector:
         problem, share = self._problem, 1.0
         if not problem.scaling_given:
-            distance = float((np.abs(x - origin(problem)) / self._scales).max())
+            distance = float((np.abs(x - problem.first_start) / self._scales).max())
             share = min(_PER_DISTANCE * distance or _UNMOVED, 1.0)
         scales = self._scales
         if self._too_wide.any():

@@ -4,11 +4,11 @@ import numpy as np
 
 from aiohops.problem.arrays import Mask, Matrix, Vector
 from aiohops.problem.evaluation import Evaluation
+from aiohops.problem.feasibility import HUGE
 
-# A stand-in is at least this large, and this many times the median of the other values ...
+# A stand-in is at least this large, and this many times the median of the other values. It has
+# also come twice, or is `HUGE` and has only three digits.
 _LARGE, _APART = 1e6, 1e4
-# ... and has come twice, or is at least this large and has only three digits.
-_HUGE = 1e19
 # Larger values say no more than "huge", and their squares would overflow.
 _LARGEST = 1e150
 
@@ -29,7 +29,7 @@ def stand_ins(values: Matrix) -> Mask:
         column = values[:, index]
         numbers, counts = np.unique(column[large[:, index]], return_counts=True)
         digits = numbers / 10 ** (np.floor(np.log10(np.abs(numbers))) - 2)
-        short = (np.abs(numbers) >= _HUGE) & (np.abs(digits - np.round(digits)) < 1e-4)
+        short = (np.abs(numbers) >= HUGE) & (np.abs(digits - np.round(digits)) < 1e-4)
         if len(suspects := numbers[(counts > 1) | short]):
             ordinary = np.abs(column[~np.isin(column, suspects)])
             least = _APART * np.median(ordinary) if len(ordinary) else np.inf

@@ -4,7 +4,6 @@ import math
 from typing import Any
 
 from aiohops.citizens import refusals
-from aiohops.citizens.local.scales import origin
 from aiohops.citizens.mip import MIP
 from aiohops.citizens.multistart.basins import Basins, LocalRun, Start
 from aiohops.citizens.multistart.candidates import Candidates
@@ -79,7 +78,7 @@ class StartScheduler:
             start = self._port.problem.start
             self._out += 1
             self._port.submit([Trial(start, _GIVEN)])  # ahead of the sample
-            if (first := tuple(origin(self._port.problem).tolist())) in self._earlier:
+            if (first := tuple(self._port.problem.first_start.tolist())) in self._earlier:
                 self._recall(first)
             else:
                 self._descend(start, name=first)

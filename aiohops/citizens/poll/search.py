@@ -18,7 +18,7 @@ import numpy as np
 
 from aiohops.citizens.local.driver import Standing
 from aiohops.citizens.local.frame import Frame
-from aiohops.citizens.local.scales import PROGRESS, ROUNDING, Tolerance, origin, sizes
+from aiohops.citizens.local.scales import PROGRESS, ROUNDING, Tolerance, sizes
 from aiohops.citizens.local.stand_ins import outputs, stand_ins
 from aiohops.citizens.poll.directions import PollDirections
 from aiohops.citizens.poll.line import Change, Line
@@ -63,7 +63,7 @@ class PollSearch:
     def __init__(self, problem: Problem, tol: float | None, polls: int | None) -> None:
         self._problem, self._polls = problem, polls
         self._tolerance, self._frame = Tolerance(problem, tol), Frame.first(problem)
-        unitless = (origin(problem) == 0) & (not problem.scaling_given)
+        unitless = (problem.first_start == 0) & (not problem.scaling_given)
         self._farthest = sizes(problem) * np.where(unitless, _FARTHEST_FROM_ZERO, _FARTHEST)
         self._best_of_others: Evaluation | None = None
         self._standing = Standing(None, problem.steps, False)

@@ -8,7 +8,7 @@ from itertools import dropwhile
 
 import numpy as np
 
-from aiohops.citizens.local.scales import first_steps, origin
+from aiohops.citizens.local.scales import first_steps
 from aiohops.citizens.local.stand_ins import outputs, stand_ins
 from aiohops.citizens.restarts.convexity import is_convex
 from aiohops.problem.arrays import Vector, length, lengths
@@ -139,7 +139,7 @@ class OtherBasins:
     def _draw(self) -> tuple[Vector, float]:
         """A start near the best point or near the user's, at any of several distances."""
         problem, rng, region = self._problem, self._rng, self._problem.region
-        home = self.home if rng.random() < 0.5 else origin(problem)
+        home = self.home if rng.random() < 0.5 else problem.first_start
         spread = min(1 + self._misses / 4, _MAX_SPREAD) * rng.lognormal(0, 0.7)
         hops = _HOPS * min(1, _MISSES_OF_HOPS / (self._misses + 1))
         if problem.multimodal and rng.random() < hops:

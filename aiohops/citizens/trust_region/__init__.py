@@ -3,7 +3,9 @@
 phases.py         the phases of a descent, and what a failed step leads to
 descent.py        what to evaluate next, in each phase
 search.py         hears all points, follows the best, and gives up where models cannot help
-neighbourhood.py  the models round one centre; each other file is one step of their mathematics
+neighbourhood.py  the models round one centre, and the points that they suggest
+
+docs/design.md lists the other files, which each hold one step.
 """
 
 from functools import partial

@@ -22,8 +22,8 @@ from aiohops.citizens.trust_region.phases import FAIR, TRANSITIONS, Event, Phase
 from aiohops.citizens.trust_region.samples import Sample, Samples
 from aiohops.problem.arrays import Matrix, Vector, length, lengths
 
-# Models whose uncertainty (see geometry.py) is below this are sound.
-_SOUND = 0.3
+# Models whose variance, as geometry.py scales it, is below this are sound.
+_SOUND_VARIANCE = 0.3
 # A step below this share of the radius waits until the radius has come down.
 _NEGLIGIBLE = 1e-3
 # A gain below this share of the value is in its last two bits.
@@ -237,9 +237,11 @@ class Descent:
             # With many trials under way, successive models repeat each other.
             self.frame = near.next_frame(self.radius.size, weight=1 / (1 + len(self.pending) / 5))
         self._told_at_fit = self.told
-        averaging = self.radius.size if self.noise.averaged else 0.0
-        noise = averaging if self.noise.is_possible(self._width) else None
-        self.near = near = Neighbourhood(self.samples, self.frame, centre, self.merit, noise, near)
+        averaging = None
+        if self.noise.is_possible(self._width):
+            averaging = self.radius.size if self.noise.averaged else 0.0
+        near = Neighbourhood(self.samples, self.frame, centre, self.merit, averaging, near)
+        self.near = near
         changes = (near.values[1:, 0] - centre.y[0]) * (not self.frame.whole.any())
         self.noise.observe(near.model.noise, changes, centre.y[0])
         if len(centre.y) > 1:
@@ -266,12 +268,12 @@ class Descent:
         size, middle, pending = self.radius.size, np.zeros(self.frame.d), self._under_way()
         if self._repairs >= self.frame.d:
             return None
-        offsets, uncertainty = near.least_known(middle, size, pending[:0], self.rng)
-        if uncertainty <= _SOUND:
+        offsets, variance = near.least_known(middle, size, pending[:0], self.rng)
+        if variance <= _SOUND_VARIANCE:
             return None
         if len(pending):
-            offsets, uncertainty = near.least_known(middle, size, pending, self.rng)
-        if uncertainty > _SOUND:
+            offsets, variance = near.least_known(middle, size, pending, self.rng)
+        if variance > _SOUND_VARIANCE:
             self._repairs += len(offsets)
         return self._sample(offsets)
 

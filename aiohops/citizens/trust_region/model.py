@@ -19,10 +19,14 @@ _SURPLUS, _SPARE = 1.25, 8
 _AFFORDABLE, _FEWER = 260, 140
 
 
+def coefficients(d: int) -> int:
+    """Those of a quadratic, and so the fewest points that determine one."""
+    return (d + 1) * (d + 2) // 2
+
+
 def points_wanted(d: int) -> int:
-    coefficients = (d + 1) * (d + 2) // 2
-    if coefficients < _AFFORDABLE:
-        return min(int(_SURPLUS * coefficients) + _SPARE, _AFFORDABLE)
+    if coefficients(d) < _AFFORDABLE:
+        return min(int(_SURPLUS * coefficients(d)) + _SPARE, _AFFORDABLE)
     return max(_FEWER, min(4 * d, 2 * d + 100))
 
 

@@ -10,7 +10,7 @@ from aiohops.citizens.local.frame import Frame
 from aiohops.citizens.local.shape import reshaped
 from aiohops.citizens.trust_region import geometry
 from aiohops.citizens.trust_region.merit import Merit
-from aiohops.citizens.trust_region.model import Model, points_wanted
+from aiohops.citizens.trust_region.model import Model, coefficients, points_wanted
 from aiohops.citizens.trust_region.samples import Sample, Samples
 from aiohops.citizens.trust_region.subproblem import Step, StepProblem
 from aiohops.problem.arrays import Mask, Matrix, Vector, length, lengths
@@ -49,7 +49,7 @@ class Neighbourhood:
         self._samples, self._merit = samples, merit
         count = points_wanted(frame.d)
         if averaging:
-            for_quadratic = (frame.d + 3) ** 2 // 2
+            for_quadratic = coefficients(frame.d) + (3 * frame.d + 7) // 2  # and some to spare
             enough = for_quadratic if for_quadratic <= _MOST_DETERMINED else 0
             count = min(_AVERAGED * count, max(count, enough, _MAX_AVERAGED))
         others = in_slice(samples, frame) & ~samples.matches(samples.points, centre.x)
@@ -65,7 +65,7 @@ class Neighbourhood:
         self._rows = others.nonzero()[0][order[1:] - 1]
         self.values = np.concatenate([centre.y[None], samples.values[self._rows]])
         offsets, curvature, residuals = self._good[order], None, None
-        too_few = count < min(len(self._good), (frame.d + 2) ** 2 / 2)
+        too_few = count < min(len(self._good), coefficients(frame.d) + frame.d / 2 + 1)
         if squares:
             residuals = np.vstack([here, samples.residuals[self._rows]])
             residuals = residuals[:, residuals.any(axis=0) | (not residuals.any())]

@@ -28,7 +28,9 @@ class Noise:
         self.averaged = 0
         """Trials spent on averaging since the value last fell by more than the noise."""
         self._suspected = self._tested_for = self._seen = self._last_digit = 0.0
-        self._confirmed_up_to, self._streak = 0.0, 0
+        self._streak = 0
+        """Models in a row that have seen noise."""
+        self._confirmed_up_to = 0.0
         """The tests vouch for noise of at most this size. More may be the models' own misfit."""
         self._refuted_at, self._level = math.inf, math.inf
 

@@ -2,10 +2,11 @@
 
 A step can fail because it was too long, or because the points were badly placed. Shortening it in
 the second case would end the search early. So there are two radii, as in Powell's UOBYQA (Math.
-Program. 92, 2002): `size` follows each step, but never falls below `floor`, and the floor falls
-only once the points have been checked or repaired, or where no step can be made or evaluated.
-CRITICAL is the criticality step of Conn, Scheinberg and Vicente, Introduction to Derivative-Free
-Optimization (2009), 10.3. `descent.py` raises the events.
+Program. 92, 2002): `size` follows each step, but a poor one does not take it below `floor`. The
+floor falls once the points have been checked or repaired, where no step can be made or evaluated,
+and after a good step that is shorter, since that vouches for the models. CRITICAL is the
+criticality step of Conn, Scheinberg and Vicente, Introduction to Derivative-Free Optimization
+(2009), 10.3. `descent.py` raises the events, and does what each phase says.
 """
 
 import enum
@@ -42,7 +43,7 @@ TRANSITIONS: dict[Phase, dict[Event, Phase]] = {
     Phase.STEP: _ANY_TIME | {Event.POOR_STEP: Phase.CHECK, Event.POOR_AT_FLOOR: Phase.REDUCE},
     Phase.CHECK: _ANY_TIME | {Event.POOR_AT_FLOOR: Phase.REDUCE},
     Phase.REDUCE: _ANY_TIME,
-    Phase.CRITICAL: _ANY_TIME | {Event.GAIN_IN_SIGHT: Phase.STEP},
+    Phase.CRITICAL: {Event.READY: Phase.STEP, Event.EXHAUSTED: Phase.DONE},
     Phase.AVERAGE: _ANY_TIME | {Event.GAIN_IN_SIGHT: Phase.CHECK},
     Phase.DONE: {Event.READY: Phase.STEP},
 }
@@ -74,7 +75,10 @@ class Radius:
         self.floor = min(size, max(self.floor, size / _MAX_ABOVE_FLOOR))
 
     def after_gain(self, length: float, ratio: float) -> Event | None:
-        """A step improved on the centre, by `ratio` times what the models promised."""
+        """A step improved on the centre, by `ratio` times what the models promised.
+
+        The radius follows its length even if it has come down since: the centre moves that far.
+        """
         self._failures = 0
         if ratio <= FAIR:
             self.set(max(length / 2, self.floor))

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from aiohops.citizens.local.scales import origin
 from aiohops.citizens.trust_region.descent import Descent, ModelTrial
 from aiohops.citizens.trust_region.samples import Sample
 from aiohops.problem.arrays import length
@@ -40,7 +39,7 @@ class Trouble:
             trouble |= sample.y[0] == trial.origin.y[0] and not self.progress
             if near.model.hypothesis.kink > 0:
                 predicted = near.model.predict(near.frame.offsets(near.centre.x, sample.x))[0]
-                travelled = length(frame.offsets(origin(frame.problem), sample.x))
+                travelled = length(frame.offsets(frame.problem.first_start, sample.x))
                 error = abs(sample.y[0] - predicted)
                 trouble |= not error * travelled <= _STEEP * self.progress * trial.length
         self._share += (trouble - self._share) / (frame.d + 4)
