@@ -17,7 +17,7 @@ from aiohops.formats.outputs.numbers import (
     read_value,
     refuse_if_cut_off,
 )
-from aiohops.formats.outputs.patterns import parts_of
+from aiohops.formats.outputs.patterns import Parts, parts_of
 from aiohops.formats.text import FormatError, quoted
 
 NO_TEXT, NO_MATCH = "does not occur", "does not match"
@@ -32,13 +32,19 @@ _PLAIN_WORD = re.compile(r"[-+.\w]*\w")
 _PUNCTUATION = re.compile(r"""[;|)\]}"].*|,(?!\d).*|'(?!\d).*|(?<=\d)\.$|(?<=\d)[:!]$""")
 # A comma parts two numbers if the first has a point, unless that may group thousands: 1.234,5.
 _NEXT_IN_LIST = re.compile(r"(?![-+]?[1-9]\d{0,2}(?:\.\d{3})+,\d+(?![\d.,]))([-+]?\d*\.[^,]*),.*")
+_UNCERTAINTY = r" *(?:\xb1|\+/?-) *[\d.]+ *\)"
 _EXPONENT_APART = re.compile(
-    rf"{_BLANK}+(?:e ?[-+\u2212]?\d+\b(?! *[=:])|d ?[-+\u2212]\d+\b"
+    rf"(?:{_UNCERTAINTY}{_BLANK}*|{_BLANK}+)(?:e ?[-+\u2212]?\d+\b(?! *[=:])|d ?[-+\u2212]\d+\b"
     rf"|(?:[x*\xd7\xb7\u22c5]|\\times){_BLANK}*10"
     r"(?: ?\^ ?|\*\*|[-\u2212e]\d|[\u2070-\u207b\xb2\xb3\xb9])\S*)",
     re.I,
 )
-_IMAGINARY_PART = re.compile(r" *[-+] *[0.]*+[1-9][\d.]*+(?:e[-+]?\d+)?[ij]\b", re.I)
+_NOT_ZERO = r"[0.]*+[1-9][\d.]*+(?:e[-+]?\d+)?"
+_IMAGINARY_PART = re.compile(rf" *[-+] *(?:{_NOT_ZERO}\*?(?:[ij]|im)\b|[ij]\*?{_NOT_ZERO})", re.I)
+# A complex number as Fortran and C++ write it, and as SPICE does.
+_COMPLEX_PAIR = re.compile(
+    rf"(?<=\()[^\s,]+,[-+]?{_NOT_ZERO}(?=\))|[-+\d.]+e[-+]\d+,[-+]?{_NOT_ZERO}(?!\S)", re.I
+)
 _MORE_OF_NUMBER = re.compile(r"\d|\.\d|\.?[edq][-+]?\d|[-+]\d{3}\b|\.?#", re.I)
 # What MATLAB prints between a factor and a number that it applies to.
 _IN_ARRAY = re.compile(r"(?:[-+.\d\si]|Columns?|through|and|NaN|Inf)*+")
@@ -64,6 +70,9 @@ def number_after(stream: BinaryIO, text: str, decimal: str | None = None) -> Rea
                 raise _refusal(block, last.end(), f"{quoted(text)} is the start of a longer word")
             spans = [_next_word(block.text, each.end()) for each in found]
             spans[-1] = _with_all_parts(block, *spans[-1], decimal)
+            if decimal != "," and (pair := _COMPLEX_PAIR.match(block.text, spans[-1][0])):
+                complaint = f'{quoted(pair[0])} may be complex; read each part with a "pattern"'
+                raise _refusal(block, pair.start(), complaint)
             reading = _read(block, spans, decimal, 'take the number alone with a "pattern"')
             if _WITHIN_WORD.match(block.text, last.start()):
                 advice = f'to rule that out, begin it with a space: " {text}"'
@@ -201,9 +210,21 @@ def _flaw(found: re.Match[str]) -> str:
         r".?\d|\d\.|\W?[-\u2212]|[edqEDQ][-+]", text[max(0, start - 2) : start], re.S
     )
     begun = None if begun and f"{begun[0][-1]}(" in found.re.pattern else begun
+    if (
+        looks_like_number(word)
+        and start == found.start()
+        and _ends_grouped_number(text, start, end)
+    ):
+        return f"{quoted(word)} may be the end of a longer number; begin the pattern before it"
     if looks_like_number(word) and (continued or (begun and word[0] not in "+-")):
         return rf"the pattern takes only {quoted(word)} of a longer number; try the group (\S+)"
     return ""
+
+
+def _ends_grouped_number(text: str, start: int, end: int) -> bool:
+    """As in 12,5 and 1 234.5."""
+    head = re.search(r"(?<![\w.,])\d[\d.,]*(?: \d{3})*[, ]\Z", text[max(0, start - 40) : start])
+    return bool(head and looks_like_number(head[0] + text[start:end]))
 
 
 def _refuse_later_gap(block: Block, pattern: re.Pattern[str], start: int) -> None:
@@ -213,19 +234,23 @@ def _refuse_later_gap(block: Block, pattern: re.Pattern[str], start: int) -> Non
     for found in _last_few(block, parts.widened.finditer(block.text, start))[-1:]:
         # Without any text round it, a pattern may well be meant to pass over counts.
         if (word := found[1]) and (_LETTER.search(found[0]) or not word.isdecimal()):
-            raise _refusal(block, found.start(1), _passed_over(word))
+            raise _refusal(block, found.start(1), _passed_over(word, parts))
     if parts.label is None:
         return
     for found in _last_few(block, parts.label.finditer(block.text, start))[-1:]:
         label, end = found[0].strip(), found.start() + len(found[0].rstrip())
         word = block.text[slice(*_next_word(block.text, end))]
         is_gap = label.endswith(("=", ":")) and not re.match(r"[-+]?\.?\d", word)
+        is_gap |= block.is_last and not block.text[found.end() :].strip()
         is_other_number = looks_like_number(word) and not parts.group.fullmatch(word)
         if _LETTER.search(label) and (is_gap or is_other_number or means_no_value(word)):
-            raise _refusal(block, end, _passed_over(word))
+            raise _refusal(block, end, _passed_over(word, parts))
 
 
-def _passed_over(word: str) -> str:
+def _passed_over(word: str, parts: Parts) -> str:
+    if looks_like_number(word) and parts.group.fullmatch(word):
+        advice = r"write \s* for its spaces, and have the program keep to one unit"
+        return f"the pattern does not take a later line with other spaces or another unit; {advice}"
     if looks_like_number(word):
         return rf"the pattern does not take {quoted(word)}; try (\S+)"
     return f"{quoted(word)} is not a finite number" if word else "the value is missing"

@@ -8,13 +8,19 @@ from typing import NamedTuple
 from aiohops.formats.outputs.numbers import ANY_VALUE
 from aiohops.formats.text import FormatError
 
+_PREFIXES = "[fpnu\xb5\u03bcmkKMG]"
+# A class or an escape, which stays as it is, or else a run of white space.
+_SPACES = re.compile(r"\[(?:\\.|[^\]])+\]|((?:(?: |\\[st ])(?:[+*?]|\{[\d,]+\})?\??)+)|\\.")
+
 
 class Parts(NamedTuple):
     label: re.Pattern[str] | None
-    """What stands before the group, if that is something and can stand alone."""
+    """What stands before the group, with any padding, if that is something and can stand alone."""
     group: re.Pattern[str]
     widened: re.Pattern[str]
-    """The whole pattern, with a group that takes any number and any word for a missing one."""
+    """The whole pattern, with any padding and any prefix to its unit, and a group that takes any
+    number and any word for a missing one.
+    """
 
 
 def compile_pattern(source: str) -> re.Pattern[str]:
@@ -37,15 +43,40 @@ def parts_of(pattern: re.Pattern[str]) -> Parts | None:
     for opening in re.finditer(r"(?<!\\)\((?!\?[^P])", source):
         for closing in re.finditer(r"\)", source):
             before, after = source[: opening.start()], source[closing.end() :]
-            with suppress(re.error):
-                group = re.compile(source[opening.start() : closing.end()], flags)
-                label, suffix = _alone(before, flags), _alone(after, flags)
-                # Where the pattern does not say where the value ends, it ends with its word.
-                value = r"(?<![\w.])" * (not label) + f"({ANY_VALUE})" + r"(?!\w)" * (not suffix)
-                widened = re.compile(before + value + after, flags)
-                if group.groups == widened.groups == 1:
-                    return Parts(label, group, widened)
+            group = source[opening.start() : closing.end()]
+            # A look-behind must keep its width, so then the spaces stay as they are.
+            for around in (_padded(before), _prefixed(after)), (before, after):
+                with suppress(re.error):
+                    parts = _parts(around[0], group, around[1], flags)
+                    if parts.group.groups == parts.widened.groups == 1:
+                        return parts
     return None
+
+
+def _parts(before: str, group: str, after: str, flags: int) -> Parts:
+    label, suffix = _alone(before, flags), _alone(after, flags)
+    # Where the pattern does not say where the value begins or ends, it does so with its word.
+    value = r"(?<![\w.])" * (not label) + f"({ANY_VALUE})" + r"(?!\w)" * (not suffix)
+    return Parts(label, re.compile(group, flags), re.compile(before + value + after, flags))
+
+
+def _padded(source: str) -> str:
+    """Any run of spaces does for another. Those at the start may tell two labels apart."""
+
+    def loosened(found: re.Match[str]) -> str:
+        if not found[1] or not (earlier := source[: found.start()].strip("^")):
+            return found[0]
+        blank = r"\s" if r"\s" in found[1] else r"[^\S\n]"
+        return blank + ("+" if earlier[-1].isalnum() and "*" not in found[1] else "*")
+
+    return _SPACES.sub(loosened, source)
+
+
+def _prefixed(source: str) -> str:
+    """A program that prints 950ms may go on to 1.2s."""
+    if not (unit := re.match(rf" ?{_PREFIXES}?(?=[A-Za-z])", source)):
+        return source
+    return rf"[^\S\n]*{_PREFIXES}?{source[unit.end() :]}"
 
 
 def _alone(source: str, flags: int) -> re.Pattern[str] | None:

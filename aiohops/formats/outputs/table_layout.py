@@ -26,6 +26,7 @@ SAMPLE = 200
 # Lines that may lie between a header and the first row: units and comments.
 _HEADER_REACH = 30
 _NUMBER_START = re.compile(r"[-+]?\.?\d(?!/)")  # but 1/s is a unit
+_NAME_START = re.compile(r'[\s"]*[^\W\d]')
 _UNIT = re.compile(r"\s*(?:\[[^\]]*\]|\([^)]*\)|\s/\s.*)$")
 
 
@@ -75,7 +76,7 @@ def _by_header(lines: Iterator[TableLine], columns: Sequence[Column]) -> TableLa
         if not goes_on and (own := _as_header(line, wanted)):
             headers = sorted([*own, *headers], key=lambda each: each.line.is_comment)
         elif not line.is_comment and (rows := [h for h in headers if _is_row(line, h.separator)]):
-            for header in rows:
+            for header in (_with_index(each, line) for each in rows):
                 between = [e for e in recent if e.number > header.line.number and not e.is_comment]
                 if not (misfit := _misfit(header, between, line)):
                     places = [_place(header, column) for column in columns]
@@ -96,6 +97,17 @@ def _by_header(lines: Iterator[TableLine], columns: Sequence[Column]) -> TableLa
     if shown := above_numbers or next(iter(recent), None):
         raise FormatError(f"{complaint}; the table begins with {quoted(shown.text.strip(), 200)}")
     raise FormatError("the file is empty")
+
+
+def _with_index(header: _HeaderLine, row: TableLine) -> _HeaderLine:
+    """pandas and R print a first column that has no name. The one aligns, and the other quotes."""
+    if len(cells(row, header.separator)) != len(header.names) + 1:
+        return header
+    names, others = ([w.end() for w in re.finditer(r"\S+", e.text)] for e in (header.line, row))
+    is_quoted = header.line.text.startswith('"') and re.match(r'"\d+"', row.text)
+    if is_quoted or (header.separator == SPACES and names == others[1:]):
+        return header._replace(names=["", *header.names])
+    return header
 
 
 def _below_units(layout: TableLayout, lines: Iterator[TableLine]) -> TableLayout:
@@ -159,6 +171,8 @@ def _misfit(header: _HeaderLine, between: list[TableLine], row: TableLine) -> Fo
     width, count = len(header.names), len(cells(row, header.separator))
     for line in between:
         is_units = len(cells(line, header.separator)) <= width and not header.line.is_comment
+        # Where rows begin with a name, that column has no unit, and the line is a damaged row.
+        is_units &= not all(_NAME_START.match(each.text) for each in (line, row))
         if len(between) > 2 or not is_units or _is_row(line, header.separator):
             complaint = f"{quoted(line.text.strip())} is no row of the table above it"
             return FormatError(complaint, line=line.number)

@@ -150,11 +150,18 @@ def _is_row(line: TableLine, found: list[str], layout: TableLayout) -> bool:
     count = len(found) if separator == SPACES else line.text.count(separator) + 1
     if key and width in (count, len(found)):  # the rows begin with a name, as a remark does
         return True
+    if key and found and _is_numbered_alike(found[0], cells(layout.rows[0], separator)[0]):
+        return True
     if has_touching_numbers(found):
         return True
     if separator != SPACES and len(found) > 1:
         return any(map(is_value, found))
     return len(found) == width and (width == 1 or any(map(is_value, found)))
+
+
+def _is_numbered_alike(name: str, other: str) -> bool:
+    """As case3 and case1 are."""
+    return re.sub(r"\d+", "0", name) == re.sub(r"\d+", "0", other) and bool(re.search(r"\d", name))
 
 
 def _lacks_only_last_cells(line: TableLine, layout: TableLayout, count: int) -> bool:

@@ -88,7 +88,7 @@ def test_utf_16_that_was_appended_to_a_plain_log():
             for rest in ("E+03", "e3", "E -03", "x 10^3", "x 10 ^ 3", "x10E3", r"\times 10^{3}")
         ),
         ("gain = 1.5\xa0\xd7\xa010\u207b\xb3\n", "exponent apart"),
-        ("gain = 1.5 + 2.0i\n", "complex"),
+        *((f"gain = 1.5 + {part}\n", "complex") for part in ("2.0i", "2.5im", "2.5*I", "j2.5")),
         ("gain = 10-100\n", "not a number"),
         ("gain = 1.5E+02-3.2E+01\n", "not a number"),
         ("gain = 1_000\n", "not a number"),
@@ -170,7 +170,50 @@ def test_nor_does_one_with_a_unit_or_without_a_label(pattern, line, word):
     assert caught.value.line == 4
 
 
+@pytest.mark.parametrize(
+    ("pattern", "earlier", "last"),
+    [
+        (r"E =\s+(\S+)", "E = 999.5", "E =-100.5"),
+        (r"E =\s+(\S+)", "E =  999.5", "E =*******"),
+        (r"E = (\S+)", "E = 999.5", "E =1000.5"),
+        (r"E = ([\d.]+)", "E = 9.5", "E =  3.5"),
+        (r"total E =  (\S+)", "total E =  1.5", "total  E = -2.5"),
+        (r"took ([\d.]+)ms", "took 950ms", "took 1.2s"),
+        (r"P (\S+) W", "P 950 W", "P 1.2 kW"),
+        (r"Result\n\s*(\S+)", "Result\n  1.5", "Result"),
+    ],
+)
+def test_nor_does_one_whose_last_line_is_padded_otherwise(pattern, earlier, last):
+    assert matching(f"{earlier}\n", pattern) > 0
+    with pytest.raises(FormatError, match="in the line"):
+        matching(f"{earlier}\n{last}\n", pattern)
+
+
+@pytest.mark.parametrize("number", ["12,5", "1,234.5", "1 234.5", "1.234,5"])
+def test_a_pattern_does_not_take_the_end_of_a_number(number):
+    with pytest.raises(FormatError, match="longer number"):
+        matching(f"mass: {number} kg\n", r"([\d.]+) kg")
+
+
+@pytest.mark.parametrize(
+    ("word", "complaint"),
+    [
+        ("-1.71085e+01,-1.47866e-02", "complex"),
+        ("(1.5,2.5)", "complex"),
+        *((f"(1.2 {sign} 0.1)e-03", "exponent apart") for sign in ("+/-", "\xb1")),
+        ("(1.2 \xb1 0.1) \xd7 10^-3", "exponent apart"),
+    ],
+)
+def test_a_word_that_is_only_part_of_the_value(word, complaint):
+    with pytest.raises(FormatError, match=complaint):
+        after(f"gain = {word}\n")
+    assert after("gain = 1.5e+00,0.0e+00\n") == after("gain = (1.5 +/- 0.1) V\n") == 1.5
+
+
 def test_what_patterns_are_for():
+    assert matching(" gain = 1\nloop_gain = 2\n", r" gain = (\S+)") == 1
+    assert matching("gain 1\ngain2 5\n", r"gain (\S+)") == 1
+    assert matching("1,2,3.5\n", r"([\d.]+)$") == matching("E = 3.5\n", r"(?<=E = )(\S+)") == 3.5
     assert matching("2.5\n42\n", r"^(\d+\.\d+)$") == 2.5
     assert matching("took 4.7ms\n", r"took ([\d.]+)ms") == 4.7
     assert matching("gain = 2 dB\ngain = 1.26 linear\n", r"gain = (\S+) dB") == 2
