@@ -14,7 +14,7 @@ from itertools import repeat
 
 import numpy as np
 
-from aiohops.problem.arrays import Vector
+from aiohops.problem.arrays import Matrix, Vector
 from aiohops.problem.evaluation import Evaluation
 from aiohops.problem.values import Values, breaches
 
@@ -30,6 +30,8 @@ _LEAST_DISTANCE = 1e-4
 # The powers of ten of the moves that are too short for curvature, and too long for a jump to pass
 # for a slope. Only they can loosen a tolerance.
 _SHORT = range(-10, -4)
+# A first probe that goes this many times further than x is large tells of another region.
+_FAR = 30.0
 # A constraint may flatten at its root, as x ** 3 does, or soar far away, as exp(x) does. So the
 # steepest slope counts, but only up to this many times that of the short moves.
 _MOST_ABOVE_LOCAL = 1e4
@@ -43,7 +45,8 @@ class ConstraintTolerances:
         """Empty until a slope has been seen."""
         self._steepest: dict[int, Vector] = {}
         """For each power of ten in the length of a move, the steepest slopes that one has shown."""
-        self._first_changes: list[Vector] = []
+        self._first: list[tuple[Vector, Vector]] = []
+        """How far each of the first points was from the best, and how the constraints differed."""
         self._sizes: Vector | float = 0.0
 
     def are_met(self, values: Values) -> bool:
@@ -58,8 +61,8 @@ class ConstraintTolerances:
         ends = np.array([each.values.ineq + each.values.eq for each in (point, best)])
         ends[:, np.abs(ends).max(axis=0) >= HUGE] = 0.0
         slopes, decade = np.abs(ends[0] - ends[1]) / move, math.floor(math.log10(move))
-        if early := len(self._first_changes) < 2 * len(start) + 4:
-            self._first_changes.append(np.abs(ends[0] - ends[1]))
+        if early := len(self._first) < 2 * len(start) + 4:
+            self._first.append((np.abs(point.x - best.x), np.abs(ends[0] - ends[1])))
         known = self._steepest.get(decade, np.zeros(len(slopes)))
         if (slopes <= known).all() and not early:
             return False
@@ -70,9 +73,14 @@ class ConstraintTolerances:
         short = np.array([each in _SHORT for each in self._steepest])
         self.limits = tuple(
             _limit(row.max(), _median(row[short]), distance, _median(changes))
-            for row, changes in zip(table, np.transpose(self._first_changes), strict=True)
+            for row, changes in zip(table, self._first_changes().T, strict=True)
         )
         return self.limits != before
+
+    def _first_changes(self) -> Matrix:
+        moves, changes = map(np.array, zip(*self._first, strict=True))
+        near = ((moves <= _FAR * self._sizes) | (self._sizes == 0)).all(axis=1)
+        return changes[near] if near.any() else changes
 
 
 def _relative(x: Vector, y: Vector, sizes: Vector | float) -> float:

@@ -68,6 +68,12 @@ def test_a_constraint_that_is_steep_far_away_is_not_let_off():
     assert run(Auto(), steep, [-4, -4]).x == pytest.approx([-1, -1], abs=1e-4)
 
 
+def test_first_probes_that_go_far_too_far_do_not_hide_small_units():
+    probes = [1, 0.5], [1.5, 0.5], [500, 0.5], [1, 900], [-700, 3], [1, -400], [-1.0002, -1]
+    result = run(asking(*probes), circle("ineq", 1e-4), probes[0])
+    assert result.x.tolist() == probes[0]
+
+
 def test_what_was_learnt_is_saved_with_the_history_and_learnt_again_from_a_cache(tmp_path):
     options = {"x0": [2, 0.5], "cache": tmp_path / "cache"}
     result = run(Auto(restarts=0), circle("ineq", 1e-9), **options)
