@@ -141,6 +141,7 @@ class Descent:
         level, aim = merit(before), merit(promised)
         promise, gain = level - aim, level - merit(y)
         ratio = gain / promise if promise > 0 and merit.admits(y, before) else -1.0
+        self.noise.note_step(max(promise, abs(gain)))
         if max(promise, abs(gain)) < self.noise.threshold:
             return Event.POOR_STEP
         if better:
@@ -225,6 +226,8 @@ class Descent:
                     radius.set(radius.size / 10)
                 self._repairs = 0
                 return None
+        if reach > (limit := radius.take_limit()):
+            step = near.step(limit)
         if not (trial := self._step(near, step.u)):
             radius.set(min(radius.size, max(reach, radius.size / 10)) / 2)
         return trial

@@ -10,6 +10,7 @@ criticality step of Conn, Scheinberg and Vicente, Introduction to Derivative-Fre
 """
 
 import enum
+import math
 
 
 class Phase(enum.Enum):
@@ -61,6 +62,8 @@ _OUTDATED = 1.5
 _AT_FLOOR = 1.01
 # A loss cuts the radius by at most this factor, however short the step was.
 _MOST_CUT = 10.0
+# After a failure, the next step is at most this share of its length.
+_RETRY = 0.8
 
 
 class Radius:
@@ -68,7 +71,7 @@ class Radius:
 
     def __init__(self, size: float) -> None:
         self.size = self.floor = size
-        self._failures = 0
+        self._failures, self._next_step = 0, math.inf
 
     def set(self, size: float) -> None:
         self.size = size
@@ -97,11 +100,23 @@ class Radius:
         return Event.POOR_AT_FLOOR if at_floor else Event.POOR_STEP
 
     def after_failure(self, length: float, excused: int) -> Event | None:
-        """A step had no value. The radius stays for the first `excused` such steps in a row."""
+        """A step had no value. The radius stays for the first `excused` such steps in a row.
+
+        One failure alone may be bad luck, and says nothing of the models. So it only shortens the
+        next step.
+        """
         self._failures += 1
+        if self._failures == 1:
+            self._next_step = math.inf if excused else _RETRY * length
+            return None
         if self._failures > excused:
-            self.set(min(self.size, length * (0.8 if self._failures == 1 else 0.5)))
-        return Event.POOR_STEP if self._failures > 1 else None
+            self.set(min(self.size, length / 2))
+        return Event.POOR_STEP
+
+    def take_limit(self) -> float:
+        """How long the next step may be. Those after it have the whole radius again."""
+        limit, self._next_step = self._next_step, math.inf
+        return limit
 
     def reduce(self, next_length: float) -> None:
         self.floor /= _REDUCTION

@@ -15,3 +15,14 @@ def test_a_test_vouches_only_for_noise_of_about_the_size_that_it_saw():
     assert (noise.test_length() > 0, noise.threshold) == (True, 0)
     noise.tested(0.05, width=1.0)
     assert not noise.is_possible(1.0)
+
+
+def test_a_test_refutes_only_noise_that_it_would_have_seen():
+    noise = Noise()
+    noise.observe(1.0, np.ones(3), 5.0)
+    assert noise.test_length()
+    noise.tested(1e-3, width=1e6)
+    noise.note_step(0.5)
+    assert not noise.is_possible(1e5)
+    noise.note_step(5e-3)
+    assert noise.is_possible(1e5)

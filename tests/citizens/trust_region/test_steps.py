@@ -156,6 +156,15 @@ def test_the_floor_falls_only_through_a_phase_that_checks_the_points():
     assert (radius.size, radius.floor) == (1, 1)
 
 
+def test_one_failure_shortens_one_step_and_a_second_the_radius():
+    radius = Radius(1.0)
+    assert radius.after_failure(0.1, excused=0) is None
+    assert [radius.take_limit(), radius.take_limit()] == pytest.approx([0.08, np.inf])
+    assert (radius.size, radius.floor) == (1, 1)
+    assert radius.after_failure(0.08, excused=0) is Event.POOR_STEP
+    assert (radius.size, radius.floor) == (0.04, 0.04)
+
+
 def test_every_phase_can_be_reached_and_can_end():
     assert {to for row in TRANSITIONS.values() for to in row.values()} == set(Phase) - {Phase.OPEN}
     assert all(Event.EXHAUSTED in TRANSITIONS[phase] for phase in set(Phase) - {Phase.DONE})
