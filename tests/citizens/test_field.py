@@ -259,6 +259,24 @@ def test_many_tiny_starts_cost_little_more_than_zeros(tiny, limits, in_tiny_unit
     assert costs[0] < 1.3 * costs[1] + 30
 
 
+def test_tiny_starts_are_judged_even_if_the_start_is_the_last_to_be_answered():
+    def cost(x0):
+        options = {"workers": 8, "target": 1e-8, "bounds": [(0, 10)] * 4}
+        options["duration"] = lambda x: 1.0 + 0.5 * (x == x0).all()
+        return run(Auto(), bowl(1, 2, 3, 4), x0, **options).nfev
+
+    assert cost([1e-9, 1e-9, 1e-9, 1]) < 2 * cost([0, 0, 0, 1])
+
+
+@WORKERS
+@pytest.mark.parametrize("n", [2, 3])
+def test_a_start_of_zeros_where_any_zero_fails(n, workers):
+    def fun(x):
+        return bowl(1)(x) if x.all() else None
+
+    assert run(Auto(), fun, np.zeros(n), workers=workers).x == pytest.approx(1, abs=1e-4)
+
+
 def test_steps_that_lack_a_direction_still_give_a_whole_frame():
     problem = define(np.zeros(3), np.ones(3))
     frame = Frame.first(problem.continuing(problem.start, np.eye(3, 2)))

@@ -105,17 +105,20 @@ class AxisProbes:
         """Once a round of probes is complete: the frame with its odd axes put right, if any."""
         if self._waiting or self._out or not (self._rounds_left and self._answers):
             return None
+        if not len(self._samples.points):  # only a short probe has succeeded
+            return None
         return self._without_false_units() or self._corrected()
 
     def _without_false_units(self) -> Frame | None:
         """If a tiny start only stood for zero, the probes begin again with longer steps."""
-        frame, unchecked, self._unchecked = self._frame, self._unchecked, False
-        if unchecked:
-            effects, levels = self._effects(range(frame.d), 1.0), self._samples.values[0]
-            if (steps := longer_steps(frame, effects, levels)) is not None:
-                self._begin(Frame.within(frame.problem, np.diag(1 / steps)))
-                return self._frame
-        return None
+        frame = self._frame
+        if not self._unchecked or self._samples.awaits(frame.problem.start):
+            return None
+        self._unchecked, effects = False, self._effects(range(frame.d), 1.0)
+        if (steps := longer_steps(frame, effects, self._samples.values[0])) is None:
+            return None
+        self._begin(Frame.within(frame.problem, np.diag(1 / steps)))
+        return self._frame
 
     def _room(self) -> Vector:
         """How many times each axis fits into the sizes of the variables."""
