@@ -1,11 +1,12 @@
 """Refusals of problems that a citizen cannot treat, each naming a citizen that can."""
 
 from aiohops.engine.port import Citizen
+from aiohops.problem.arrays import some
 from aiohops.problem.problem import Problem
 
 
 def has_integers(problem: Problem) -> bool:
-    return bool(problem.free_integer.any())
+    return some(problem.free_integer)
 
 
 def refuse_integers(citizen: Citizen, problem: Problem) -> None:

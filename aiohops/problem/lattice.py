@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from aiohops.problem.arrays import Mask, Vector
+from aiohops.problem.arrays import Mask, Vector, some
 from aiohops.problem.region import Region
 
 # Branch and bound can take exponential time. A limit on nodes, unlike one on time, repeats exactly.
@@ -16,7 +16,7 @@ def fix(region: Region, which: Mask, x: Vector) -> Region:
 
 def nearest_whole(region: Region, whole: Mask, x: Vector) -> Vector | None:
     """A point of the region near x that is whole where asked, or None if none is found."""
-    if not whole.any():
+    if not some(whole):
         return region.project(x)
     rounded = region.clip(np.where(whole, np.round(x) + 0.0, x))  # adding zero removes -0.0
     if region.contains(rounded):

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from aiohops.problem.arrays import Mask, Matrix, Vector, frozen
+from aiohops.problem.arrays import Mask, Matrix, Vector, every, frozen
 from aiohops.problem.projection import (
     RANK_TOLERANCE,
     distinct_units,
@@ -87,8 +87,7 @@ class Region:
         return self.faces[0][self.slacks(x) <= self.contact(x)]
 
     def in_bounds(self, x: Vector) -> bool:
-        # Every trial comes by here, and a search of bytes takes a tenth of the time of `all`.
-        return 0 not in (self._floor <= x).tobytes() and 0 not in (x <= self._ceiling).tobytes()
+        return every(self._floor <= x) and every(x <= self._ceiling)
 
     def contains(self, x: Vector) -> bool:
         return self.in_bounds(x) and (self.is_box or self._meets_rows(x))

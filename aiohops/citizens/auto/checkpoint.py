@@ -3,7 +3,7 @@
 import numpy as np
 
 from aiohops.engine.port import Port
-from aiohops.problem.arrays import Matrix, Vector, frozen, lengths
+from aiohops.problem.arrays import Matrix, Vector, frozen, lengths, some
 from aiohops.problem.problem import Problem
 
 # It is saved again once its extent in some variable has changed by this factor.
@@ -33,7 +33,7 @@ class Checkpoint:
         if len(steps) > _MOST_VARIABLES:
             return
         old, new = self._extents, lengths(steps)
-        if old is None or (np.maximum(old, new) > _CHANGE * np.minimum(old, new)).any():
+        if old is None or some(np.maximum(old, new) > _CHANGE * np.minimum(old, new)):
             self._port.checkpoint, self._extents = steps, new
 
     def clear(self) -> None:

@@ -67,10 +67,10 @@ class Explorers:
         if self._port.problem.nonlinear:  # as an answer may have shown
             for name in members.keys() & {"surface", "trend"}:
                 members.pop(name).stop()
+        running = {child: name for name, child in members.items() if not child.done}
         shares = _SHARES_BESIDE_TREND if "trend" in members else _SHARES
-        used = {
-            child: shares.get(name, _Share()).used(child.evaluations + 1, n)
-            for name, child in members.items()
-            if not child.done
-        }
-        return sorted(used, key=used.__getitem__)
+
+        def used(child: Child) -> float:
+            return shares.get(running[child], _Share()).used(child.evaluations + 1, n)
+
+        return sorted(running, key=used) if len(running) > 1 else [*running]

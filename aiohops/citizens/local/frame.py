@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from aiohops.citizens.local.scales import first_steps
-from aiohops.problem.arrays import Matrix, Vector, lengths
+from aiohops.problem.arrays import Matrix, Vector, every, lengths
 from aiohops.problem.lattice import nearest_whole
 from aiohops.problem.problem import Problem
 from aiohops.problem.projection import RANK_TOLERANCE, echelon, split_space
@@ -62,7 +62,7 @@ class Frame:
         slack = _ON_BOUND * (abs(self.basis) @ abs(u))
         x = np.where(x < region.lower + slack, region.lower, x)
         x = np.where(x > region.upper - slack, region.upper, x)
-        return nearest_whole(region, self.whole, x) if np.isfinite(x).all() else None
+        return nearest_whole(region, self.whole, x) if every(np.isfinite(x)) else None
 
     @cached_property
     def extents(self) -> Vector:

@@ -15,16 +15,20 @@ import math
 import numpy as np
 
 from aiohops.citizens.local.linear_algebra import eigen
-from aiohops.problem.arrays import Mask, Matrix, Vector, length
+from aiohops.problem.arrays import Mask, Matrix, Vector, every, length, some
 from aiohops.problem.projection import least_distance, nonnegative_fit, split_space
 
 # Within this of a face, a point of the unit ball is on it; and beyond this length, on the ball.
 _ON_FACE, _ON_BALL = 1e-9, 0.99
 
 
+def is_within(rows: Matrix, limits: Vector, u: Vector) -> bool:
+    return not len(rows) or every(rows @ u <= limits)
+
+
 def minimize_quadratic(gradient: Vector, hessian: Matrix, rows: Matrix, limits: Vector) -> Vector:
     u = _in_ball(gradient, hessian, 1.0)
-    if not len(rows) or (rows @ u <= limits).all():
+    if is_within(rows, limits, u):
         return u
 
     def value(v: Vector) -> float:
@@ -52,7 +56,7 @@ def minimize_quadratic(gradient: Vector, hessian: Matrix, rows: Matrix, limits: 
             held[blocking[shares.argmin()]] = True
             continue
         binding = _binding(gradient + hessian @ u, u, rows, limits)
-        if (binding == held).all() or (previous is not None and lowest >= previous):
+        if every(binding == held) or (previous is not None and lowest >= previous):
             break
         held, previous = binding, lowest
     return u
@@ -64,7 +68,7 @@ def cauchy_point(gradient: Vector, hessian: Matrix, rows: Matrix, limits: Vector
     for _ in range(4):
         if (correction := least_distance(rows, limits - rows @ aim)) is None:
             break
-        if (rows @ (projected := aim + correction) > limits + _ON_FACE).any():
+        if some(rows @ (projected := aim + correction) > limits + _ON_FACE):
             break  # rounding has taken over
         if not _ON_FACE < length(move := projected) < 0.7:
             break
@@ -75,7 +79,7 @@ def cauchy_point(gradient: Vector, hessian: Matrix, rows: Matrix, limits: Vector
 
 def _binding(slope: Vector, u: Vector, rows: Matrix, limits: Vector) -> Mask:
     """The faces at u that have a positive multiplier: the others may be left."""
-    if not (held := rows @ u >= limits - _ON_FACE).any():
+    if not some(held := rows @ u >= limits - _ON_FACE):
         return held
     count = len(normals := rows[held])
     if length(u) > _ON_BALL:

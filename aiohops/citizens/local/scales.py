@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from aiohops.problem.arrays import Vector
+from aiohops.problem.arrays import Vector, some
 from aiohops.problem.evaluation import Evaluation
 from aiohops.problem.problem import Problem
 
@@ -82,7 +82,7 @@ class Tolerance:
             distance = float((np.abs(x - problem.first_start) / self._scales).max())
             share = min(_PER_DISTANCE * distance or _UNMOVED, 1.0)
         scales = self._scales
-        if self._too_wide.any():
+        if some(self._too_wide):
             scales = np.minimum(scales, np.where(self._too_wide, _WIDE * np.abs(x) + 1, np.inf))
         return np.maximum(self._tol * share * scales, self.finest(x))
 

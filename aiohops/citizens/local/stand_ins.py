@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from aiohops.problem.arrays import Mask, Matrix, Vector
+from aiohops.problem.arrays import Mask, Matrix, Vector, some
 from aiohops.problem.evaluation import Evaluation
 from aiohops.problem.feasibility import HUGE
 
@@ -22,7 +22,7 @@ def outputs(point: Evaluation) -> Vector:
 def stand_ins(values: Matrix) -> Mask:
     """Which entries are stand-ins, among rows of `outputs`. A low cost is always believed."""
     found = np.zeros(values.shape, dtype=bool)
-    if not (large := np.abs(values) >= _LARGE).any():
+    if not some(large := np.abs(values) >= _LARGE):
         return found
     large[:, 0] &= values[:, 0] > 0
     for index in np.flatnonzero(large.any(axis=0)):

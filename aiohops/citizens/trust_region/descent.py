@@ -20,7 +20,7 @@ from aiohops.citizens.trust_region.noise import Noise
 from aiohops.citizens.trust_region.opening import AxisProbes
 from aiohops.citizens.trust_region.phases import FAIR, TRANSITIONS, Event, Phase, Radius
 from aiohops.citizens.trust_region.samples import Sample, Samples
-from aiohops.problem.arrays import Matrix, Vector, length, lengths
+from aiohops.problem.arrays import Matrix, Vector, length, lengths, some
 
 # Models whose variance, as geometry.py scales it, is below this are sound.
 _SOUND_VARIANCE = 0.3
@@ -182,7 +182,10 @@ class Descent:
         return None
 
     def _search(self) -> ModelTrial | None:
-        if self.centre is None or in_slice(self.samples, self.frame).sum() <= self.frame.d:
+        if (
+            self.centre is None
+            or np.count_nonzero(in_slice(self.samples, self.frame)) <= self.frame.d
+        ):
             return None if self.done else self._any_point()
         self._on(Event.READY if self.phase is Phase.OPEN else None)
         for _ in range(50):  # each pass that gives no trial shrinks the radius or moves the centre
@@ -245,7 +248,7 @@ class Descent:
             averaging = self.radius.size if self.noise.averaged else 0.0
         near = Neighbourhood(self.samples, self.frame, centre, self.merit, averaging, near)
         self.near = near
-        changes = (near.values[1:, 0] - centre.y[0]) * (not self.frame.whole.any())
+        changes = (near.values[1:, 0] - centre.y[0]) * (not some(self.frame.whole))
         self.noise.observe(near.model.noise, changes, centre.y[0])
         if len(centre.y) > 1:
             self.merit.weigh(near.model, near.values, self.radius.size)

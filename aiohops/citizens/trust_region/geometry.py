@@ -13,7 +13,7 @@ import numpy as np
 from aiohops.citizens.local.frame import Frame
 from aiohops.citizens.local.linear_algebra import eigen
 from aiohops.citizens.trust_region.model import Model
-from aiohops.problem.arrays import Matrix, Vector, length, lengths
+from aiohops.problem.arrays import Matrix, Vector, length, lengths, some
 from aiohops.problem.projection import least_distance
 
 _MAX_RANDOM = 40
@@ -44,7 +44,7 @@ def candidates(
     if not frame.region.is_box:
         return _within_faces(offsets, *frame.faces(centre, radius + length(around)), rng)
     points = frame.region.clip(centre + offsets @ frame.basis.T)
-    if frame.whole.any():
+    if some(frame.whole):
         return frame.offsets(centre, np.where(frame.whole, np.round(points), points))
     moves = frame.offsets(centre, points) - around  # clipping can lengthen a move in the frame
     return around + moves * (radius / np.maximum(lengths(moves), radius))[:, None]

@@ -14,7 +14,7 @@ import numpy as np
 from aiohops.citizens.trust_region.model import Model
 from aiohops.citizens.trust_region.samples import Samples
 from aiohops.citizens.trust_region.subproblem import Step
-from aiohops.problem.arrays import Matrix, Vector, length, lengths
+from aiohops.problem.arrays import Matrix, Vector, every, length, lengths
 
 # The penalty is kept between these multiples of the least that makes it exact.
 _LEAST, _USUAL, _MOST = 1.5, 2.0, 5.0
@@ -64,7 +64,8 @@ class Merit:
         """Make the constraints about equally steep, whatever their units."""
         slopes = lengths(model.gradients[1:]) * model.rates[1:]
         steepness = slopes + np.abs(self._samples.breaches(values[0])) / (1e3 * radius)
-        steepness = np.where(steepness > 0, steepness, steepness.max() or 1.0)
+        if not every(steepness > 0):
+            steepness = np.where(steepness > 0, steepness, steepness.max() or 1.0)
         weights = np.exp(np.log(steepness).sum() / len(steepness)) / steepness
         if self.weights is not None:
             raised = np.maximum(self.weights, weights / _WEIGHT_SLACK)

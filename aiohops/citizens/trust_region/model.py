@@ -10,7 +10,7 @@ from aiohops.citizens.trust_region.regression import Regression, with_trend
 from aiohops.citizens.trust_region.selection import Selection, Shortlist
 from aiohops.citizens.trust_region.squares import SumOfSquares
 from aiohops.citizens.trust_region.warps import constraint_warps, objective_warps, unwarped
-from aiohops.problem.arrays import Matrix, Vector, lengths
+from aiohops.problem.arrays import Matrix, Vector, every, lengths
 
 # A model takes this many times the points that determine a quadratic, and this many more.
 _SURPLUS, _SPARE = 1.25, 8
@@ -175,7 +175,7 @@ def _typical_changes(values: Matrix, near: int) -> Vector:
     """Of each function, over the nearest points."""
     change = np.abs(values - values[0])
     units: Vector = change[:near].sum(axis=0) / near
-    if units.all():
+    if every(units != 0):
         return units
     spread = np.where(units > 0, units, change.max(axis=0))  # one is level nearby, or everywhere
     return np.where(spread > 0, spread, np.maximum(np.abs(values[0]), 1.0))

@@ -13,7 +13,7 @@ from aiohops.citizens.trust_region.merit import Merit
 from aiohops.citizens.trust_region.model import Model, coefficients, points_wanted
 from aiohops.citizens.trust_region.samples import Sample, Samples
 from aiohops.citizens.trust_region.subproblem import Step, StepProblem
-from aiohops.problem.arrays import Mask, Matrix, Vector, length, lengths
+from aiohops.problem.arrays import Mask, Matrix, Vector, length, lengths, some
 
 # Noise is averaged over this many times the usual points, but in many variables not over more.
 _AVERAGED, _MAX_AVERAGED = 3, 100
@@ -95,7 +95,7 @@ class Neighbourhood:
                 return step
         if radius not in self._steps:
             step = self._problem(np.zeros(self.frame.d), radius * np.eye(self.frame.d)).solve()
-            self._steps[radius] = self._rounded(step, radius) if self.frame.whole.any() else step
+            self._steps[radius] = self._rounded(step, radius) if some(self.frame.whole) else step
             if self._edge is not None:
                 self.at_edge |= bool(self._edge[0] @ step.u > self._edge[1] - 1e-3 * radius)
         return self._steps[radius]

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from aiohops.problem.arrays import Vector
+from aiohops.problem.arrays import Vector, every
 
 # The test moves this share of the radius.
 _TEST_LENGTH = 1e-4
@@ -91,7 +91,7 @@ class Noise:
 
 def _last_digit(changes: Vector, level: float) -> float:
     """The unit to which values are rounded, if two tie and the rest differ by whole units."""
-    if changes.all() or not changes.any():
+    if every(changes != 0) or not changes.any():
         return 0.0
     unit = float(changes[changes > 0].min())
     units = changes[changes < 1000 * unit] / unit

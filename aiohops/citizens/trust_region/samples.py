@@ -9,7 +9,7 @@ import numpy as np
 from aiohops.citizens.local.stand_ins import outputs, stand_ins
 from aiohops.citizens.trust_region.model import points_wanted
 from aiohops.citizens.trust_region.residuals import ResidualBasis
-from aiohops.problem.arrays import Mask, Matrix, Vector
+from aiohops.problem.arrays import Mask, Matrix, Vector, some
 from aiohops.problem.evaluation import Evaluation, Outcome, drop_residuals
 from aiohops.problem.problem import Problem
 
@@ -95,7 +95,7 @@ class Samples:
 
     def _drop_stand_ins(self) -> bool:
         """Return whether the newest sample is left. A huge slack only means "far inside"."""
-        if not (huge := stand_ins(self.values)).any():
+        if not some(huge := stand_ins(self.values)):
             return True
         for column in 1 + np.flatnonzero(self.ceilings == 0):
             inside = huge[:, column] & (self.values[:, column] > 0)
@@ -114,12 +114,12 @@ class Samples:
     def matches(self, points: Matrix, x: Vector) -> Mask:
         tolerance = _SAME * np.abs(x) + self._floor
         same: Mask = np.abs(points[:, 0] - x[0]) <= tolerance[0]
-        if same.any():
+        if some(same):
             same[same] = (np.abs(points[same] - x) <= tolerance).all(axis=1)
         return same
 
     def has_failed(self, x: Vector) -> bool:
-        return bool(len(self.failures) and self.matches(self.failures, x).any())
+        return bool(len(self.failures)) and some(self.matches(self.failures, x))
 
     def awaits(self, x: Vector) -> bool:
         return x.tobytes() in self._under_way

@@ -13,7 +13,7 @@ import numpy as np
 from aiohops.citizens.trust_region.kernel import HYPOTHESES, Hypothesis, Kernel
 from aiohops.citizens.trust_region.regression import Regression, with_trend
 from aiohops.citizens.trust_region.warps import Warp, Warped
-from aiohops.problem.arrays import Matrix
+from aiohops.problem.arrays import Matrix, every
 
 # The evidence, as a log-likelihood, that a warp must bring.
 _WARP_HANDICAP = 2.0
@@ -82,7 +82,7 @@ class Selection:
                 misfits[:, 0] = misfits[:, self.first_extra :].sum(axis=1)
             evidence: Matrix = -freedom / 2 * np.log(misfits[:, : self.first_extra] + 1e-40)
             evidence -= [[fit.complexity] for fit in fits]
-            if np.isfinite(evidence).all():
+            if every(np.isfinite(evidence)):
                 log_slopes = np.concatenate([each.log_slopes for each in options])
                 evidence += log_slopes * (freedom / len(fits[0].kernel.points))
                 return evidence

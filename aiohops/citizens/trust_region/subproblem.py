@@ -18,9 +18,9 @@ from typing import NamedTuple
 import numpy as np
 
 from aiohops.citizens.local.linear_algebra import shortest_solution
-from aiohops.citizens.local.quadratic import cauchy_point, minimize_quadratic
+from aiohops.citizens.local.quadratic import cauchy_point, is_within, minimize_quadratic
 from aiohops.citizens.trust_region.model import Model
-from aiohops.problem.arrays import Mask, Matrix, Vector, length, lengths
+from aiohops.problem.arrays import Mask, Matrix, Vector, length, lengths, some
 from aiohops.problem.projection import nonnegative_fit
 
 # The share of the radius that may go to lowering the violation.
@@ -68,7 +68,9 @@ class StepProblem:
         self._ceilings, self._equality, self._weights = ceilings, ceilings > 0, weights
         self._hessians = basis.T @ model.hessians @ basis
         self._known: dict[bytes, tuple[Vector, Matrix]] = {}
-        if not origin.any():
+        self._steepnesses: dict[bytes, Vector] = {}
+        self._violations: dict[bytes, float] = {}
+        if not length(origin):
             self._known[np.zeros(basis.shape[1]).tobytes()] = model.centre, model.gradients @ basis
 
     def _at(self, v: Vector) -> tuple[Vector, Matrix]:
@@ -77,11 +79,19 @@ class StepProblem:
             self._known[key] = values, slopes @ self._basis
         return self._known[key]
 
+    def _steepness(self, v: Vector) -> Vector:
+        """Of each constraint."""
+        if (key := v.tobytes()) not in self._steepnesses:
+            self._steepnesses[key] = np.maximum(lengths(self._at(v)[1][1:]), 1e-100)
+        return self._steepnesses[key]
+
     def _breaches(self, v: Vector) -> Vector:
         return np.minimum(self._at(v)[0][1:], self._ceilings)
 
     def _violation(self, v: Vector) -> float:
-        return length(self._breaches(v) * self._weights)
+        if (key := v.tobytes()) not in self._violations:
+            self._violations[key] = length(self._breaches(v) * self._weights)
+        return self._violations[key]
 
     def solve(self) -> Step:
         v = zero = np.zeros(self._basis.shape[1])
@@ -89,10 +99,11 @@ class StepProblem:
             v = self._descend(zero, self._hessians[0], np.eye(len(v)), self._rows, self._limits)
             return self._step(self._refined(v), np.empty(0), restores=True)
         normal = self._normal_step(zero)
-        felt = np.abs(self._breaches(normal)) > _SETTLED * lengths(self._at(normal)[1][1:])
-        self._shortfall = self._breaches(normal) * felt
+        breaches = self._breaches(normal)
+        felt = np.abs(breaches) > _SETTLED * self._steepness(normal)
+        self._shortfall = breaches * felt
         self._allowed = (self._violation(zero) + self._violation(normal)) / 2
-        return self._step(*self._tangential_step(normal), restores=not felt.any())
+        return self._step(*self._tangential_step(normal), restores=not some(felt))
 
     def _step(self, v: Vector, multipliers: Vector, restores: bool) -> Step:
         predicted = self._model.restore(self._at(v)[0])
@@ -115,10 +126,9 @@ class StepProblem:
         """Gauss-Newton steps on the weighted violation."""
         share = _NORMAL_SHARE
         for _ in range(6):
-            breaches = self._breaches(v) * self._weights
-            if not (size := length(breaches)):
+            if not (size := self._violation(v)):
                 break
-            broken = breaches != 0
+            broken = (breaches := self._breaches(v) * self._weights) != 0
             jacobian = (self._at(v)[1][1:] * self._weights[:, None])[broken]
             if not size > max(1e-12, _SETTLED * length(v)) * np.abs(jacobian).max() > 0:
                 break
@@ -135,8 +145,7 @@ class StepProblem:
 
     def _linearized(self, v: Vector) -> tuple[Matrix, Vector]:
         """The constraint models and then the faces, as `rows @ move <= slacks` with unit rows."""
-        values, slopes = self._at(v)
-        norms = np.maximum(lengths(slopes[1:]), 1e-100)
+        (values, slopes), norms = self._at(v), self._steepness(v)
         rows, slacks = slopes[1:] / -norms[:, None], (values[1:] - self._shortfall) / norms
         if not len(self._rows):
             return rows, slacks
@@ -146,20 +155,20 @@ class StepProblem:
     def _multipliers(self, v: Vector, rows: Matrix, slacks: Vector) -> Vector:
         """Those that come nearest to the conditions of Karush, Kuhn and Tucker."""
         slopes, count, active = self._at(v)[1], len(self._weights), slacks < _NEARLY_ACTIVE
-        if not (active[:count] | self._equality).any():
+        if not some(active[:count] | self._equality):
             return np.zeros(count)
         normals = np.concatenate([rows * active[:, None], -rows[:count][self._equality]])
         damped = np.concatenate([normals.T, _DEPENDENT * np.eye(len(normals))])
         weights = nonnegative_fit(damped, np.concatenate([-slopes[0], np.zeros(len(normals))]))[0]
         weights[:count][self._equality] -= weights[len(rows) :]
-        return weights[:count] / np.maximum(lengths(slopes[1:]), 1e-100)
+        return weights[:count] / self._steepness(v)
 
     def _tangential_step(self, v: Vector) -> tuple[Vector, Vector]:
         """Return where it ends, and the multipliers where it began."""
         rows, slacks = self._linearized(v)
         multipliers = self._multipliers(v, rows, slacks)
         level, count = np.eye(len(v)), len(self._weights)
-        if self._equality.any():
+        if some(self._equality):
             _, singular, level = np.linalg.svd(rows[:count][self._equality])
             level = level[np.count_nonzero(singular > _DEPENDENT) :]
             slacks[:count][self._equality] = -np.inf
@@ -173,7 +182,8 @@ class StepProblem:
         cost, slope = (each[0] for each in self._at(v))
         room, norms = max(1 - length(v) ** 2, 0.01) ** 0.5, lengths(within := rows @ level.T)
         near = (slacks > -np.inf) & (norms > 1e-9) & (slacks < room * norms)
-        faces = within[near] / norms[near, None], np.maximum(slacks[near], 0) / (room * norms[near])
+        norms = norms[near]
+        faces = within[near] / norms[:, None], np.maximum(slacks[near], 0) / (room * norms)
         quadratic, best = (level @ slope, room * level @ hessian @ level.T), v
         for method in minimize_quadratic, cauchy_point:
             full = room * method(*quadratic, *faces) @ level
@@ -198,15 +208,15 @@ class StepProblem:
         for _ in range(_CORRECTIONS):
             rows, slacks = self._linearized(v)
             held = held | (slacks < 0)
-            if not 1e-6 * length(v) < length(slacks[held]) < miss / 2:
+            before, miss = miss, length(gaps := slacks[held])
+            if not 1e-6 * length(v) < miss < before / 2:
                 break
-            miss = length(slacks[held])
-            v = v + shortest_solution(rows[held], slacks[held], _DEPENDENT)
-        if not (length(v) < 1.2 and (self._rows @ v <= self._limits + 1e-6).all()):
+            v = v + shortest_solution(rows[held], gaps, _DEPENDENT)
+        if not (length(v) < 1.2 and is_within(self._rows, self._limits + 1e-6, v)):
             return None
         if (violation := self._violation(v)) <= self._allowed:
             return v
-        steepness = (self._weights * lengths(self._at(v)[1][1:])).sum() / len(self._weights)
+        steepness = (self._weights * self._steepness(v)).sum() / len(self._weights)
         return v if violation <= 1e-3 * length(v) * steepness else None
 
 
