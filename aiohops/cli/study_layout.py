@@ -6,7 +6,7 @@ from typing import Any
 
 from aiohops.api.study_file.reader import StudyFile
 from aiohops.api.study_file.summary import Limit, Summary
-from aiohops.problem.arrays import Vector
+from aiohops.problem.arrays import LARGEST_WHOLE, Vector
 from aiohops.problem.evaluation import Evaluation
 
 _MOST_POINTS, _MOST_CAUSES = 20, 10
@@ -23,7 +23,7 @@ def shown(value: object) -> str:
         return str(value).lower()
     if not isinstance(value, float):
         return str(value)
-    is_whole = value.is_integer() and abs(value) <= 2**53
+    is_whole = value.is_integer() and abs(value) <= LARGEST_WHOLE
     if is_whole and float(f"{value:.7g}") != value:  # a seed, say, needs all its digits
         return f"{value:.0f}"
     return f"{value:.7g}"

@@ -10,6 +10,9 @@ Vector: TypeAlias = NDArray[np.float64]
 Matrix: TypeAlias = NDArray[np.float64]
 Mask: TypeAlias = NDArray[np.bool_]
 
+LARGEST_WHOLE = 2**53
+"""Beyond this a float does not hold every whole number."""
+
 
 def frozen(numbers: ArrayLike) -> Vector:
     """A read-only copy, which tasks can share."""

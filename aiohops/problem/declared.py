@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from aiohops.problem.arrays import LARGEST_WHOLE
 from aiohops.problem.axes import Axis, Grid, GridAxis, LogAxis, ScaledAxis
 from aiohops.problem.naming import Label, find_option
 from aiohops.problem.options import Declaration, OptionError, OptionTypeError
@@ -15,8 +16,6 @@ from aiohops.problem.variables import Choice, ChoiceOption, Integer, Real
 # The size of a log variable is this share of its range, up to a factor of 10. With an open end it
 # is a factor of e.
 _RANGE_SHARE, _MOST_LOG_SIZE = 0.25, math.log(10)
-# Beyond this a float does not hold every whole number.
-_LARGEST_WHOLE = 2**53
 
 
 class Declared(NamedTuple):
@@ -55,7 +54,7 @@ def limit(keyword: str, value: object, open_end: float, kind: type = float) -> f
 def real(keyword: str, value: object, kind: type = float, **details: Any) -> float:
     """A finite number, which is whole if `kind` is `int`."""
     number = Declaration(keyword=keyword, kind=kind, **details).checked(value)
-    if kind is int and abs(number) > _LARGEST_WHOLE:
+    if kind is int and abs(number) > LARGEST_WHOLE:
         raise OptionError(keyword, "is beyond 2**53, where not every whole number is a float")
     return float(number)
 

@@ -64,6 +64,7 @@ class Summary:
         self._linear = (notes or {}).get("linear", ())
         self._folders = Path(os.path.normpath(journal.parent / notes["folders"])) if notes else None
         self._fits = fitted_outputs(notes)
+        self._measurements = sum(len(each.values) for each in self._fits.values())
         self.names = [label.name for label in history._labels]
         self.names = self.names or [f"x[{index}]" for index in range(history._problem.n)]
 
@@ -120,8 +121,7 @@ class Summary:
 
     def _fitted(self, point: Evaluation) -> Iterator[tuple[str, Measured, Vector]]:
         """Each fit's simulated values, from the residuals."""
-        count = sum(len(each.values) for each in self._fits.values())
-        if point.residuals is not None and len(point.residuals) == count > 0:
+        if point.residuals is not None and len(point.residuals) == self._measurements > 0:
             for name, values in simulated_values(self._fits, point.residuals).items():
                 yield name, self._fits[name], values
 

@@ -9,6 +9,7 @@ from aiohops.api.study_file.tables import LinearTable, VariableTable
 from aiohops.evaluators.simulation.inputs import PROVIDED
 from aiohops.formats.inputs.expressions import is_name
 from aiohops.formats.toml import TomlTable
+from aiohops.problem.arrays import LARGEST_WHOLE
 from aiohops.problem.options import OptionError
 from aiohops.problem.variables import Choice, Integer, Linear, Real, Variable
 
@@ -76,8 +77,8 @@ def _variable(table: TomlTable) -> Variable | None:
 
 def _fixed(value: Any) -> Variable:
     """It stays a variable, so that the journal knows which points had another value."""
-    if type(value) is int and abs(value) > 2**53:  # a float would change it, so Integer refuses it
-        return Integer(value, value)
+    if type(value) is int and abs(value) > LARGEST_WHOLE:
+        return Integer(value, value)  # which refuses it, where a Real would round it
     return Real(value, value) if type(value) in (int, float) else Choice([value])
 
 

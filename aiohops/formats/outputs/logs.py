@@ -12,6 +12,7 @@ from aiohops.formats.outputs.numbers import (
     SCALE_LINE,
     SCALED,
     Reading,
+    begins_like_number,
     looks_like_number,
     means_no_value,
     read_value,
@@ -240,7 +241,7 @@ def _refuse_later_gap(block: Block, pattern: re.Pattern[str], start: int) -> Non
     for found in _last_few(block, parts.label.finditer(block.text, start))[-1:]:
         label, end = found[0].strip(), found.start() + len(found[0].rstrip())
         word = block.text[slice(*_next_word(block.text, end))]
-        is_gap = label.endswith(("=", ":")) and not re.match(r"[-+]?\.?\d", word)
+        is_gap = label.endswith(("=", ":")) and not begins_like_number(word)
         is_gap |= block.is_last and not block.text[found.end() :].strip()
         is_other_number = looks_like_number(word) and not parts.group.fullmatch(word)
         if _LETTER.search(label) and (is_gap or is_other_number or means_no_value(word)):

@@ -19,6 +19,7 @@ _SIGN = "[-+\u2212\u2013]?"
 _NUMBER = re.compile(
     rf"{_SIGN}(?:\d+(?:[.,]\d*)?(?<!,)|[.,]\d+)(?:[edq][-+\u2212]?\d+|[-+]\d{{3}})?", re.I | re.A
 )
+_NUMBER_START = re.compile(r"[-+]?\.?\d")
 _USUAL = re.compile(r"[-+]?[0-9]+\.?[0-9]*(?:[eE][-+]?[0-9]+)?")
 _SPACED = re.compile(rf"{_SIGN}\d{{1,3}}(?:[ '\u2019\xa0\u2009\u202f]\d{{3}})+(?:[.,]\d+)?")
 _GROUPED = {
@@ -57,6 +58,11 @@ def looks_like_number(word: str) -> bool:
     return bool(_NUMBER.fullmatch(word)) or any(
         form.fullmatch(word) for form in (_SPACED, *_GROUPED.values())
     )
+
+
+def begins_like_number(word: str) -> bool:
+    """As one that is damaged, or has a unit stuck to it, still does."""
+    return bool(_NUMBER_START.match(word))
 
 
 def decimal_mark(word: str) -> str | None:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple, TypeAlias
 
-from aiohops.formats.outputs.numbers import DECIMAL_ADVICE, looks_like_number
+from aiohops.formats.outputs.numbers import DECIMAL_ADVICE, begins_like_number, looks_like_number
 from aiohops.formats.outputs.table_lines import (
     SEPARATORS,
     SPACES,
@@ -25,7 +25,6 @@ SAMPLE = 200
 """Rows from which the form of a table is judged."""
 # Lines that may lie between a header and the first row: units and comments.
 _HEADER_REACH = 30
-_NUMBER_START = re.compile(r"[-+]?\.?\d(?!/)")  # but 1/s is a unit
 _NAME_START = re.compile(r'[\s"]*[^\W\d]')
 _UNIT = re.compile(r"\s*(?:\[[^\]]*\]|\([^)]*\)|\s/\s.*)$")
 
@@ -72,7 +71,7 @@ def _by_header(lines: Iterator[TableLine], columns: Sequence[Column]) -> TableLa
     above_numbers: TableLine | None = None
     for line in lines:
         headers = [each for each in headers if each.line.number >= recent[0].number]
-        goes_on = headers and _NUMBER_START.match(line.text.lstrip())
+        goes_on = headers and _begins_like_value(line.text)
         if not goes_on and (own := _as_header(line, wanted)):
             headers = sorted([*own, *headers], key=lambda each: each.line.is_comment)
         elif not line.is_comment and (rows := [h for h in headers if _is_row(line, h.separator)]):
@@ -161,10 +160,14 @@ def _loose_cells(line: TableLine) -> list[str]:
     return re.split(r'[\s,;|"]+', line.text.strip(' \t,;|"'))
 
 
+def _begins_like_value(text: str) -> bool:
+    return begins_like_number(text := text.lstrip()) and text[1:2] != "/"  # 1/s is a unit
+
+
 def _is_row(line: TableLine, separator: str) -> bool:
     """Also if its numbers have units stuck to them, so that it is refused and not skipped."""
     found = cells(line, separator)
-    return any(is_value(c) or _NUMBER_START.match(c) for c in found) or has_touching_numbers(found)
+    return any(is_value(c) or _begins_like_value(c) for c in found) or has_touching_numbers(found)
 
 
 def _misfit(header: _HeaderLine, between: list[TableLine], row: TableLine) -> FormatError | None:
@@ -219,7 +222,7 @@ def _has_shape(line: TableLine, separator: str, width: int, key: int) -> bool:
 
 def _with_commas_settled(layout: TableLayout, decimal: str | None) -> TableLayout:
     """A row such as 1,5 is one number or two, unless a header or the caller tells."""
-    rows = [row for row in layout.rows if _NUMBER_START.match(row.text.lstrip())]
+    rows = [row for row in layout.rows if _begins_like_value(row.text)]
     pairs = [row for row in rows if re.fullmatch(r"\s*[-+]?\d+,\d+\s*", row.text)]
     if not pairs or (layout.width > 1 and (pairs != rows or layout.separator != ",")):
         return layout

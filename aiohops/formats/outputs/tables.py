@@ -15,6 +15,7 @@ from aiohops.formats.outputs.decimal_marks import DecimalMarks
 from aiohops.formats.outputs.numbers import (
     SCALE_LINE,
     SCALED,
+    begins_like_number,
     looks_like_number,
     refuse_if_cut_off,
 )
@@ -34,8 +35,6 @@ from aiohops.formats.outputs.table_lines import (
     table_lines,
 )
 from aiohops.formats.text import FormatError, quoted
-
-_DIGIT_FIRST = re.compile(r"[-+]?\.?\d")
 
 
 def read_rows(
@@ -102,6 +101,7 @@ def _rows(layout: TableLayout, lines: Iterator[TableLine]) -> Iterator[tuple[Tab
     separator, width, key = layout.separator, layout.width, layout.key
     heading = [cells(line, separator) for line in layout.heading]
     remark: TableLine | None = None
+    last = layout.rows[0]
     for line in lines:
         if line.is_comment:
             remark = line if _is_another_header(line, layout) else remark
@@ -123,8 +123,9 @@ def _rows(layout: TableLayout, lines: Iterator[TableLine]) -> Iterator[tuple[Tab
                 raise FormatError(
                     f"{complaint}; begin it with #, to leave it out", line=line.number
                 )
-            yield line, found
+            yield (last := line), found
         else:
+            _refuse_bare_name(line, last, layout)
             remark = remark or line
 
 
@@ -145,7 +146,7 @@ def _is_label(cell: str) -> bool:
 def _is_row(line: TableLine, found: list[str], layout: TableLayout) -> bool:
     """Or else it is a remark. A line that may be a damaged row counts as one."""
     separator, width, key = layout.separator, layout.width, layout.key
-    if key < len(found) and (_DIGIT_FIRST.match(found[key]) or is_value(found[key])):
+    if key < len(found) and (begins_like_number(found[key]) or is_value(found[key])):
         return True
     count = len(found) if separator == SPACES else line.text.count(separator) + 1
     if key and width in (count, len(found)):  # the rows begin with a name, as a remark does
@@ -157,6 +158,17 @@ def _is_row(line: TableLine, found: list[str], layout: TableLayout) -> bool:
     if separator != SPACES and len(found) > 1:
         return any(map(is_value, found))
     return len(found) == width and (width == 1 or any(map(is_value, found)))
+
+
+def _refuse_bare_name(line: TableLine, row: TableLine, layout: TableLayout) -> None:
+    """Right below rows that begin with a name, `c did not converge` may be one of them."""
+    if not layout.key or line.number != row.number + 1:
+        return
+    words = (" ".join(cells(each, layout.separator)).partition(" ")[0] for each in (line, row))
+    if len({(word[:1].islower(), word.endswith((".", ":"))) for word in words}) == 1:
+        complaint = f"{quoted(line.text.strip())} may be a remark, or a row that lacks its numbers"
+        advice = "begin a remark with #, or put an empty line above it"
+        raise FormatError(f"{complaint}; {advice}", line=line.number)
 
 
 def _is_numbered_alike(name: str, other: str) -> bool:

@@ -141,6 +141,9 @@ def test_no_row_is_dropped_or_read_as_zero(row, place, column):
         ("t v\n0 1 2\n1 3 4\n", "v", "has 3 cells"),
         ("case,v\nbase,overflow\nb,3\n", "v", "line 2: .* is no row"),
         ("case v\nrun1 1\nrun2 3\nrun3 did not converge\n", "v", "line 4: .* has 4 cells"),
+        ("case v\na 1\nb 3\nc did not converge\n", "v", "line 4: .* may be a remark, or a row"),
+        ("Part v\nWall 1\nRoof 3\nFloor\n", "v", "line 4: .* may be a remark, or a row"),
+        ("case,u,v\nhot,1,2\ncold,3,4\nwet,no mesh\n", "v", "line 4: .* may be a remark, or a row"),
         ("mode,v\n#1,12.5\n#2,30\n", "v", "no rows; lines that begin with # are comments"),
         ("mode,v\n#1,12.5\n#2,30\nmean,21\n", "v", 'line 2: "#1,12.5" may be a comment or a row'),
         ("A1 2\nA2 3\n#3 4\n", 2, "line 3: .* may be a comment or a row"),
@@ -154,6 +157,13 @@ def test_no_row_is_dropped_or_read_as_zero(row, place, column):
 def test_what_is_ambiguous_gets_a_message(text, column, complaint):
     with pytest.raises(FormatError, match=complaint):
         read(text, column)
+
+
+@pytest.mark.parametrize(
+    "remark", ["Run finished after a while", "done.", "\nall is well", "# end"]
+)
+def test_a_remark_below_named_rows_is_passed_over_if_it_cannot_be_one_of_them(remark):
+    assert read(f"case v\nhot 1\ncold 3\n{remark}\n", "v") == [[1], [3]]
 
 
 def test_a_stated_decimal_mark_settles_it():
