@@ -205,8 +205,8 @@ class Descent:
     def _iterate(self, centre: Sample) -> ModelTrial | None:
         near, radius = self._fit(centre), self.radius
         step = near.step(radius.size)
-        if self.merit.adjust(near.model, step) and (row := self.merit.lowest(near.values)):
-            self._move_to(near.sample(row))  # under a higher penalty, another point is better
+        if self.merit.adjust(near.model, step) and (lowest := near.lowest()) is not centre:
+            self._move_to(lowest)  # under a higher penalty, another point is better
             return None
         gain = self.merit(near.model.smoothed) - self.merit(step.predicted)
         reach = length(step.u)

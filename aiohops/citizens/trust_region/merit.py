@@ -53,12 +53,12 @@ class Merit:
     def prefers(self, y: Vector, centre: Vector) -> bool:
         return self(y) < self(centre) and self.admits(y, centre)
 
-    def lowest(self, values: Matrix) -> int:
-        """The best of some rows, of which the centre's is the first."""
+    def order(self, values: Matrix) -> list[int]:
+        """Some rows, from the best on. The centre's is the first that is given."""
         violations = lengths(self._breaches(values))
         merits = values[:, 0] + self.penalty * violations
         admitted = violations <= max(self._funnel, violations[0])
-        return int(np.where(admitted, merits, np.inf).argmin())
+        return [*np.where(admitted, merits, np.inf).argsort(kind="stable").tolist()]
 
     def weigh(self, model: Model, values: Matrix, radius: float) -> None:
         """Make the constraints about equally steep, whatever their units."""

@@ -1,6 +1,7 @@
 """The models round one centre, and the points that they suggest."""
 
 import math
+from itertools import takewhile
 
 import numpy as np
 from numpy.random import Generator
@@ -86,8 +87,11 @@ class Neighbourhood:
         self._failures = frame.offsets(centre.x, samples.failures)
         self._steps: dict[float, Step] = {}
 
-    def sample(self, row: int) -> Sample:
-        return self._samples[self._rows[row - 1]] if row else self.centre
+    def lowest(self) -> Sample:
+        """By merit, among the points that may be a centre. Others only inform the models."""
+        better = takewhile(bool, self._merit.order(self.values))  # the centre's row is 0
+        samples = (self._samples[self._rows[row - 1]] for row in better)
+        return next(filter(self._samples.allows, samples), self.centre)
 
     def step(self, radius: float) -> Step:
         for wider, step in self._steps.items():  # a step that ends well inside needs no second look

@@ -294,6 +294,15 @@ async def test_a_point_outside_todays_bounds_is_never_the_result(keywords, journ
     assert later.history[: first.nfev] == list(first.history)
 
 
+@pytest.mark.parametrize("least", [0.2, 0.4, 0.6])
+@in_virtual_time
+async def test_nor_does_a_constrained_search_go_on_from_such_a_point(least, journal):
+    study = Study(journal, lambda x: Values(x.sum(), ineq=[1 - x @ x]), **AUTO, x0=[0.7, 0.1])
+    first = await study.run(bounds=[(-2, 2)] * 2)
+    later = await study.run(bounds=[(least, 2), (-2, 2)], max_evals=first.nfev + 20)
+    assert later.x == pytest.approx([least, -math.sqrt(1 - least**2)], abs=1e-3)
+
+
 @in_virtual_time
 async def test_a_citizen_starts_at_the_best_point_and_hears_of_the_others(journal):
     async def listening(port):
