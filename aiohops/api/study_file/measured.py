@@ -11,7 +11,7 @@ from aiohops.api.study_file.tables import FitTable
 from aiohops.evaluators.simulation.fits import Measured
 from aiohops.evaluators.simulation.outputs import open_result
 from aiohops.formats.outputs.table_layout import Column
-from aiohops.formats.outputs.tables import read_rows
+from aiohops.formats.outputs.tables import header_units, read_rows
 from aiohops.formats.text import FormatError, quoted
 from aiohops.formats.toml import TomlTable
 
@@ -23,6 +23,8 @@ class Fit(NamedTuple):
     measured: Measured
     along: Column | None
     """In the simulated table."""
+    units: dict[str, str]
+    """Those that the measurements' headers give to `column` and `along`."""
 
 
 def check_column(table: TomlTable, key: str, value: Any) -> bool:
@@ -51,7 +53,9 @@ def read_fit(table: TomlTable, own_column: Column, beside: Path) -> Fit | None:
     if not table.sound:
         return None
     try:
-        found = _read(table, beside / Path(written.file).expanduser(), columns, written)
+        found = _read(table, path := beside / Path(written.file).expanduser(), columns, written)
+        with open_result(str(path)) as stream:
+            units = header_units(stream, [*columns.values()], written.decimal)
     except FileNotFoundError:
         advice = missing_advice(beside, written.file)
         table.error("file", f"is {quoted(written.file, 200)}, which does not exist{advice}")
@@ -64,7 +68,7 @@ def read_fit(table: TomlTable, own_column: Column, beside: Path) -> Fit | None:
     else:
         errors = found["sigma"] if "sigma" in found else np.full(len(found["column"]), sigma)
         measurements = Measured(found["column"], errors.astype(float), found.get("along"))
-        return Fit(written.file, measurements, simulated)
+        return Fit(written.file, measurements, simulated, dict(zip(columns, units, strict=True)))
     return None
 
 

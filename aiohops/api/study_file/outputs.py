@@ -141,9 +141,13 @@ def _reader_for(written: OutputTable, fit: Fit | None, single: bool) -> Read:
         return partial(number_after, text=written.after, decimal=decimal)
     if written.pattern is not None:
         return partial(number_matching, pattern=compile_pattern(written.pattern), decimal=decimal)
+    unit = fit.units["column"] if fit else ""
     if fit and fit.along is not None and (at := fit.measured.abscissae) is not None:
-        return partial(read_interpolated, along=fit.along, column=column, decimal=decimal, at=at)
-    read: Read = partial(read_column, column=column, decimal=decimal, reduce=written.reduce)
+        curve = partial(read_interpolated, along=fit.along, column=column, decimal=decimal)
+        return partial(curve, at=at, units=[fit.units["along"], unit])
+    read: Read = partial(
+        read_column, column=column, decimal=decimal, reduce=written.reduce, unit=unit
+    )
     if written.key is not None:
         read = partial(value_at, key=written.key, decimal=decimal)
         read = partial(read_reduced, read=read, reduce=written.reduce, single=single)

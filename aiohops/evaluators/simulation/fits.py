@@ -2,6 +2,7 @@
 
 import io
 from array import array
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -34,11 +35,15 @@ class Measured(NamedTuple):
 
 
 def read_curve(
-    stream: io.BufferedReader, along: Column, column: Column, decimal: str | None
+    stream: io.BufferedReader,
+    along: Column,
+    column: Column,
+    decimal: str | None,
+    units: Sequence[str] = (),
 ) -> tuple[Vector, Vector]:
     """By rising abscissa. Where that repeats with another value, the curve has a step."""
     numbers = array("d")
-    for _, row in read_rows(stream, [along, column], decimal):
+    for _, row in read_rows(stream, [along, column], decimal, units=units):
         numbers.extend(row)
     rows = np.frombuffer(numbers).reshape(-1, 2)
     steps = np.diff(rows[:, 0])
@@ -68,10 +73,15 @@ def _in_order(rows: Vector, along: Column) -> Vector:
 
 
 def read_interpolated(
-    stream: io.BufferedReader, along: Column, column: Column, decimal: str | None, at: Vector
+    stream: io.BufferedReader,
+    along: Column,
+    column: Column,
+    decimal: str | None,
+    at: Vector,
+    units: Sequence[str] = (),
 ) -> Reading:
     """Linearly, and never beyond the simulated range."""
-    x, y = read_curve(stream, along, column, decimal)
+    x, y = read_curve(stream, along, column, decimal, units)
     margin, covered = _ROUNDING * (x[-1] - x[0]), f"{along} from {x[0]:.9g} to {x[-1]:.9g}"
     if at.min() < x[0] - margin or at.max() > x[-1] + margin:
         raise FormatError(

@@ -59,12 +59,16 @@ def open_result(path: str) -> io.BufferedReader:
 
 
 def read_column(
-    stream: io.BufferedReader, column: Column, decimal: str | None, reduce: str | None
+    stream: io.BufferedReader,
+    column: Column,
+    decimal: str | None,
+    reduce: str | None,
+    unit: str = "",
 ) -> Reading:
     kept = array("d")
 
     def numbers() -> Iterator[tuple[float, TableLine]]:
-        for line, (number,) in read_rows(stream, [column], decimal):
+        for line, (number,) in read_rows(stream, [column], decimal, units=[unit]):
             if reduce is None:
                 kept.append(number)
             if len(kept) > _LONGEST_COLUMN:

@@ -40,6 +40,8 @@ class TableLayout(NamedTuple):
     """The header and its units, which may come again on each page."""
     rows: list[TableLine]
     """Those that have been read already."""
+    units: Sequence[str] = ()
+    """For each wanted column, the unit in its header, if the column was named without that."""
 
 
 def find_layout(
@@ -82,7 +84,8 @@ def _by_header(lines: Iterator[TableLine], columns: Sequence[Column]) -> TableLa
                     separator, heading = header.separator, [header.line, *between]
                     key = [*map(is_value, cells(line, separator)), True].index(True)
                     key, width = min(key, *places), len(header.names)
-                    return TableLayout(separator, width, places, key, heading, [line])
+                    units = [_unit(header, column) for column in columns]
+                    return TableLayout(separator, width, places, key, heading, [line], units)
                 trouble = trouble or misfit
         if recent and not above_numbers and all(map(is_value, _loose_cells(line))):
             above_numbers = recent[-1]
@@ -154,6 +157,18 @@ def _place(header: _HeaderLine, column: Column) -> int:
         complaint = f"{quoted(column)} may be column {first + 1} or {others[0] + 1}"
         raise FormatError(f"{complaint}; give its number instead", line=header.line.number)
     return first
+
+
+def _unit(header: _HeaderLine, column: Column) -> str:
+    if isinstance(column, int):
+        return ""
+    name = header.names[_place(header, column)]
+    unit = _UNIT.search(name)
+    return unit[0].strip().strip("[]()/ ") if unit and _folded(name) != _folded(column) else ""
+
+
+def is_same_unit(one: str, other: str) -> bool:
+    return _folded(one).replace("°", "") == _folded(other).replace("°", "")
 
 
 def _loose_cells(line: TableLine) -> list[str]:

@@ -24,6 +24,7 @@ from aiohops.formats.outputs.table_layout import (
     Column,
     TableLayout,
     find_layout,
+    is_same_unit,
     wrong_width,
 )
 from aiohops.formats.outputs.table_lines import (
@@ -42,13 +43,18 @@ def read_rows(
     columns: Sequence[Column],
     decimal: str | None = None,
     gaps: bool = False,
+    units: Sequence[str] = (),
 ) -> Iterator[tuple[TableLine, list[float]]]:
-    """Each row's numbers in these columns, in bounded memory. With `gaps` an empty cell is NaN."""
+    """Each row's numbers in these columns, in bounded memory. With `gaps` an empty cell is NaN.
+
+    `units` are those of the measurements that the columns will be compared with.
+    """
     numbered: deque[TableLine] = deque(maxlen=SAMPLE)
     lines = _noting_numbered(table_lines(stream), numbered)
     layout = find_layout(lines, columns, decimal)
     for line in layout.heading:
         _refuse_factor(line)
+    _refuse_other_units(layout, columns, units)
     rows = _rows(layout, chain(layout.rows, lines))
     sample = list(islice(rows, SAMPLE))
     if not sample:
@@ -71,6 +77,26 @@ def read_rows(
         earlier.append(found)
         yield line, numbers
     _refuse_numbered_rows(numbered, layout)
+
+
+def header_units(
+    stream: io.BufferedReader, columns: Sequence[Column], decimal: str | None
+) -> list[str]:
+    """Empty for a column whose header has none, or that is named with its unit."""
+    return [*find_layout(table_lines(stream), columns, decimal).units] or [""] * len(columns)
+
+
+def _refuse_other_units(
+    layout: TableLayout, columns: Sequence[Column], units: Sequence[str]
+) -> None:
+    for column, own, other in zip(columns, layout.units, units, strict=False):
+        if own and other and not is_same_unit(own, other):
+            raise FormatError(
+                f"column {column!r} is in {quoted(own)}, but in the measurements it is in "
+                f"{quoted(other)}; convert one, or if they are the same unit, name the column "
+                "by its whole header",
+                line=layout.heading[0].number,
+            )
 
 
 def _noting_numbered(lines: Iterator[TableLine], noted: deque[TableLine]) -> Iterator[TableLine]:
