@@ -5,6 +5,7 @@ from argparse import Namespace
 from aiohops.api.history_file import history_of, is_history
 from aiohops.api.study_file.paths import StudyPaths, is_study_file
 from aiohops.api.study_file.state import StudyState, find_journal
+from aiohops.cli.exits import tell
 from aiohops.formats.records import read_cache
 from aiohops.plots import draw
 
@@ -14,6 +15,8 @@ def perform(arguments: Namespace) -> int:
     if is_history(source := find_journal(named)):
         state = StudyState(source)
         history, captions = state.contents.history, state.summary.captions(state.best)
+        if changed := state.changes_in(named):
+            tell("warning", changed)
     else:
         records = read_cache(source)
         history = history_of(records.points, records.values, maximize=arguments.maximize)

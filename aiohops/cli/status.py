@@ -13,10 +13,6 @@ from typing import Any
 import numpy as np
 
 from aiohops.api.history_file import is_history
-from aiohops.api.journal.settings import describe_run
-from aiohops.api.study_file.paths import is_study_file
-from aiohops.api.study_file.reader import read_study_file
-from aiohops.api.study_file.record import changes, notes_of
 from aiohops.api.study_file.state import StudyState, find_journal
 from aiohops.cli import study_layout
 from aiohops.cli.exits import report, tell
@@ -24,12 +20,8 @@ from aiohops.cli.json_output import finite, point_fields
 from aiohops.cli.screen import Screen
 from aiohops.cli.study_layout import counted
 from aiohops.cli.study_table import save_table, table_text
-from aiohops.formats.findings import Findings
 from aiohops.problem.arrays import Vector
 from aiohops.problem.evaluation import Evaluation
-
-# With `multimodal` a study needs a limit, which a flag may have given to the run.
-_ANY_LIMIT = {"max_time": 1.0}
 
 
 def perform(arguments: Namespace) -> int:
@@ -39,8 +31,8 @@ def perform(arguments: Namespace) -> int:
     if to_screen and arguments.json:
         raise ValueError("--csv needs a file, since --json takes standard output")
     state, screen = StudyState(journal, lean=not arguments.csv), Screen()
-    if is_study_file(arguments.file) and (changed := _changes(arguments.file, state)):
-        tell("warning", f"this shows the study as it last ran. Since then, {changed}")
+    if changed := state.changes_in(arguments.file):
+        tell("warning", changed)
     if to_screen:
         sys.stdout.write(table_text(state.summary))
         return 0
@@ -51,18 +43,6 @@ def perform(arguments: Namespace) -> int:
     else:
         screen.write(*_lines(state), *[f"\nWrote {arguments.csv}"] * bool(arguments.csv))
     return report(screen.fault) if screen.fault else 0
-
-
-def _changes(path: Path, state: StudyState) -> str:
-    try:
-        study = read_study_file(Findings(path), _ANY_LIMIT, runs_here=False)
-        found = [changes(state.contents, notes_of(study))]
-    except (ValueError, OSError):  # a file that is being edited must not hide how the run stands
-        return "it has mistakes, which `aiohops check` lists"
-    bounds = describe_run(study.plan)["bounds"]
-    if state.run.settings.get("bounds", bounds) != bounds:
-        found.append("the variables have changed")
-    return "; ".join(filter(None, found))
 
 
 def _condition(state: StudyState) -> str:
@@ -94,7 +74,7 @@ def _stderr(state: StudyState) -> Vector | None:
 
 def _lines(state: StudyState) -> Iterator[str]:
     history, summary, conclusion = state.contents.history, state.summary, state.run.conclusion
-    yield f"{state.journal} {_condition(state)}"
+    yield f"{state.journal} {_condition(state)}{state.warning}"
     budget = state.run.settings.get("max_evals")
     parts = [counted(len(history), "evaluation") + (f" of at most {budget:,}" if budget else "")]
     parts += [f"{len(history._failures):,} failed"] * bool(history._failures)
@@ -127,6 +107,7 @@ def _fields(state: StudyState) -> dict[str, Any]:
     """Those of a run's `--json`, and what else the lines say."""
     run, summary, best = state.run, state.summary, state.best
     ended = None if state.running else run.status
+    message = f"The study {_condition(state)}" if ended is None else run.message
 
     def point(each: Evaluation | None) -> dict[str, Any]:
         return point_fields(each) | study_layout.named_fields(summary, each)
@@ -140,7 +121,7 @@ def _fields(state: StudyState) -> dict[str, Any]:
         "running": state.running,
         "success": bool(ended and ended.is_success and state.pareto),
         "status": ended and ended.name,
-        "message": f"The study {_condition(state)}" if ended is None else run.message,
+        "message": message + state.warning,
         "nfev": len(summary.history),
         "max_evals": run.settings.get("max_evals"),
         "under_way": sorted(state.contents.open_trials) if state.running else [],

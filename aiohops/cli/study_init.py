@@ -116,12 +116,12 @@ def _chosen(
             found.setdefault(each.name, []).append(each)
     single = {name: same[0] for name, same in found.items() if len({a.value for a in same}) == 1}
     for name in wanted:
+        by_hand = f"write {marks[0]} {name} {marks[1]} in place of the number to vary"
         if name not in found:
-            advice = suggest_name(name, single)
+            advice = suggest_name(name, single) if single else by_hand
             raise ValueError(f"--vary {name}: no deck has {name} = number; {advice}")
         if name not in single:
-            advice = f"write {marks[0]} {name} {marks[1]} in place of the one to vary"
-            raise ValueError(f"--vary {name}: it is given several values; {advice}")
+            raise ValueError(f"--vary {name}: it is given several values; {by_hand}")
     if not wanted and len(single) > _MOST_VARIABLES:
         names = ", ".join([*single][: 4 * _MOST_VARIABLES])
         raise ValueError(f"the deck names {len(single)} numbers; choose with --vary from {names}")

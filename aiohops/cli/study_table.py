@@ -15,7 +15,8 @@ _AFTER_OUTPUTS = "fun violation feasible improvement outcome message worker star
 
 def table_text(summary: Summary) -> str:
     """Without a study file's notes, the columns are those of the history."""
-    columns = {name: column.tolist() for name, column in summary.history.to_dict().items()}
+    table = summary.history._table(summary.excluded())
+    columns = {name: column.tolist() for name, column in table.items()}
     if summary.roles:
         first = {name: columns[name] for name in ("tag", *summary.names)}
         last = {name: columns[name] for name in _AFTER_OUTPUTS.split() if name in columns}

@@ -4,7 +4,7 @@ import copy
 import math
 import re
 from array import array
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from dataclasses import replace
 from typing import Any, overload
 
@@ -153,6 +153,10 @@ class History(Sequence[Evaluation]):
 
     def to_dict(self) -> dict[str, NDArray[Any]]:
         """A table as a new array per column, with NaN where an evaluation has no such value."""
+        return self._table()
+
+    def _table(self, excluded: Container[int] = ()) -> dict[str, NDArray[Any]]:
+        """The `excluded` rows are neither feasible nor improvements, whatever their values."""
         table: dict[str, NDArray[Any]] = {}
         table["tag"], workers = np.array(self._tags_and_workers).reshape(-1, 2).T
         points = self._points()
@@ -165,7 +169,7 @@ class History(Sequence[Evaluation]):
             for key, column in self._constraints(kind).items():
                 bare = isinstance(key, str) and not (key in table or is_column(key))
                 table[str(key) if bare else f"{kind}[{key}]"] = column
-        table["violation"], table["feasible"], table["improvement"] = self._judged()
+        table["violation"], table["feasible"], table["improvement"] = self._judged(excluded)
         outcomes = np.full(len(self), Outcome.OK.value, dtype=object)
         messages = np.full(len(self), "", dtype=object)
         for row, (outcome, message) in self._failures.items():
@@ -204,14 +208,16 @@ class History(Sequence[Evaluation]):
             raise ImportError(advice) from error
         return pandas.DataFrame(self.to_dict())
 
-    def _judged(self) -> tuple[NDArray[Any], Mask, Mask]:
+    def _judged(self, excluded: Container[int]) -> tuple[NDArray[Any], Mask, Mask]:
         """Each point's violation, whether it is feasible, and whether it beat all before it."""
         problem, front, best = self._problem, Front(), self._problem.rank(None)
         violation = np.full(len(self), math.nan)
         feasible, improvement = np.zeros((2, len(self)), dtype=bool)
         for row, point in enumerate(self):
             if point.ok:
-                violation[row], feasible[row] = point.violation, problem.feasible(point)
+                violation[row] = point.violation
+            if point.ok and row not in excluded:
+                feasible[row] = problem.feasible(point)
                 if (rank := problem.rank(point)) < best:
                     best, improvement[row] = rank, True
                 if feasible[row] and len(point.costs) > 1:

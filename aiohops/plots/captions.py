@@ -1,6 +1,6 @@
 """What a study file knows of a run, and its history does not."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import NamedTuple
 
 from aiohops.problem.arrays import Vector
@@ -27,3 +27,5 @@ class Captions(NamedTuple):
     fits: Sequence[FittedCurve] = ()
     fixed: Sequence[str] = ()
     """The variables that have nothing to show."""
+    excluded: Container[int] = ()
+    """The rows that lie outside the last run's bounds or linear constraints."""

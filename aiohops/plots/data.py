@@ -30,7 +30,7 @@ class PlotData:
     """Each array has an entry per evaluation. Values are NaN where it did not succeed."""
 
     def __init__(self, history: History, captions: Captions) -> None:
-        table = history.to_dict()
+        table = history._table(captions.excluded)
         self.number = np.arange(1, len(history) + 1)
         self.ok: Mask = table["outcome"] == "ok"
         self.failed: Mask = ~self.ok & (table["outcome"] != "cancelled")

@@ -190,8 +190,9 @@ def variable(axes: Axes, run: PlotData, index: int) -> None:
     if label.options:
         _name_options(axes, [str(option) for option in label.options])
     elif not logarithmic:
-        whole = not (x % 1).any()
-        axes.xaxis.set_major_locator(MaxNLocator(4, integer=whole, steps=[1, 2, 5], min_n_ticks=1))
+        whole, least = not (x % 1).any(), 1 + (x.min() < x.max())
+        ticks = MaxNLocator(4, integer=whole, steps=[1, 2, 5], min_n_ticks=least)
+        axes.xaxis.set_major_locator(ticks)
 
 
 def _name_options(axes: Axes, options: list[str]) -> None:

@@ -121,6 +121,43 @@ def test_status_keeps_to_todays_bounds_and_needs_only_the_journal(cli):
     assert (max(state["x"]) <= 0.5, state["running"]) == (True, False)
 
 
+def test_so_do_the_table_and_the_picture(cli):
+    cli(study(), "--max-evals", 20)
+    cli(study(variables=VARIABLES.replace("high = 5", "high = 0.5")), "--max-evals", 22)
+    rows = [*csv.DictReader(io.StringIO(cli("status", "study.toml", "--csv").out))]
+    inside = [max(float(row["x"]), float(row["y"])) <= 0.5 for row in rows]
+    assert [row["feasible"] == "true" for row in rows] == inside != [True] * 22
+    state = StudyState(Path("study.jsonl"))
+    figure = draw(state.contents.history, "a.svg", "", state.summary.captions(state.best))
+    assert figure.get_suptitle().endswith(f"lowest f {state.best.fun:.7g}")
+
+
+def test_status_warns_of_a_best_point_from_before_a_forced_change(cli):
+    cli(study(), "--max-evals", 9)
+    done = cli(study(deck=DECK.replace("y }}", "y + 99 }}")), "--force", "--max-evals", 11)
+    for each in done, cli("status", "study.jsonl"), cli("status", "study.toml", "--json"):
+        assert "simulated before a change: the template deck.in has changed" in each.out
+
+
+@pytest.mark.parametrize(
+    ("header", "keys", "complaint"),
+    [
+        ("t (min),v (C)", 'along = "t"', 'is in "s", but in the measurements it is in "min"'),
+        ("t [s],v / K", 'along = "t"', 'is in "C", but in the measurements it is in "K"'),
+        ("t,v [K]", "sigma = 1", 'is in "C", but in the measurements it is in "K"'),
+        ("T [S],v (°C)", 'along = "t"', ""),
+        ("t,v", 'along = "t"', ""),
+        ("t (sec),v", 'along = ["t", "t (sec)"]', ""),
+    ],
+)
+def test_a_fit_does_not_compare_one_unit_with_another(cli, header, keys, complaint):
+    Path("m.csv").write_text(f"{header}\n0,1\n1,2\n", encoding="utf-8")
+    outputs = f'v = {{ column = "v", fit = {{ file = "m.csv", {keys} }} }}'
+    command = "printf 't (s),v (C)\\n0,%s\\n1,%s\\n' {{ x }} {{ y }}"
+    done = cli("check", study(command, outputs, templates="[]", run=""))
+    assert (bool(done.status), complaint in done.out + done.err) == (bool(complaint), True)
+
+
 def test_status_of_a_journal_of_solve_and_of_other_files(cli):
     def fun(x):
         return Values(x @ x, ineq={"far": x[0] - 1, "near": 9 - x[0]}) if x[0] < 2.5 else 1 / 0
@@ -297,7 +334,8 @@ def test_status_tells_of_changes_since_the_run(cli):
     cli(study(outputs=LIMITED, run=""), "--max-evals", 2)
     assert cli("status", "study.toml").err == ""
     done = cli("status", study(outputs=LIMITED.replace("= 2", "= 1"), run=""))
-    assert ("Since then, the output 'sum' has changed" in done.err, done.status) == (True, 0)
+    assert ("Since then, the limit at_most of 'sum' has" in done.err, done.status) == (True, 0)
+    assert cli("plot", "study.toml").err == done.err
     study(outputs=LIMITED, variables=VARIABLES.replace("5", "4"), run="")
     assert "Since then, the variables have changed" in cli("status", "study.toml").err
     write("study.toml", "[variables")
@@ -421,6 +459,12 @@ def test_init_says_what_it_needs(cli, flags, complaint):
     write("a.in", "".join(f"v{n} = 1\n" for n in range(20)) + "w = 1\nw = 2")
     done = cli("init", *flags)
     assert (done.status, complaint in done.err, os.listdir()) == (2, True, ["a.in"])
+
+
+def test_init_says_how_to_vary_a_number_that_has_no_name(cli):
+    write("a.cir", "R1 vcc base 30k\n")
+    done = cli("init", "--command", "sim", "--deck", "a.cir", "--vary", "R1")
+    assert "write {{ R1 }} in place of the number to vary" in done.err
 
 
 def test_a_long_fixed_number_is_shown_in_full_or_else_refused(cli):

@@ -1,10 +1,9 @@
 """What a study file notes in its journal, and whether that study may be carried on."""
 
-import hashlib
 import logging
 import os
 import shutil
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -18,11 +17,11 @@ from aiohops.api.journal.rescoring import (
     measurements,
     unrecorded,
 )
+from aiohops.api.study_file.changes import SIMULATION, changes, digests, is_of_study_file
 from aiohops.api.study_file.paths import StudyPaths
 from aiohops.api.study_file.reader import StudyFile
 from aiohops.problem.info import as_json
 
-_MOST_NAMED = 5
 _log = logging.getLogger("aiohops")
 
 
@@ -34,7 +33,7 @@ def notes_of(study: StudyFile) -> dict[str, Any]:
     assert study.plan.journal is not None
     notes = {
         "folders": os.path.relpath(study.paths.runs, study.plan.journal.parent),
-        "digests": dict(_digests(study)),
+        **digests(study),
         "outputs": [_output_note(study, role.name) for role in study.scoring.roles],
         "linear": [asdict(constraint) for constraint in study.linear],
     }
@@ -43,8 +42,7 @@ def notes_of(study: StudyFile) -> dict[str, Any]:
 
 def last_notes(contents: Contents) -> dict[str, Any] | None:
     """None if no study file made the last run."""
-    notes = contents.notes
-    return notes if isinstance(notes, dict) and "digests" in notes else None
+    return contents.notes if is_of_study_file(contents.notes) else None
 
 
 def _output_note(study: StudyFile, name: str) -> dict[str, Any]:
@@ -58,58 +56,6 @@ def _output_note(study: StudyFile, name: str) -> dict[str, Any]:
         note["has_sigma"] = "sigma" in written.fit
         note["curve"] = curve | {"decimal": written.decimal}
     return note
-
-
-def _digests(study: StudyFile) -> Iterator[tuple[str, str]]:
-    """Each under the words that a message uses for it."""
-    simulation, inputs = study.simulation, study.simulation.inputs
-    yield "the command", _digest(study.written.command.strip())
-    yield "the delimiters", _digest(study.written.delimiters)
-    if simulation.expectation:
-        yield "expect", _digest(tuple(simulation.expectation))
-    for template in inputs.templates.values():
-        yield f"the template {template.source.name}", _file_digest(template.source.path)
-    for source in inputs.copies.values():
-        yield f"the copied file {source.name}", _file_digest(source.path)
-    for name, path in simulation.launch.programs().items():
-        yield f"the program {name}", _file_digest(path)
-    for place in inputs.links:
-        yield f"the link {place}", ""
-    for name, written in study.outputs.written.items():
-        keys = {key: value for key, value in asdict(written).items() if value is not None}
-        fit = sorted(keys.pop("fit", {}).items())
-        yield f"the output {name!r}", _digest([sorted(keys.items()), fit])
-    # The objectives and residuals are stored by position.
-    placed = [role.name for role in study.scoring.roles if role.goal or role.measured]
-    yield "the order of the outputs", _digest(placed) if len(placed) > 1 else ""
-    for name, (file, measured, _) in study.outputs.fits.items():
-        numbers = [each.tolist() for each in measured if each is not None]
-        yield f"the measurements of {name!r} in {file}", _digest(numbers)
-
-
-def _digest(thing: object) -> str:
-    return hashlib.sha256(ascii(thing).encode()).hexdigest()[:16]
-
-
-def _file_digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()[:16]
-
-
-def changes(contents: Contents, notes: dict[str, Any]) -> str:
-    """What keeps the journal's evaluations from being today's. Empty if nothing does."""
-    if not contents.any_success:
-        return ""
-    if (earlier := last_notes(contents)) is None:
-        return "no study file made it"
-    then, today = earlier["digests"], notes["digests"]
-    found = [
-        f"{name} {'is new' if name not in then else 'has changed' if name in today else 'is gone'}"
-        for name in then | today
-        if then.get(name) != today.get(name)
-    ]
-    more = [f"there are {len(found) - _MOST_NAMED} more changes"] * (len(found) > _MOST_NAMED)
-    return "; ".join(found[:_MOST_NAMED] + more)
 
 
 class StudyGuard(JournalGuard):
@@ -150,12 +96,15 @@ class StudyGuard(JournalGuard):
         return True
 
     def after_reading(self, contents: Contents) -> None:
-        if changed := changes(contents, self._notes):
+        if contents.any_success and (changed := changes(contents.notes, self._notes)):
             what = f"{self._paths.file} differs from the study in {self._journal}: {changed}"
+            obstacle = _obstacle(contents, self._notes)
             if not self._force:
                 advice = "or --force (force=True) to carry on with the evaluations that it has"
+                if not (obstacle or changes(contents.notes, self._notes, (SIMULATION,))):
+                    advice += ". Their outputs still hold, so --force is safe"
                 raise ValueError(f"{what}. {self.advice}, {advice}")
-            if obstacle := _obstacle(contents, self._notes):
+            if obstacle:
                 raise ValueError(
                     f"{what}. It cannot be carried on, since {obstacle}. {self.advice}"
                 )

@@ -9,6 +9,7 @@ from aiohops.api.execution import execute
 from aiohops.api.journal.reader import Contents
 from aiohops.api.result import Result
 from aiohops.api.solve import plan_search
+from aiohops.api.study_file.changes import Outdated
 from aiohops.api.study_file.reader import StudyFile
 from aiohops.api.study_file.record import StudyGuard, notes_of
 from aiohops.api.study_file.retention import Retention
@@ -77,7 +78,11 @@ class StudyRun:
         if identities and only_linear and identities.merges(plan.problem.names):
             plan = replace(plan, coordinates=plan.coordinates.merging(identities.of_point))
 
+        outdated: Outdated | None = None
+
         def recall(contents: Contents) -> None:
+            nonlocal outdated
+            outdated = Outdated(contents, self.notes)
             scored.recall(contents.history)
             if retention:
                 retention.recall(contents.history, contents.open_trials)
@@ -94,6 +99,8 @@ class StudyRun:
         result = await execute(plan, observer, on_start)
         if retention:
             await in_thread(retention.remove, _last_to_go(retention, result, noisy))
+        if outdated and (warning := outdated.warning(result.best)):
+            return replace(result, message=result.message + warning)
         return result
 
     def _retention(self) -> Retention | None:

@@ -6,13 +6,18 @@ import numpy as np
 
 from aiohops.api.file_lock import WriterLock
 from aiohops.api.journal.reader import JournalRun, read_contents
+from aiohops.api.journal.settings import describe_run
+from aiohops.api.study_file.changes import Outdated, changes
 from aiohops.api.study_file.paths import is_study_file
-from aiohops.api.study_file.reader import journal_of
-from aiohops.api.study_file.record import last_notes
+from aiohops.api.study_file.reader import journal_of, read_study_file
+from aiohops.api.study_file.record import last_notes, notes_of
 from aiohops.api.study_file.summary import Summary
 from aiohops.formats.findings import Findings
 from aiohops.problem.evaluation import Evaluation, labelled
 from aiohops.problem.front import Front
+
+# With `multimodal` a study needs a limit, which a flag may have given to the run.
+_ANY_LIMIT = {"max_time": 1.0}
 
 
 def find_journal(path: Path) -> Path:
@@ -48,6 +53,7 @@ class StudyState:
         self.optima = [labelled(point, history._labels) for point in optima]
         if self.best and not self.pareto and history._problem.feasible(self.best):
             self.pareto = [self.best]
+        self.warning = Outdated(contents, contents.notes).warning(self.best)
 
     def _weigh_points(self) -> list[Evaluation]:
         """Find the best of those that the last run allows. Return the front, if there is one."""
@@ -61,6 +67,24 @@ class StudyState:
                 if (contends and front.add(point)) or is_better:
                     self.since_improvement = 0
         return sorted(front.points, key=problem.rank)
+
+    def changes_in(self, path: Path) -> str:
+        """A warning if the path is a study file's, and that is no longer as it last ran."""
+        if not (is_study_file(path) and (changed := self._changes_in(path))):
+            return ""
+        return f"this shows the study as it last ran. Since then, {changed}"
+
+    def _changes_in(self, path: Path) -> str:
+        try:
+            study = read_study_file(Findings(path), _ANY_LIMIT, runs_here=False)
+            notes = notes_of(study)
+        except (ValueError, OSError):  # a file that is being edited must not hide how a run stands
+            return "it has mistakes, which `aiohops check` lists"
+        found = [changes(self.contents.notes, notes)] * self.contents.any_success
+        bounds = describe_run(study.plan)["bounds"]
+        if self.run.settings.get("bounds", bounds) != bounds:
+            found.append("the variables have changed")
+        return "; ".join(filter(None, found))
 
     @property
     def elapsed(self) -> float:

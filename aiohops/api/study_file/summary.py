@@ -92,6 +92,10 @@ class Summary:
         inside = ((self._bounds[:, 0] <= point.x) & (point.x <= self._bounds[:, 1])).all()
         return bool(inside) and all(each.state != "broken" for each in self._sums(point))
 
+    def excluded(self) -> set[int]:
+        """The rows of the history that are not allowed."""
+        return {row for row, point in enumerate(self.history) if not self.is_allowed(point)}
+
     def limits(self, point: Evaluation) -> list[Limit]:
         """All constraints, and the bounds that the point is at."""
         own = self._of_outputs(point) if self.roles else self._of_function(point)
@@ -117,7 +121,7 @@ class Summary:
         fits = [self._curve(best, *each) for each in self._fitted(best)] if best else []
         objectives = [*goals] or ["sum of squares"] * bool(fits)
         fixed = [*compress(self.names, self._bounds[:, 0] == self._bounds[:, 1])]
-        return Captions(objectives, signs, fits, fixed)
+        return Captions(objectives, signs, fits, fixed, self.excluded())
 
     def _fitted(self, point: Evaluation) -> Iterator[tuple[str, Measured, Vector]]:
         """Each fit's simulated values, from the residuals."""

@@ -45,12 +45,24 @@ async def test_a_change_is_refused_by_name_until_it_is_forced(name, old, new, na
     await solve_file(study(outputs=FIT, simulation='copy = ["models"]'), max_evals=2)
     edit(name, old, new)
     recorded = Path("study.jsonl").read_bytes()
-    with pytest.raises(ValueError, match=f"{named}. Use --fresh .* or --force"):
+    with pytest.raises(ValueError, match=f"{named}. Use --fresh .* or --force") as refusal:
         await solve_file("study.toml", max_evals=4)
+    assert ("--force is safe" in str(refusal.value)) == (name == "m.csv")
     assert (Path("study.jsonl").read_bytes(), folders()) == (recorded, [1, 2])
     assert (await solve_file("study.toml", max_evals=4, force=True)).nfev == 4
     assert named in caplog.text
     assert (await solve_file("study.toml", max_evals=5)).nfev == 5
+
+
+@pytest.mark.parametrize(("offset", "is_old"), [("+ 9", True), ("- 9", False)])
+async def test_a_best_point_from_before_a_forced_change_says_so(offset, is_old):
+    await solve_file(study(), max_evals=6)
+    edit("bowl.awk", "- 2) ^ 2", f"- 2) ^ 2 {offset}")
+    warning = "simulated before a change: the program bowl.awk has changed"
+    forced = await solve_file("study.toml", force=True, tol=0.1)
+    again = await solve_file("study.toml", tol=0.1)
+    assert (forced.best.tag <= 6, warning in forced.message) == (is_old, is_old)
+    assert again.message == forced.message
 
 
 RECORDED = OUTPUTS + '\nsum = { after = "sum =" }'
@@ -70,8 +82,10 @@ RECORDED = OUTPUTS + '\nsum = { after = "sum =" }'
 )
 async def test_a_forced_run_judges_earlier_outputs_by_todays_limits(before, after, answer):
     first = await solve_file(study(outputs=before, run=""))
-    forced = await solve_file(study(outputs=after, run=""), force=True)
-    assert first.success
+    with pytest.raises(ValueError, match="--force is safe"):
+        await solve_file(study(outputs=after, run=""))
+    forced = await solve_file("study.toml", force=True)
+    assert (first.success, forced.message) == (True, first.message)
     for result in forced, await solve_file("study.toml"):
         assert (result.success, result.nfev) == (True, forced.nfev)
         assert result.x == pytest.approx(answer, abs=1e-3)
