@@ -29,6 +29,13 @@ def nearest_whole(region: Region, whole: Mask, x: Vector) -> Vector | None:
     return fix(region, whole, rounded).project(rounded)
 
 
+def after_move(region: Region, whole: Mask, x: Vector, move: Vector) -> Vector | None:
+    """Move one whole variable. Where rows forbid that move alone, the other variables follow."""
+    aim = np.where(move, np.round(x + move), x)
+    lower, upper = np.where(move > 0, aim, region.lower), np.where(move < 0, aim, region.upper)
+    return nearest_whole(region.with_bounds(lower, upper), whole, aim)
+
+
 def _branch_and_bound(region: Region, whole: Mask, x: Vector) -> Vector | None:
     """Minimize the scaled 1-norm of y - x, written with gaps t >= |y - x|."""
     from scipy.optimize import Bounds, LinearConstraint, milp

@@ -44,6 +44,26 @@ def test_nor_in_many_variables(seed):
     assert drawn.error(result.x) <= 1 or not result.success
 
 
+@pytest.mark.parametrize(("seed", "n", "norm"), [(4, 6, 1), (5, 7, np.inf)])
+def test_nor_at_kinks_that_lie_across_all_axes(seed, n, norm):
+    rng = np.random.default_rng(seed)
+    mix, best = rng.standard_normal((n, n)) + np.eye(n), rng.standard_normal(n)
+    start = best + 2 * rng.standard_normal(n)
+    result = run(Auto(), lambda x: np.linalg.norm(mix @ (x - best), norm), start, max_evals=1500)
+    assert result.fun < 1e-3 or not result.success
+
+
+def test_integers_that_a_row_ties_together_move_together_and_the_reals_follow():
+    def fun(x):
+        return 100 * (x[2] - np.sin(2 * x[0])) ** 2 + 0.01 * (x[0] - 6) ** 2
+
+    limits = {"bounds": [(0, 10)] * 2 + [(-1, 1)], "integrality": [1, 1, 0]}
+    result = run(
+        TrustRegion(), fun, [2, 8, 0], constraints=LinearConstraint([1, 1, 0], 10, 10), **limits
+    )
+    assert result.x == pytest.approx([6, 4, np.sin(12)], abs=1e-3)
+
+
 @pytest.mark.parametrize("n", [5, 21, 40])
 @pytest.mark.parametrize("held_by", ["bound", "row"])
 def test_a_steep_slope_into_a_constraint_does_not_freeze_the_other_variables(n, held_by):

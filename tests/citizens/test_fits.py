@@ -81,7 +81,6 @@ def test_the_sum_of_squares_agrees_with_its_derivatives(seed):
     slopes, bends = (
         [(a[k][0] - b[k][0]) / 2e-4 for a, b in zip(ahead, behind, strict=True)] for k in (0, 1)
     )
-    assert model.objective(u[None]) == pytest.approx(model.at(u)[0])
     assert slopes == pytest.approx(model.at(u)[1][0], abs=1e-4)
     assert np.array(bends) == pytest.approx(model.hessian_at(u), abs=1e-4)
 

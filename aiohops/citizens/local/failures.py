@@ -15,8 +15,8 @@ from aiohops.problem.projection import least_distance
 
 # Fewer failures than this, in this many radii, are put down to chance.
 _LEAST_FAILURES, _NEAR = 3, 12.0
-# It goes by the nearest points, this many per variable; by fewer if the edge is curved.
-_POINTS = (40, 8)
+# It goes by the nearest points, this many per variable.
+_POINTS = 40
 # Where steps may go to, as a share of the way from the centre to the plane.
 _SHARE_TO_EDGE = 0.5
 
@@ -33,15 +33,13 @@ def edge(
     points = np.vstack([good, failed]) / radius
     rows = np.column_stack([points, np.ones(len(points))])
     rows *= (np.repeat([1, -1], [len(good), len(failed)]) / lengths(rows))[:, None]
-    order = np.argsort(lengths(points))
-    for count in _POINTS:
-        near = order[: count * rows.shape[1]]
-        if np.count_nonzero(near >= len(good)) < _LEAST_FAILURES:
-            break
-        if (plane := _widest_margin(rows[near], guess)) is not None:
-            size = length(plane[:-1])
-            return plane[:-1] / size, -_SHARE_TO_EDGE * radius * plane[-1] / size
-    return None
+    near = np.argsort(lengths(points))[: _POINTS * rows.shape[1]]
+    if np.count_nonzero(near >= len(good)) < _LEAST_FAILURES:
+        return None
+    if (plane := _widest_margin(rows[near], guess)) is None:
+        return None
+    size = length(plane[:-1])
+    return plane[:-1] / size, -_SHARE_TO_EDGE * radius * plane[-1] / size
 
 
 def _widest_margin(rows: Matrix, guess: Vector | None) -> Vector | None:

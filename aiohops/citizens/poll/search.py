@@ -24,7 +24,7 @@ from aiohops.citizens.poll.directions import PollDirections
 from aiohops.citizens.poll.line import Change, Line
 from aiohops.problem.arrays import Vector, length
 from aiohops.problem.evaluation import Evaluation, Trial
-from aiohops.problem.lattice import nearest_whole
+from aiohops.problem.lattice import after_move, nearest_whole
 from aiohops.problem.problem import Problem
 
 T = TypeVar("T")
@@ -201,12 +201,10 @@ class PollSearch:
         return best
 
     def _on(self, line: Line, centre: Vector) -> Vector | None:
-        region, aim = self._problem.region, centre + line.step * line.move
-        if line.whole:  # where rows forbid this move alone, the other variables follow
-            aim = np.where(line.move, np.round(aim), aim)
-            lower = np.where(line.move > 0, aim, region.lower)
-            region = region.with_bounds(lower, np.where(line.move < 0, aim, region.upper))
-        return nearest_whole(region, self._problem.integer, aim)
+        problem, move = self._problem, line.step * line.move
+        if line.whole:
+            return after_move(problem.region, problem.integer, centre, move)
+        return self._allowed(centre + move)
 
     def _allowed(self, x: Vector | None) -> Vector | None:
         return None if x is None else nearest_whole(self._problem.region, self._problem.integer, x)

@@ -16,8 +16,6 @@ from aiohops.problem.evaluation import Evaluation, drop_residuals
 from aiohops.problem.lattice import nearest_whole
 from aiohops.problem.problem import Problem
 
-# Starts typically lie one size of the variables away, and up to this many as they keep missing.
-_MAX_SPREAD = 2.5
 # The first steps of a descent, in sizes: it looks for a basin nearby.
 _RADIUS = 0.5
 # A descent is in a known basin within this many sizes, and this share of its first distance.
@@ -26,14 +24,12 @@ _BASIN, _APPROACH = 0.1, 0.3
 _ROUGH_BASIN = 0.3
 # Among many minima, the first this many are worth listing, and later those that are found twice.
 _ALWAYS_LISTED = 3
-# One that ends somewhere new shows that there is more to find, so it is only part of a miss.
-_NEW_BASIN = 1 / 3
 # One is hopeless if this many times its latest gains would not catch up.
 _OPTIMISM = 10.0
 # A gain of this share of all progress makes earlier misses out of date.
 _NEWS = 1e-3
 # Evaluations per variable that a descent makes outside the best basin, if it is a miss.
-_USUAL_DESCENT = 6
+_USUAL_DESCENT = 2
 _MAX_KEPT = 1000
 # With this size, any other option of a choice is far away.
 _CHOICE_SIZE = 1e-3
@@ -137,20 +133,17 @@ class OtherBasins:
         return Restart(self._problem.continuing(x, np.diag(steps)))
 
     def _draw(self) -> tuple[Vector, float]:
-        """A start near the best point or near the user's, at any of several distances."""
+        """A start near the best point, at any of several distances."""
         problem, rng, region = self._problem, self._rng, self._problem.region
-        home = self.home if rng.random() < 0.5 else problem.first_start
-        spread = min(1 + self._misses / 4, _MAX_SPREAD) * rng.lognormal(0, 0.7)
+        home, spread = self.home, rng.lognormal(0, 0.7)
         hops = _HOPS * min(1, _MISSES_OF_HOPS / (self._misses + 1))
         if problem.multimodal and rng.random() < hops:
-            home, spread = self.home, _HOP * rng.lognormal(0, 1)
+            spread = _HOP * rng.lognormal(0, 1)
         x = home + spread * self._sizes * rng.standard_normal(problem.n)
         if problem.choices:
             options = np.where(problem.unordered, region.upper - region.lower + 1, 0)
             drawn = region.lower + np.floor(options * rng.random(problem.n))
             x = np.where(problem.unordered, np.where(rng.random(problem.n) < 0.5, drawn, home), x)
-        edge = region.clip(x)  # starts would pile up on the bounds, so draw again inside
-        x = np.where(x == edge, x, edge + (home - edge) * rng.random(problem.n))
         start = nearest_whole(region, problem.integer, x)
         radius = 1.0 if problem.integer.any() else _RADIUS * min(spread, 1)
         return home if start is None else start, radius
@@ -176,11 +169,10 @@ class OtherBasins:
         if self._problem.multimodal and worth_listing and not (done or reached[inside].any()):
             return False  # so it goes on to the bottom
         behind = answer.cost - best.cost
-        level = abs(behind) <= _NEWS * (self._highest - best.cost)
         settled = spent > window + self.d and self._problem.feasible(best)
         hopeless = settled and _OPTIMISM * abs(costs[-window - 1] - costs[-1]) < behind
         if not (done or known or hopeless):
             return False
-        self._misses += 1 if known or level else _NEW_BASIN
+        self._misses += 1
         self._optima.append((answer.x, done))
         return True

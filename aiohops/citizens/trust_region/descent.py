@@ -18,7 +18,7 @@ from aiohops.citizens.trust_region.merit import Merit
 from aiohops.citizens.trust_region.neighbourhood import Neighbourhood, in_slice
 from aiohops.citizens.trust_region.noise import Noise
 from aiohops.citizens.trust_region.opening import AxisProbes
-from aiohops.citizens.trust_region.phases import FAIR, TRANSITIONS, Event, Phase, Radius
+from aiohops.citizens.trust_region.phases import TRANSITIONS, Event, Phase, Radius
 from aiohops.citizens.trust_region.samples import Sample, Samples
 from aiohops.problem.arrays import Matrix, Vector, length, lengths, some
 
@@ -30,15 +30,13 @@ _NEGLIGIBLE = 1e-3
 _LAST_BITS = 4e-16
 # Evaluations per variable that go to averaging out noise before the descent ends.
 _AVERAGING = 20
-# After this many evaluations per variable, a late probe no longer rescales the frame.
-_RESCALING = 12
 # Rounding stops moving an integer once the trust region is about this narrow.
 _LATTICE_EXTENT = 0.7
 # The last steps onto the constraints may be this much shorter than the tolerance.
 _WHILE_INFEASIBLE = 1e-4
-# A step is a repeat if one under way lies within this share of its length. A near repeat from a
-# fresher model may well finish first, so the first figure holds while steps are in the minority.
-_REPEAT, _REPEAT_AMONG_MANY = 0.05, 0.4
+# A step is a repeat if one under way lies within this share of its length. Any other may well
+# finish first, and comes from a fresher model.
+_REPEAT = 0.05
 
 
 class Purpose(enum.Enum):
@@ -58,8 +56,10 @@ class ModelTrial:
     purpose: Purpose
     origin: Sample | None
     length: float
-    expected: tuple[Vector, Vector] | None
-    """For a step: the values at its origin, and those that the models promise."""
+    intended: float
+    """Its length, but at most the radius of its time. Rounding may have made it longer."""
+    promised: Vector | None
+    """For a step: the values that the models predict."""
 
 
 class Descent:
@@ -101,11 +101,6 @@ class Descent:
     def feasible(self) -> bool:
         return self.centre is not None and self.frame.problem.feasible(self.centre.point)
 
-    @property
-    def _width(self) -> float:
-        """The size of the trust region, in tolerances."""
-        return self.tolerance.multiples(self.x, self.radius.size * self.frame.extents)
-
     def _on(self, event: Event | None) -> None:
         self.phase = TRANSITIONS[self.phase].get(event, self.phase) if event else self.phase
 
@@ -115,44 +110,31 @@ class Descent:
         self._probes.tell(trial.x, sample)
         centre, merit = self.centre, self.merit
         if sample is None or trial.purpose is Purpose.SCALE_TEST:
-            if trial.purpose is Purpose.STEP and trial.origin is centre and self.near:
-                excused = self.frame.d + 3 if self.near.at_edge else 0
-                self._on(self.radius.after_failure(trial.length, excused))
+            if trial.purpose is Purpose.STEP and trial.origin is centre:
+                self._on(self.radius.after_failure(trial.intended))
             return
         better = centre is None or merit.prefers(sample.y, centre.y)
-        if trial.expected and centre:
-            self._on(self._judge(trial, *trial.expected, sample.y, centre, better))
+        if trial.promised is not None and trial.origin:
+            self._on(self._judge(trial, trial.origin.y, trial.promised, sample.y, better))
         elif trial.purpose is Purpose.NOISE_TEST and trial.origin:
-            self.noise.tested(abs(sample.y[0] - trial.origin.y[0]), self._width)
+            self.noise.tested(abs(sample.y[0] - trial.origin.y[0]))
         if better:
             self._move_to(sample)
 
     def _judge(
-        self,
-        trial: ModelTrial,
-        before: Vector,
-        promised: Vector,
-        y: Vector,
-        centre: Sample,
-        better: bool,
+        self, trial: ModelTrial, before: Vector, promised: Vector, y: Vector, better: bool
     ) -> Event | None:
         """By the ratio of the gain in merit to the gain that the models promised."""
         merit = self.merit
-        level, aim = merit(before), merit(promised)
-        promise, gain = level - aim, level - merit(y)
-        ratio = gain / promise if promise > 0 and merit.admits(y, before) else -1.0
+        promise, gain = merit(before) - merit(promised), merit(before) - merit(y)
         self.noise.note_step(max(promise, abs(gain)))
-        if max(promise, abs(gain)) < self.noise.threshold:
-            return Event.POOR_STEP
         if better:
+            ratio = gain / promise if promise > 0 and merit.admits(y, before) else -1.0
             return self.radius.after_gain(trial.length, ratio)
-        if trial.origin is centre or (ratio < FAIR and aim < merit(centre.y)):
-            return self.radius.after_loss(trial.length, from_centre=trial.origin is centre)
-        return None
+        return self.radius.after_loss(trial.intended) if trial.origin is self.centre else None
 
     def follow(self, sample: Sample) -> None:
         """Go on from a better point that someone else found."""
-        self.radius.set(max(self.radius.size, length(self.frame.offsets(self.x, sample.x)) / 2))
         self._move_to(sample)
         self._on(Event.READY if self.done else None)
 
@@ -171,7 +153,7 @@ class Descent:
         if self.samples.residuals.size and not self._is_fit:  # which only an answer can show
             self._is_fit = True
             self._probes = SlopeProbes(self.frame, self._first_radius, self.samples, self._rescales)
-        if self.told < _RESCALING * (self.frame.d + 2) and (frame := self._probes.rescaled()):
+        if frame := self._probes.rescaled():
             self.frame, self.radius, self.near = frame, Radius(self._first_radius), None
             if self._probes.levels_off:  # the long probes have jumped out of the start's basin
                 self.centre = self.samples.find(frame.problem.start)
@@ -244,7 +226,7 @@ class Descent:
             self.frame = near.next_frame(self.radius.size, weight=1 / (1 + len(self.pending) / 5))
         self._told_at_fit = self.told
         averaging = None
-        if self.noise.is_possible(self._width):
+        if self.noise.is_possible:
             averaging = self.radius.size if self.noise.averaged else 0.0
         near = Neighbourhood(self.samples, self.frame, centre, self.merit, averaging, near)
         self.near = near
@@ -263,8 +245,7 @@ class Descent:
     def _step(self, near: Neighbourhood, u: Vector) -> ModelTrial | None:
         """If it is under way already, a spare worker prepares the models where it will land."""
         steps = self._under_way(Purpose.STEP)
-        share = _REPEAT if 2 * len(steps) < len(self.pending) else _REPEAT_AMONG_MANY
-        if not len(steps) or lengths(steps - u).min() >= share * length(u):
+        if not len(steps) or lengths(steps - u).min() >= _REPEAT * length(u):
             return self._try(Purpose.STEP, [u])
         spread = max(length(u), self.radius.size / 10) * self.rng.lognormal(0, 0.5)
         return self._sample(near.least_known(u, spread, self._under_way(), self.rng)[0])
@@ -322,8 +303,9 @@ class Descent:
             and self.feasible
             and near.variation(self.radius.size) <= ROUNDING * abs(near.centre.y[0])
         )
+        tolerances = self.tolerance.multiples(self.x, self.radius.size * self.frame.extents)
         return bool(
-            self._width < (1.0 if self.feasible else _WHILE_INFEASIBLE)
+            tolerances < (1.0 if self.feasible else _WHILE_INFEASIBLE)
             or level
             or self.noise.averaged > _AVERAGING * (self.frame.d + 1)
             or (len(widths) and widths.max() < _LATTICE_EXTENT)
@@ -342,9 +324,8 @@ class Descent:
     def _launch(self, purpose: Purpose, x: Vector) -> ModelTrial | None:
         if not self.samples.claim(x):
             return None
-        u, expected = self.frame.offsets(self.x, x), None
-        if purpose is Purpose.STEP and self.near and self.centre:
-            before = self.near.model.smoothed if self.noise.threshold else self.centre.y
-            expected = before, self.near.model.predict(u)
-        self.pending.append(ModelTrial(x, self, purpose, self.centre, length(u), expected))
+        u = self.frame.offsets(self.x, x)
+        promised = self.near.model.predict(u) if purpose is Purpose.STEP and self.near else None
+        intended = min(reach := length(u), self.radius.size)
+        self.pending.append(ModelTrial(x, self, purpose, self.centre, reach, intended, promised))
         return self.pending[-1]

@@ -1,6 +1,6 @@
 """Points that are chosen for what they teach the models.
 
-    maximize  variance of the model at u, given the points under way,  for |u - around| <= radius
+    maximize  variance of the model at u, given the points under way,  for |u - around| = radius
 
 among a few dozen candidates. For an interpolating model the variance plays the part of the Lagrange
 polynomials in Conn, Scheinberg and Vicente, Introduction to Derivative-Free Optimization, ch. 6.
@@ -13,14 +13,12 @@ import numpy as np
 from aiohops.citizens.local.frame import Frame
 from aiohops.citizens.local.linear_algebra import eigen
 from aiohops.citizens.trust_region.model import Model
-from aiohops.problem.arrays import Matrix, Vector, length, lengths, some
+from aiohops.problem.arrays import Matrix, Vector, length, lengths
 from aiohops.problem.projection import least_distance
 
 _MAX_RANDOM = 40
 # In many variables one point changes little and a model costs much, so several are chosen at once.
 _VARIABLES_PER_POINT = 25
-# Among places that teach at least this share of the most, the lowest prediction wins.
-_NEARLY_AS_GOOD = 0.5
 
 
 def candidates(
@@ -44,10 +42,7 @@ def candidates(
     if not frame.region.is_box:
         return _within_faces(offsets, *frame.faces(centre, radius + length(around)), rng)
     points = frame.region.clip(centre + offsets @ frame.basis.T)
-    if some(frame.whole):
-        return frame.offsets(centre, np.where(frame.whole, np.round(points), points))
-    moves = frame.offsets(centre, points) - around  # clipping can lengthen a move in the frame
-    return around + moves * (radius / np.maximum(lengths(moves), radius))[:, None]
+    return frame.offsets(centre, np.where(frame.whole, np.round(points), points))
 
 
 def _within_faces(
@@ -62,7 +57,7 @@ def _within_faces(
 
 
 def least_known(
-    model: Model, offsets: Matrix, pending: Matrix, failures: Matrix, radius: float, least: int
+    model: Model, offsets: Matrix, pending: Matrix, radius: float, least: int
 ) -> tuple[Matrix, float]:
     """The best of the offsets, and the variance there as a share of `radius ** 4`.
 
@@ -71,12 +66,5 @@ def least_known(
     if not len(offsets):
         return offsets, 0.0
     variances = np.maximum(model.variance(offsets, pending), 0.0) / radius**4
-    if len(failures := failures[lengths(failures) < 4 * radius][-_MAX_RANDOM:]):
-        variances *= np.minimum(1, lengths(offsets - failures[:, None]) / radius).prod(axis=0) ** 2
-    most = float(variances.max())
-    if len(model.centre) > 1:
-        order = np.argsort(-variances)
-    else:
-        order = np.lexsort([model.objective(offsets), variances < _NEARLY_AS_GOOD * most])
     count = least + offsets.shape[1] // _VARIABLES_PER_POINT
-    return offsets[order[:count]], most
+    return offsets[np.argsort(-variances)[:count]], float(variances.max())

@@ -9,7 +9,6 @@ integers, and if it takes the lead, it is the new first descent.
 
 import math
 from collections.abc import Iterator
-from itertools import combinations, islice
 
 import numpy as np
 
@@ -18,16 +17,12 @@ from aiohops.citizens.trust_region.descent import Descent, ModelTrial
 from aiohops.citizens.trust_region.samples import Sample
 from aiohops.citizens.trust_region.search import ModelSearch
 from aiohops.problem.arrays import Vector, length
-from aiohops.problem.lattice import fix
+from aiohops.problem.lattice import after_move
 from aiohops.problem.problem import Problem
 
-# Neighbours get three turns in four once the leader expects less than this share of all progress.
-_SLOW = 1e-4
-# One is dropped if this many times its expected gain would not catch up, or after so many
+# A neighbour is dropped if this many times its expected gain would not catch up, or after so many
 # evaluations per variable.
 _OPTIMISM, _PATIENCE = 3.0, 25
-# Beside all single moves, try this many combined ones for each integer, the shortest first.
-_COMBINED, _MAX_PAIRS = 2, 500
 # The first radius with another option, as a share of the very first.
 _ADAPTING = 0.4
 
@@ -41,7 +36,6 @@ class LatticeSearch(ModelSearch):
         self._choices_varied: set[bytes] = set()
         self._starts: Iterator[Vector] | None = self._neighbours()
         """None once all the leader's neighbours have been tried."""
-        self._turn = 0
 
     @property
     def _finished(self) -> bool:
@@ -55,11 +49,7 @@ class LatticeSearch(ModelSearch):
             if (trial := first.ask()) or not (first.done and first.centre):
                 return trial
             self._lead(self._with_integers_fixed(first.x, first.radius.size / 2))
-        leader, self._turn = self._leader, self._turn + 1
-        others = sum(len(rival.pending) for rival in self._rivals)
-        slow = leader.feasible and leader.expected_gain < _SLOW * self._trouble.progress
-        its_turn = len(leader.pending) < others or not (slow and self._turn % 4)
-        return (leader.ask() if its_turn else None) or self._ask_rivals() or leader.ask()
+        return self._leader.ask() or self._ask_rivals()
 
     def _turn_order(self, rival: Descent) -> float:
         """All other options are tried as they are, and then adapted to in order of that value."""
@@ -112,7 +102,6 @@ class LatticeSearch(ModelSearch):
             return
         if descent.centre is not None and self._overtakes(descent.centre):
             self._rivals.remove(descent)
-            self._rivals[:0] = [leader] * bool(leader.pending and not leader.done)
             self._lead(descent)
         elif descent.done or descent.told > _PATIENCE * (d + 1):
             self._rivals.remove(descent)
@@ -130,26 +119,12 @@ class LatticeSearch(ModelSearch):
         self._leader.follow(sample)
 
     def _neighbours(self) -> Iterator[Vector]:
-        """Feasible points at which one integer has moved by one, and then a few at which two have.
-
-        The continuous variables follow along the valley that the frame has learnt.
-        """
-        x, whole = self._leader.x, self._whole
-        region, frame = self._problem.region, self._first.frame
-        if not whole.any():
-            return
-        axes, rng = np.eye(int(whole.sum())), self._first.rng
-        pairs = islice(combinations(rng.permutation(axes), 2), _MAX_PAIRS)
-        diagonals = [s * (a + b * other) for a, b in pairs for other in (1, -1) for s in (1, -1)]
-        lift, combined = np.linalg.pinv(frame.basis[whole]), _COMBINED * len(axes)
-        diagonals.sort(key=lambda move: length(lift @ move))
-        for move in [*axes, *-axes, *diagonals]:
-            aim, single = x + frame.basis @ lift @ move, np.abs(move).sum() == 1
-            aim[whole] = x[whole] + move
-            tried = self._problem.assignment(aim) in self._tried
-            outside = (region.clip(aim) != aim)[whole].any()
-            if tried or outside or not (single or combined):
+        """Feasible points at which an integer has moved by one."""
+        problem, x = self._problem, self._leader.x
+        axes = np.eye(problem.n)[self._whole]
+        for move in *axes, *-axes:
+            if (problem.region.clip(x + move) != x + move)[self._whole].any():
                 continue
-            if (start := fix(region, whole, aim).project(aim)) is not None:
-                combined -= not single
+            start = after_move(problem.region, problem.integer, x, move)
+            if start is not None and problem.assignment(start) not in self._tried:
                 yield start

@@ -128,20 +128,6 @@ class Model:
         """The objective's, if it is a sum of squares."""
         return self._squares.hessian(u / self.reach) / self.reach**2 if self._squares else None
 
-    def objective(self, places: Matrix) -> Vector:
-        """The first value of `at`, for many places."""
-        value, gradient, hessian, series = (part[0] for part in self._fitted)
-        places = places / self.reach
-        if self._squares is not None:
-            return self._squares.values(places)
-        t = places @ self._points.T
-        values: Vector = value + ((gradient + places @ hessian / 2) * places).sum(axis=1)
-        power = t * t
-        for weights in series:
-            power *= t
-            values += power @ weights
-        return values
-
     def restore(self, values: Vector) -> Vector:
         plain = [warp.undo(value) for warp, value in zip(self._warps, values.tolist(), strict=True)]
         restored: Vector = self._level + self.units * plain

@@ -136,7 +136,7 @@ class Neighbourhood:
     ) -> tuple[Matrix, float]:
         """Where the models know least, given the pending offsets, and how uncertain they are."""
         places = geometry.candidates(self.model, self.frame, self.centre.x, around, radius, rng)
-        return geometry.least_known(self.model, places, pending, self._failures, radius, least)
+        return geometry.least_known(self.model, places, pending, radius, least)
 
     def variation(self, radius: float, with_slope: bool = True) -> float:
         """About how much the objective changes within a radius."""

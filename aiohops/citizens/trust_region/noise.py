@@ -14,10 +14,9 @@ from aiohops.problem.arrays import Vector, every
 _TEST_LENGTH = 1e-4
 # A change counts if it is this many times the noise.
 _SIGNIFICANT = 5.0
-# A test that changes the value by this much less than the suspected noise refutes it ...
+# A test that changes the value by this much less than the suspected noise refutes it, until steps
+# change the value as little.
 _REFUTATION = 30.0
-# ... until steps change the value as little, or the trust region is down to this share of its size.
-_REFUTED_DOWN_TO = 1e-3
 # Rounding to less than this share of the value is floating point's own, and ends the descent.
 _FINEST_DIGIT = 1e-10
 _DIGITS_OF_SIGNAL = 20
@@ -32,11 +31,11 @@ class Noise:
         """Models in a row that have seen noise."""
         self._confirmed_up_to = 0.0
         """The tests vouch for noise of at most this size. More may be the models' own misfit."""
-        self._refuted_at, self._level = math.inf, math.inf
-        self._refuted_above = 0.0
+        self._refuted_above, self._level = 0.0, math.inf
 
-    def is_possible(self, width: float) -> bool:
-        return bool(self._last_digit) or width < self._refuted_at * _REFUTED_DOWN_TO
+    @property
+    def is_possible(self) -> bool:
+        return bool(self._last_digit) or not self._refuted_above
 
     def observe(self, deviation: float, changes: Vector, level: float) -> None:
         """A new model sees noise with this standard deviation, and these changes from `level`."""
@@ -51,17 +50,17 @@ class Noise:
         self._tested_for = self._suspected
         return _TEST_LENGTH
 
-    def tested(self, change: float, width: float) -> None:
+    def tested(self, change: float) -> None:
         most = change * _REFUTATION or math.inf  # no change at all means rounding, which is noise
         confirmed = most >= self._tested_for
         self._confirmed_up_to = most if confirmed else 0.0
-        self._refuted_at, self._refuted_above = (math.inf, 0.0) if confirmed else (width, most)
+        self._refuted_above = 0.0 if confirmed else most
         self._streak = 2 * confirmed
 
     def note_step(self, change: float) -> None:
         """A test refutes only noise that is much larger than the change that it saw."""
         if change < self._refuted_above:
-            self._refuted_at, self._refuted_above = math.inf, 0.0
+            self._refuted_above = 0.0
 
     @property
     def _confirmed(self) -> bool:

@@ -51,17 +51,15 @@ TRANSITIONS: dict[Phase, dict[Event, Phase]] = {
 """An event that is not listed leaves the phase as it is."""
 
 # Of the gain over the promise: above these the models are good, and fair.
-_GOOD, FAIR = 0.7, 0.1
+_GOOD, _FAIR = 0.7, 0.1
 # The radius after a good step, as a multiple of its length.
 _GROWTH = 2.0
-# The floor falls by this factor, and is never more than this far below the size.
-_REDUCTION, _MAX_ABOVE_FLOOR = 4.0, 16.0
+# The floor falls by this factor.
+_REDUCTION = 4.0
 # A step this much longer than the radius went out before the radius came down.
 _OUTDATED = 1.5
 # One within this factor of the floor is as short as the floor, but for rounding.
 _AT_FLOOR = 1.01
-# A loss cuts the radius by at most this factor, however short the step was.
-_MOST_CUT = 10.0
 # After a failure, the next step is at most this share of its length.
 _RETRY = 0.8
 
@@ -71,46 +69,39 @@ class Radius:
 
     def __init__(self, size: float) -> None:
         self.size = self.floor = size
-        self._failures, self._next_step = 0, math.inf
+        self._failed, self._next_step = False, math.inf
 
     def set(self, size: float) -> None:
-        self.size = size
-        self.floor = min(size, max(self.floor, size / _MAX_ABOVE_FLOOR))
+        self.size, self.floor = size, min(size, self.floor)
 
     def after_gain(self, length: float, ratio: float) -> Event | None:
         """A step improved on the centre, by `ratio` times what the models promised.
 
         The radius follows its length even if it has come down since: the centre moves that far.
         """
-        self._failures = 0
-        if ratio <= FAIR:
+        self._failed = False
+        if ratio <= _FAIR:
             self.set(max(length / 2, self.floor))
             return Event.POOR_STEP
         growth = _GROWTH if ratio > _GOOD else 1.0
         self.set(max(self.size / 2, growth * length))
         return None
 
-    def after_loss(self, length: float, from_centre: bool) -> Event | None:
-        """A step was no better than the centre, which may have moved since it went out."""
-        self._failures = 0
+    def after_loss(self, length: float) -> Event | None:
+        """A step from the centre was no better than the centre."""
+        self._failed = False
         if length > _OUTDATED * self.size:
             return None
-        at_floor = from_centre and min(self.size, length) <= _AT_FLOOR * self.floor
-        self.size = max(min(self.size, max(length / 2, self.size / _MOST_CUT)), self.floor)
+        at_floor = min(self.size, length) <= _AT_FLOOR * self.floor
+        self.size = max(min(self.size, length / 2), self.floor)
         return Event.POOR_AT_FLOOR if at_floor else Event.POOR_STEP
 
-    def after_failure(self, length: float, excused: int) -> Event | None:
-        """A step had no value. The radius stays for the first `excused` such steps in a row.
-
-        One failure alone may be bad luck, and says nothing of the models. So it only shortens the
-        next step.
-        """
-        self._failures += 1
-        if self._failures == 1:
-            self._next_step = math.inf if excused else _RETRY * length
+    def after_failure(self, length: float) -> Event | None:
+        """A step had no value. One such alone may be bad luck, so it only shortens the next."""
+        if not self._failed:
+            self._failed, self._next_step = True, _RETRY * length
             return None
-        if self._failures > excused:
-            self.set(min(self.size, length / 2))
+        self.set(min(self.size, length / 2))
         return Event.POOR_STEP
 
     def take_limit(self) -> float:

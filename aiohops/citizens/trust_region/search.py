@@ -16,7 +16,7 @@ from aiohops.problem.evaluation import Evaluation, Trial
 from aiohops.problem.problem import Problem
 
 _ADVICE = (
-    "The models do not fit: the objective has kinks, plateaus or failures there. "
+    "The models do not fit: the objective has kinks or failures there. "
     "Try Auto, which hands such a search to other methods."
 )
 # After trouble, the next search begins this much wider than the last move that mattered, and at

@@ -26,12 +26,6 @@ class SumOfSquares:
         self.amplitude = length(fit.unexplained(mix @ at_centre)) * 2 / fit.freedom**0.5
         """That of the sum, to first order in those of the residuals."""
 
-    def values(self, places: Matrix) -> Vector:
-        covariance = self._kernel.across(self._hypothesis, places)[0]
-        changes = self._trend[0] + places @ self._trend[1:] + covariance.T @ self._weights
-        sums: Vector = np.vecdot(changes, 2 * self._at_centre + changes)
-        return sums
-
     def at(self, u: Vector) -> tuple[float, Vector]:
         """The value and the gradient."""
         change, jacobian = self._linearized(u)

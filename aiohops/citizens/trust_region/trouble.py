@@ -1,4 +1,4 @@
-"""Notices when models are the wrong tool: at a kink, on a plateau, or at an edge of failures."""
+"""Notices when models are the wrong tool: at a kink, or at an edge of failures."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from aiohops.citizens.trust_region.descent import Descent, ModelTrial
 from aiohops.citizens.trust_region.samples import Sample
 from aiohops.problem.arrays import length
 
-# The models are in trouble if they met one of the three in this share of their late trials.
+# The models are in trouble if they met either in this share of their late trials.
 _OFTEN = 0.4
 # At a kink the models' error per length stays above this share of the mean slope on the way there.
 # The slope itself says nothing, since it stays steep at any active bound or constraint.
@@ -35,13 +35,11 @@ class Trouble:
     def note_trial(self, trial: ModelTrial, sample: Sample | None) -> None:
         frame, near = trial.descent.frame, trial.descent.near
         trouble = bool(near and near.at_edge)
-        if sample and trial.origin and near:
-            trouble |= sample.y[0] == trial.origin.y[0] and not self.progress
-            if near.model.hypothesis.kink > 0:
-                predicted = near.model.predict(near.frame.offsets(near.centre.x, sample.x))[0]
-                travelled = length(frame.offsets(frame.problem.first_start, sample.x))
-                error = abs(sample.y[0] - predicted)
-                trouble |= not error * travelled <= _STEEP * self.progress * trial.length
+        if sample and trial.origin and near and near.model.hypothesis.kink > 0:
+            predicted = near.model.predict(near.frame.offsets(near.centre.x, sample.x))[0]
+            travelled = length(frame.offsets(frame.problem.first_start, sample.x))
+            error = abs(sample.y[0] - predicted)
+            trouble |= not error * travelled <= _STEEP * self.progress * trial.length
         self._share += (trouble - self._share) / (frame.d + 4)
         self._since_gain += 1
 

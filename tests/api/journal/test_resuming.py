@@ -181,7 +181,8 @@ async def test_the_model_search_keeps_its_workers_while_it_is_gaining(journal):
 async def test_the_restarts_are_not_made_again(keyword, tmp_path):
     study = Study(None, lambda x: 10 * (x[1] - x[0] ** 2) ** 2 + (1 - x[0]) ** 2, x0=[-1.2, 1])
     study.journal = tmp_path / "j" if keyword == "journal" else None
-    keywords = AUTO | {"workers": 8, "cache": tmp_path / "c" if keyword == "cache" else None}
+    keywords = {"citizens": [team.Auto(restarts=10)], "workers": 8}
+    keywords["cache"] = tmp_path / "c" if keyword == "cache" else None
     first = await study.run(tol=1e-6, **keywords)
     assert sum("restarts" in point.citizen for point in first.history) > 70
     later = await study.run(tol=1e-7, **keywords)

@@ -91,8 +91,7 @@ def test_exponential_growth_is_warped_away():
 @pytest.mark.parametrize("function", [kinked, lambda u: np.sin(u).prod() + u[0]])
 def test_values_gradients_and_hessians_agree(function):
     model, u = fitted(function), np.array([0.3, -0.2, 0.6])
-    values, slopes = model.at(u)
-    assert model.objective(u[None]) == pytest.approx(values)
+    slopes = model.at(u)[1]
     assert approx_fprime(u, lambda v: model.at(v)[0][0], 1e-7) == pytest.approx(slopes[0], abs=1e-4)
     curvature = approx_fprime(np.zeros(3), lambda v: model.at(v)[1][0], 1e-7)
     assert curvature == pytest.approx(model.hessians[0], abs=1e-3)
@@ -102,9 +101,9 @@ def test_values_gradients_and_hessians_agree(function):
 def test_a_geometry_point_under_way_removes_the_variance_at_its_place(seed):
     model, zero, none = fitted(quadratic, count=5, seed=seed), np.zeros(3), np.empty((0, 3))
     places = geometry.candidates(model, unit_frame(3), zero, zero, 1.0, np.random.default_rng(seed))
-    chosen, variance = geometry.least_known(model, places, none, none, 1.0, 1)
+    chosen, variance = geometry.least_known(model, places, none, 1.0, 1)
     assert lengths(chosen) == pytest.approx([1])
-    assert model.variance(chosen, none)[0] >= variance / 2
+    assert model.variance(chosen, none)[0] == pytest.approx(variance)
     assert model.variance(chosen, pending=chosen)[0] < variance / 100
 
 

@@ -151,17 +151,17 @@ def test_the_floor_falls_only_through_a_phase_that_checks_the_points():
     radius = Radius(1.0)
     assert radius.after_gain(1.0, ratio=0.9) is None
     assert (radius.size, radius.floor) == (2, 1)
-    phases = [TRANSITIONS[Phase.STEP][radius.after_loss(size, True)] for size in (2.0, 1.0)]
+    phases = [TRANSITIONS[Phase.STEP][radius.after_loss(size)] for size in (2.0, 1.0)]
     assert phases == [Phase.CHECK, Phase.REDUCE]
     assert (radius.size, radius.floor) == (1, 1)
 
 
 def test_one_failure_shortens_one_step_and_a_second_the_radius():
     radius = Radius(1.0)
-    assert radius.after_failure(0.1, excused=0) is None
+    assert radius.after_failure(0.1) is None
     assert [radius.take_limit(), radius.take_limit()] == pytest.approx([0.08, np.inf])
     assert (radius.size, radius.floor) == (1, 1)
-    assert radius.after_failure(0.08, excused=0) is Event.POOR_STEP
+    assert radius.after_failure(0.08) is Event.POOR_STEP
     assert (radius.size, radius.floor) == (0.04, 0.04)
 
 
