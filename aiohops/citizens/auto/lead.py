@@ -7,7 +7,7 @@
                      used up its turn
                      it ended without progress                poll
     poll             it found nothing better                  the end: converged
-                     it kept finding better points            model search, up to ten times
+                     it gave up, but found a better point     model search, up to ten times
                      it gave up otherwise, or after that      population, or else the end: gave up
     anything         another member made progress             model search
 

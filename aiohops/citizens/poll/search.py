@@ -1,8 +1,9 @@
 """The poll: a step in each feasible direction from the best point.
 
-    a step is better                   go on that way while that gains, and poll again there
+    a step is better                   go on that way while that gains, and poll again there; but
+                                       give up once that has happened `polls` times
     none is, and the steps are long    shorten them, and poll again
-    none is, but another search has    poll again there, since that point is now the answer
+    none is, but another search has    poll again there, up to twice
     found a better point meanwhile
     none is, at the final tolerance    converged, unless there is a `_reason_to_give_up`
 

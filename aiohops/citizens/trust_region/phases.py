@@ -4,9 +4,9 @@ A step can fail because it was too long, or because the points were badly placed
 the second case would end the search early. So there are two radii, as in Powell's UOBYQA (Math.
 Program. 92, 2002): `size` follows each step, but a poor one does not take it below `floor`. The
 floor falls once the points have been checked or repaired, where no step can be made or evaluated,
-and after a good step that is shorter, since that vouches for the models. CRITICAL is the
-criticality step of Conn, Scheinberg and Vicente, Introduction to Derivative-Free Optimization
-(2009), 10.3. `descent.py` raises the events, and does what each phase says.
+and after a gain by a step well below it, since that vouches for the models. It rises only to
+average noise. CRITICAL is the criticality step of Conn, Scheinberg and Vicente, Introduction to
+Derivative-Free Optimization (2009), 10.3. `descent.py` raises the events, and acts on the phases.
 """
 
 import enum
@@ -24,7 +24,7 @@ class Phase(enum.Enum):
 
 
 class Event(enum.Enum):
-    READY = "The phase has done its work, or another citizen has found a better point."
+    READY = "The phase has done its work, or a descent that is done is given a better point."
     POOR_STEP = "A step gained under a tenth of what the models promised, or two in a row failed."
     POOR_AT_FLOOR = "A step as short as the floor gained nothing."
     GAIN_IN_SIGHT = "New models promise a gain."
