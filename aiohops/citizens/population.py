@@ -6,7 +6,10 @@ workers ask, a generation ends with its first full set of answers, and later one
 """
 
 import math
-from typing import NamedTuple
+import sys
+import threading
+from importlib import import_module
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -19,6 +22,9 @@ from aiohops.problem.arrays import Vector, length
 from aiohops.problem.evaluation import Evaluation, Trial
 from aiohops.problem.options import option
 from aiohops.problem.problem import Problem
+
+if TYPE_CHECKING:
+    from cmaes import CMA
 
 # While all values are equal it starts again this much wider, up to so many sizes of the variables.
 _WIDER, _WIDEST = 10.0, 10.0
@@ -37,6 +43,8 @@ class Population(CertifiedSearch):
 
     async def run(self, port: Port) -> None:
         port.listen("own")
+        if "cmaes" not in sys.modules:  # it loads much of SciPy, and no worker should wait for that
+            threading.Thread(target=import_module, args=["cmaes"], name="aiohops import").start()
         await super().run(port)
 
     def _search(self, problem: Problem, rng: np.random.Generator) -> Search:
@@ -68,10 +76,8 @@ class Evolution:
         self._begin(1 / math.sqrt(d))
 
     def _begin(self, sigma: float) -> None:
-        from cmaes import CMA  # it imports much of SciPy, which most runs can do without
-
-        mean, seed = np.zeros(max(self._frame.d, 1)), int(self._rng.integers(2**31))
-        self._strategy = CMA(mean, sigma, seed=seed, population_size=self._size)
+        self._strategy: CMA | None = None
+        """None during the first generation, which is drawn from a sphere."""
         self._generation: list[tuple[_Offspring, Evaluation]] = []
         self._asked, self._repeats = set[bytes](), 0
         self._sigma, self._lowest_median, self._stagnant = sigma, self._problem.rank(None), 0
@@ -83,8 +89,9 @@ class Evolution:
             return start
         if self._repeats >= self._size:  # a lattice may have fewer points than there are workers
             return None
-        aim = centre + frame.basis @ (u := self._strategy.ask())
-        x = frame.point(centre, u)
+        strategy, sigma = self._strategy, self._sigma
+        u: Vector = strategy.ask() if strategy else sigma * self._rng.standard_normal(frame.d)
+        aim, x = centre + frame.basis @ u, frame.point(centre, u)
         x = centre if x is None else x
         repair = 0.0 if frame.region.contains(aim) else length(frame.offsets(aim, x))
         x = self._with_choices(x)
@@ -119,11 +126,12 @@ class Evolution:
         ranks = [self._problem.rank(point) for point in points]
         ordered, repairs = sorted(ranks), sorted(each.repair for each in offspring)
         level = ordered[0] == ordered[-1]
-        if level and not self._strategy.generation:
+        if level and self._strategy is None:
             widths = self._sigma * self._frame.extents / sizes(self._problem)
             self._done = bool(widths.max() >= _WIDEST)
             return self._begin(_WIDER * self._sigma)
         scores = [ordered.index(rank) for rank in ranks]
+        self._strategy = self._strategy or self._new_strategy()
         self._strategy.tell(
             [(o.u, s + repairs.index(o.repair)) for o, s in zip(offspring, scores, strict=True)]
         )
@@ -138,6 +146,12 @@ class Evolution:
         small = self._tolerance.multiples(points[0].x, widths) < (1 if progress else PROGRESS)
         self._done = level or small or self._stagnant > self._patience
         return None
+
+    def _new_strategy(self) -> "CMA":
+        from cmaes import CMA
+
+        mean, seed = np.zeros(self._frame.d), int(self._rng.integers(2**31))
+        return CMA(mean, self._sigma, seed=seed, population_size=self._size)
 
     def standing(self) -> Standing:
         return Standing(self._best, self._steps, self._done)
