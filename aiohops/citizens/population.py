@@ -90,7 +90,7 @@ class Evolution:
         if self._repeats >= self._size:  # a lattice may have fewer points than there are workers
             return None
         strategy, sigma = self._strategy, self._sigma
-        u: Vector = strategy.ask() if strategy else sigma * self._rng.standard_normal(frame.d)
+        u: Vector = strategy.ask() if strategy else self._rng.normal(0, sigma, size=(frame.d,))
         aim, x = centre + frame.basis @ u, frame.point(centre, u)
         x = centre if x is None else x
         repair = 0.0 if frame.region.contains(aim) else length(frame.offsets(aim, x))
