@@ -13,18 +13,21 @@ WORKERS, SECONDS, VARIABLES = 1000, 30, 10
 
 
 async def busy_share(drive):
-    """The share of all workers' time, the start included, that is spent in evaluations."""
-    draw, busy, began = random.Random(0), 0.0, time.monotonic()
+    """The share of all workers' time that is spent in evaluations, from a run's start to its end.
+
+    A run that converges ends early. An evaluation that is woken late is not busy meanwhile.
+    """
+    draw, spans, began = random.Random(0), [], time.monotonic()
 
     async def rastrigin(x):
-        nonlocal busy
         seconds = draw.uniform(0.5, 1.5)
-        busy += max(0, min(seconds, began + SECONDS - time.monotonic()))
+        spans.append((time.monotonic() - began, seconds))
         await asyncio.sleep(seconds)
         return float((x * x - 10 * np.cos(2 * np.pi * x)).sum())
 
     await drive(rastrigin)
-    return busy / WORKERS / SECONDS
+    end = min(time.monotonic() - began, SECONDS)
+    return sum(max(0, min(seconds, end - start)) for start, seconds in spans) / WORKERS / end
 
 
 async def multi_start(fun):
