@@ -14,7 +14,7 @@ def step_tolerance_option() -> Any:
 
 def restarts_option() -> Any:
     return option(
-        4, "Stop once this many tries from other starts have found nothing new.", at_least=0
+        4, "Stop once this many tries from other starts have found nothing better.", at_least=0
     )
 
 

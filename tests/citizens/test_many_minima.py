@@ -55,6 +55,27 @@ def test_only_the_first_few_high_basins_are_followed_to_the_bottom():
     assert stopped == [False, False, True]
 
 
+def test_the_restarts_still_look_near_the_start_when_the_best_point_is_far_from_it():
+    problem = plan_search(sum, [1.0], multimodal=True, max_evals=9).problem
+    search = OtherBasins(problem, np.random.default_rng(0), 1)
+    search.hear(run(Auto(), bowl(0), [1000.0], max_evals=1).history)
+    starts = np.array([search.next_restart().problem.start[0] for _ in range(200)])
+    assert 0.05 < np.mean(abs(starts - 1) < 10) < 0.5
+
+
+def test_the_restarts_look_further_afield_as_they_keep_missing():
+    problem = plan_search(sum, [0.0], multimodal=True, max_evals=9).problem
+    search = OtherBasins(problem, np.random.default_rng(0), 1)
+
+    def typical_distance():
+        return np.median([abs(search.next_restart().problem.start[0]) for _ in range(400)])
+
+    at_first = typical_distance()
+    for _ in range(100):
+        assert search.is_over(search.next_restart(), None, spent=1, done=True)
+    assert typical_distance() > 3 * at_first
+
+
 def test_the_first_workers_go_to_the_trend_and_not_to_the_restarts():
     result = run(
         Auto(), bowl(1, 2, 3), bounds=[(-5, 5)] * 3, multimodal=True, max_evals=16, workers=16

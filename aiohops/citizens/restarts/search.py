@@ -37,6 +37,8 @@ _CHOICE_SIZE = 1e-3
 _HOPS, _HOP = 0.7, 0.37
 # After this many misses they grow rarer, since they keep finding the same basin.
 _MISSES_OF_HOPS = 6
+# The other starts typically lie one size away, and up to this many as they keep missing.
+_MAX_SPREAD = 2.5
 # Where nothing new is left to evaluate, even an endless search ends after this many idle descents.
 _MOST_IDLE = 50
 
@@ -133,12 +135,15 @@ class OtherBasins:
         return Restart(self._problem.continuing(x, np.diag(steps)))
 
     def _draw(self) -> tuple[Vector, float]:
-        """A start near the best point, at any of several distances."""
+        """A start near the best point. To list many minima, it may be near the user's too."""
         problem, rng, region = self._problem, self._rng, self._problem.region
         home, spread = self.home, rng.lognormal(0, 0.7)
         hops = _HOPS * min(1, _MISSES_OF_HOPS / (self._misses + 1))
         if problem.multimodal and rng.random() < hops:
             spread = _HOP * rng.lognormal(0, 1)
+        elif problem.multimodal:
+            home = home if rng.random() < 0.5 else problem.first_start
+            spread *= min(1 + self._misses / 4, _MAX_SPREAD)
         x = home + spread * self._sizes * rng.standard_normal(problem.n)
         if problem.choices:
             options = np.where(problem.unordered, region.upper - region.lower + 1, 0)
