@@ -1,6 +1,7 @@
 """The default team on simulators as they are: no success may be false."""
 
 import math
+from itertools import count
 
 import numpy as np
 import pytest
@@ -286,6 +287,22 @@ def test_tiny_starts_are_judged_even_if_the_start_is_the_last_to_be_answered():
         return run(Auto(), bowl(1, 2, 3, 4), x0, **options).nfev
 
     assert cost([1e-9, 1e-9, 1e-9, 1]) < 2 * cost([0, 0, 0, 1])
+
+
+@pytest.mark.parametrize("late", [0, 1, 3])
+@pytest.mark.parametrize("seed", range(3))
+def test_tiny_starts_are_judged_however_long_a_first_answer_takes(late, seed):
+    calls = count()
+    result = run(
+        TrustRegion(certify=False),
+        lambda x: bowl(1, 2, 3)(x) + 1,
+        [1e-12, 1e-12, 1],
+        duration=lambda x: 1000 if next(calls) == late else 1,
+        bounds=[(0, 10)] * 3,
+        workers=8,
+        seed=seed,
+    )
+    assert result.x == pytest.approx([1, 2, 3], abs=1e-3)
 
 
 @WORKERS

@@ -98,6 +98,11 @@ class Descent:
         return self.phase is Phase.DONE
 
     @property
+    def in_doubt(self) -> bool:
+        """Whether all its steps so far may have been too short to tell anything."""
+        return self._probes.in_doubt
+
+    @property
     def feasible(self) -> bool:
         return self.centre is not None and self.frame.problem.feasible(self.centre.point)
 
@@ -181,7 +186,7 @@ class Descent:
             except np.linalg.LinAlgError:  # the points determine no model
                 self.radius.set(self.radius.size / 10)
                 return self._any_point()
-        self._on(Event.EXHAUSTED)
+        self._on(None if self.in_doubt else Event.EXHAUSTED)
         return None
 
     def _iterate(self, centre: Sample) -> ModelTrial | None:

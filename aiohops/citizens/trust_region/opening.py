@@ -19,8 +19,8 @@ import numpy as np
 from aiohops.citizens.local.frame import Frame
 from aiohops.citizens.local.scales import ROUNDING, sizes
 from aiohops.citizens.trust_region.samples import Sample, Samples
-from aiohops.citizens.trust_region.tiny_starts import longer_steps
-from aiohops.problem.arrays import Matrix, Vector, lengths
+from aiohops.citizens.trust_region.tiny_starts import longer_steps, tiny_starts
+from aiohops.problem.arrays import Matrix, Vector, lengths, some
 from aiohops.problem.projection import least_distance
 
 # The lengths of a probe's tries, while they fail. Only the first failure may be bad luck.
@@ -49,7 +49,9 @@ class AxisProbes:
     def __init__(self, frame: Frame, radius: float, samples: Samples, rescale: bool) -> None:
         self._radius, self._samples = radius, samples
         self._rounds_left, self._fresh = _MAX_ROUNDS * rescale, rescale
-        self._unchecked = frame.problem.steps is None
+        self._unchecked = (
+            rescale and frame.problem.steps is None and some(tiny_starts(frame.problem))
+        )
         self.levels_off = False
         self._begin(frame)
 
@@ -100,6 +102,13 @@ class AxisProbes:
                 self._answers[probe[:2]] = origin, sample
             elif probe.length == 1 and probe.attempt + 1 < attempts:
                 self._waiting.append(probe._replace(attempt=probe.attempt + 1))
+
+    @property
+    def in_doubt(self) -> bool:
+        """Whether answers under way may yet show that a tiny start only stands for zero."""
+        return self._unchecked and (
+            bool(self._out) or self._samples.awaits(self._frame.problem.start)
+        )
 
     def rescaled(self) -> Frame | None:
         """Once a round of probes is complete: the frame with its odd axes put right, if any."""
