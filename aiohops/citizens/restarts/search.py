@@ -16,6 +16,8 @@ from aiohops.problem.evaluation import Evaluation, drop_residuals
 from aiohops.problem.lattice import nearest_whole
 from aiohops.problem.problem import Problem
 
+# Starts typically lie one size of the variables away, and up to this many as they keep missing.
+_MAX_SPREAD = 2.5
 # The first steps of a descent, in sizes: it looks for a basin nearby.
 _RADIUS = 0.5
 # A descent is in a known basin within this many sizes, and this share of its first distance.
@@ -37,8 +39,6 @@ _CHOICE_SIZE = 1e-3
 _HOPS, _HOP = 0.7, 0.37
 # After this many misses they grow rarer, since they keep finding the same basin.
 _MISSES_OF_HOPS = 6
-# The other starts typically lie one size away, and up to this many as they keep missing.
-_MAX_SPREAD = 2.5
 # Where nothing new is left to evaluate, even an endless search ends after this many idle descents.
 _MOST_IDLE = 50
 
@@ -135,15 +135,13 @@ class OtherBasins:
         return Restart(self._problem.continuing(x, np.diag(steps)))
 
     def _draw(self) -> tuple[Vector, float]:
-        """A start near the best point. To list many minima, it may be near the user's too."""
+        """A start near the best point or near the user's, at any of several distances."""
         problem, rng, region = self._problem, self._rng, self._problem.region
-        home, spread = self.home, rng.lognormal(0, 0.7)
+        home = self.home if rng.random() < 0.5 else problem.first_start
+        spread = min(1 + self._misses / 4, _MAX_SPREAD) * rng.lognormal(0, 0.7)
         hops = _HOPS * min(1, _MISSES_OF_HOPS / (self._misses + 1))
         if problem.multimodal and rng.random() < hops:
-            spread = _HOP * rng.lognormal(0, 1)
-        elif problem.multimodal:
-            home = home if rng.random() < 0.5 else problem.first_start
-            spread *= min(1 + self._misses / 4, _MAX_SPREAD)
+            home, spread = self.home, _HOP * rng.lognormal(0, 1)
         x = home + spread * self._sizes * rng.standard_normal(problem.n)
         if problem.choices:
             options = np.where(problem.unordered, region.upper - region.lower + 1, 0)
