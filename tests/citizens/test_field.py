@@ -205,6 +205,19 @@ def test_the_poll_sees_the_way_along_a_slanted_edge_that_no_axis_shows(limited):
     assert result.x == pytest.approx([0.5, 0.5], abs=1e-2)
 
 
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("kind", ["ineq", "eq"])
+def test_the_poll_sees_the_way_along_the_line_where_a_constraint_meets_an_edge(kind, seed):
+    turn = np.linalg.qr(np.random.default_rng(seed).normal(size=(3, 3)))[0]
+
+    def fun(x):
+        y = turn @ x
+        return None if y[1] > 1e-12 else Values(bowl(1, 1, 0)(y), **{kind: -y[0] - y[1] ** 2 / 10})
+
+    result = run(Poll(), fun, turn.T @ [0, 0, 0.3], scaling=0.01, tol=1e-4, max_evals=3000)
+    assert turn @ result.x == pytest.approx(0, abs=2e-2)
+
+
 def test_kinks_across_the_axes_do_not_pass_for_a_minimum():
     turn = np.linalg.qr(np.random.default_rng(0).normal(size=(6, 6)))[0]
     result = run(Auto(restarts=0), lambda x: np.abs(turn @ (x - 1)).sum(), np.zeros(6), tol=1e-5)

@@ -13,7 +13,7 @@ import numpy as np
 from aiohops.citizens.local.stand_ins import outputs
 from aiohops.citizens.slopes import Slopes
 from aiohops.problem.arrays import Matrix, Vector, length, lengths
-from aiohops.problem.cone import tangent_cone
+from aiohops.problem.cone import Cone, tangent_cone
 from aiohops.problem.evaluation import Evaluation
 from aiohops.problem.lattice import fix
 from aiohops.problem.problem import Problem
@@ -51,8 +51,14 @@ class PollDirections:
         self._slopes = Slopes(self._problem, self._centre, answers)
         return self._slopes
 
-    def along_constraints(self) -> Matrix:
-        """The cone of the linearized active constraints, and the steepest descent within it."""
+    def second(self, at_edge: bool) -> Matrix:
+        """Moves along the active nonlinear constraints, and along an edge as far as those allow."""
+        cone, moves = self._along_constraints()
+        gradient = self._slopes.gradients()[0]
+        return np.vstack([moves, _along_edge(cone, gradient)]) if at_edge else moves
+
+    def _along_constraints(self) -> tuple[Cone, Matrix]:
+        """The cone of the linearized constraints; its generators and its steepest descent."""
         gradient, of_eq, of_ineq = self._slopes.gradients()
         tangents, count = self.region.tangents, len(of_ineq)
         of_ineq = of_ineq * (self._centre.ineq <= lengths(of_ineq))[:, None]
@@ -64,28 +70,28 @@ class PollDirections:
         weights[equal] -= weights[equal.stop :][: len(of_eq)]
         self._multipliers = weights[: equal.stop]
         if self._cone.complete and not (of_ineq.any() or len(of_eq)):
-            return np.empty((0, self.region.n))
+            return self._cone, np.empty((0, self.region.n))
         level = split_space(distinct_units(units[equal] @ tangents.T))[1] @ tangents
         cone = tangent_cone(np.vstack([self._faces, -units[:count]]), level)
         descent = cone.project(-gradient @ level.T @ level / (length(gradient) or 1.0))
-        return distinct_units(np.vstack([cone.lines, -cone.lines, cone.rays, descent]))
+        return cone, distinct_units(np.vstack([cone.lines, -cone.lines, cone.rays, descent]))
 
     def lagrangian_change(self, point: Evaluation, since: Evaluation) -> float:
         """The change in cost, less what it owes to breaking the constraints."""
         change = outputs(point) - outputs(since)
         return float(change[0] - self._multipliers @ change[1:])
 
-    def along_edge(self) -> Matrix:
-        """Long moves that keep the cost level, and go one step downhill.
 
-        At an optimum on the edge of a region of failures, that edge is level too, and they all
-        fail. Anywhere else, one of them leaves the edge behind and is better.
-        """
-        cone, gradient = self._cone, self._slopes.gradients()[0]
-        downhill = -gradient @ cone.lines.T @ cone.lines
-        if not (slope := length(downhill)):
-            return np.empty((0, self.region.n))
-        downhill /= slope
-        moves = np.vstack([cone.lines, -cone.lines, cone.rays])
-        level = distinct_units(moves + np.outer(moves @ gradient / slope, downhill))
-        return np.vstack([far * level + downhill for far in _ALONG_EDGE])
+def _along_edge(cone: Cone, gradient: Vector) -> Matrix:
+    """Long moves within a cone that keep the cost level, and go one step downhill.
+
+    At an optimum on the edge of a region of failures, that edge is level too, and they all fail.
+    Anywhere else, one of them leaves the edge behind and is better.
+    """
+    downhill = -gradient @ cone.lines.T @ cone.lines
+    if not (slope := length(downhill)):
+        return np.empty((0, len(gradient)))
+    downhill /= slope
+    moves = np.vstack([cone.lines, -cone.lines, cone.rays])
+    level = distinct_units(moves + np.outer(moves @ gradient / slope, downhill))
+    return np.vstack([far * level + downhill for far in _ALONG_EDGE])

@@ -145,8 +145,8 @@ class PollSearch:
         slopes, point = directions.learn(real), centre
         if problem.feasible(centre):
             at_edge = huge.any() or any(line.change is Change.FAILED for line in lines)
-            moves = [*directions.along_constraints(), *(directions.along_edge() if at_edge else ())]
-            lines += (more := list(self._lines(directions, moves, final=False)))
+            more = list(self._lines(directions, directions.second(at_edge), final=False))
+            lines += more
             point = (yield from self._follow(centre, more, directions)) or centre
         before = None
         for _ in range(_CORRECTIONS):  # Newton's steps back onto the constraints
