@@ -218,6 +218,14 @@ def test_the_poll_sees_the_way_along_the_line_where_a_constraint_meets_an_edge(k
     assert turn @ result.x == pytest.approx(0, abs=2e-2)
 
 
+@pytest.mark.parametrize("nudge", range(1, 4))
+def test_steps_that_fail_at_a_guessed_edge_do_not_end_the_way_along_it(nudge):
+    drawn = Drawn(5001, most=8)
+    assert "fails beyond the minimum" in drawn.traits
+    drawn.x0 = drawn.x0 * (1 + nudge * 1e-15)
+    assert drawn.error(attempt(drawn, 100 * (drawn.n + 1)).x) <= 1
+
+
 def test_kinks_across_the_axes_do_not_pass_for_a_minimum():
     turn = np.linalg.qr(np.random.default_rng(0).normal(size=(6, 6)))[0]
     result = run(Auto(restarts=0), lambda x: np.abs(turn @ (x - 1)).sum(), np.zeros(6), tol=1e-5)

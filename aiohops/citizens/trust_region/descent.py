@@ -87,7 +87,7 @@ class Descent:
         self._rescales, self._is_fit = like is None, False
         self._probes = AxisProbes(frame, radius, samples, self._rescales)
         self._geometry: Iterator[Vector] = iter(())
-        self._repairs = self._told_at_fit = 0
+        self._repairs = self._edge_failures = self._told_at_fit = 0
 
     @property
     def x(self) -> Vector:
@@ -116,7 +116,7 @@ class Descent:
         centre, merit = self.centre, self.merit
         if sample is None or trial.purpose is Purpose.SCALE_TEST:
             if trial.purpose is Purpose.STEP and trial.origin is centre:
-                self._on(self.radius.after_failure(trial.intended))
+                self._on(self._judge_failure(trial))
             return
         better = centre is None or merit.prefers(sample.y, centre.y)
         if trial.promised is not None and trial.origin:
@@ -138,13 +138,21 @@ class Descent:
             return self.radius.after_gain(trial.length, ratio)
         return self.radius.after_loss(trial.intended) if trial.origin is self.centre else None
 
+    def _judge_failure(self, trial: ModelTrial) -> Event | None:
+        """At a guessed edge of failures it corrects the guess, which may take one per direction."""
+        if self.near and self.near.at_edge and self._edge_failures < self.frame.d:
+            self._edge_failures += 1
+            return None
+        return self.radius.after_failure(trial.intended)
+
     def follow(self, sample: Sample) -> None:
         """Go on from a better point that someone else found."""
         self._move_to(sample)
         self._on(Event.READY if self.done else None)
 
     def _move_to(self, sample: Sample) -> None:
-        self.centre, self._repairs, self._geometry = sample, 0, iter(())
+        self.centre, self._geometry = sample, iter(())
+        self._repairs = self._edge_failures = 0
 
     def ask(self) -> ModelTrial | None:
         """The most useful trial, given those under way. None if it is done, or has to wait."""
