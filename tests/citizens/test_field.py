@@ -218,6 +218,33 @@ def test_the_poll_sees_the_way_along_the_line_where_a_constraint_meets_an_edge(k
     assert turn @ result.x == pytest.approx(0, abs=2e-2)
 
 
+def poll_in_corner(turn, along, failure):
+    """From a point on two edges of failures. The minimum is on both too, at `along` = 0."""
+
+    def fun(x):
+        y = turn @ x
+        return failure if y[:2].max() > 1e-12 else bowl(1, 0.2, 0, 0)(y)
+
+    x0 = turn.T @ [0, 0, along, along]
+    result = run(Poll(polls=50), fun, x0, scaling=0.01, tol=1e-4, max_evals=3000)
+    return result, np.abs(turn @ result.x).max()
+
+
+@pytest.mark.parametrize("failure", [None, 1e20])
+def test_a_slanted_corner_of_failures_does_not_pass_for_a_minimum(failure):
+    turns = (np.linalg.qr(np.random.default_rng(s).normal(size=(4, 4)))[0] for s in range(6))
+    ends = [poll_in_corner(turn, 0.05, failure) for turn in turns]
+    stuck = [result for result, error in ends if error > 0.01]
+    assert not any(result.success for result in stuck)
+    assert any(r.status is Status.GAVE_UP and "in a corner" in r.message for r in stuck)
+
+
+@pytest.mark.parametrize("failure", [None, 1e20])
+def test_a_corner_of_failures_along_the_axes_is_as_good_as_bounds(failure):
+    result, error = poll_in_corner(np.eye(4), 0.05, failure)
+    assert (result.status, error < 1e-3) == (Status.CONVERGED, True)
+
+
 @pytest.mark.parametrize("nudge", range(1, 4))
 def test_steps_that_fail_at_a_guessed_edge_do_not_end_the_way_along_it(nudge):
     drawn = Drawn(5001, most=8)

@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from aiohops.citizens.local.stand_ins import outputs
+from aiohops.citizens.poll.edge import Edge
 from aiohops.citizens.slopes import Slopes
 from aiohops.problem.arrays import Matrix, Vector, length, lengths
 from aiohops.problem.cone import Cone, tangent_cone
@@ -22,8 +23,6 @@ from aiohops.problem.region import Region
 
 # A face nearer than this share of a step is touched, and needs no move towards it.
 _TOUCHING = 1e-3
-# The lengths, in steps, of moves along an edge: the longest resolves its angle to 1 in 1,000.
-_ALONG_EDGE = (10.0, 100.0, 1000.0)
 
 
 class PollDirections:
@@ -37,6 +36,7 @@ class PollDirections:
         self._faces = self.region.faces[0][self.region.slacks(centre.x) <= 1]
         self._cone = tangent_cone(self._faces, self.region.tangents)
         self._multipliers = np.zeros(len(outputs(centre)) - 1)
+        self.edge: Edge | None = None
 
     def reach(self, direction: Vector) -> float:
         """How many times a direction fits between the centre and the nearest face."""
@@ -54,8 +54,8 @@ class PollDirections:
     def second(self, at_edge: bool) -> Matrix:
         """Moves along the active nonlinear constraints, and along an edge as far as those allow."""
         cone, moves = self._along_constraints()
-        gradient = self._slopes.gradients()[0]
-        return np.vstack([moves, _along_edge(cone, gradient)]) if at_edge else moves
+        self.edge = Edge(cone, self._slopes.gradients()[0]) if at_edge else None
+        return np.vstack([moves, self.edge.moves()]) if self.edge else moves
 
     def _along_constraints(self) -> tuple[Cone, Matrix]:
         """The cone of the linearized constraints; its generators and its steepest descent."""
@@ -80,18 +80,3 @@ class PollDirections:
         """The change in cost, less what it owes to breaking the constraints."""
         change = outputs(point) - outputs(since)
         return float(change[0] - self._multipliers @ change[1:])
-
-
-def _along_edge(cone: Cone, gradient: Vector) -> Matrix:
-    """Long moves within a cone that keep the cost level, and go one step downhill.
-
-    At an optimum on the edge of a region of failures, that edge is level too, and they all fail.
-    Anywhere else, one of them leaves the edge behind and is better.
-    """
-    downhill = -gradient @ cone.lines.T @ cone.lines
-    if not (slope := length(downhill)):
-        return np.empty((0, len(gradient)))
-    downhill /= slope
-    moves = np.vstack([cone.lines, -cone.lines, cone.rays])
-    level = distinct_units(moves + np.outer(moves @ gradient / slope, downhill))
-    return np.vstack([far * level + downhill for far in _ALONG_EDGE])

@@ -2,9 +2,15 @@
 
 import enum
 import math
+from collections.abc import Generator
+from typing import TypeAlias, TypeVar
 
 from aiohops.problem.arrays import Vector
 from aiohops.problem.evaluation import Evaluation
+
+T = TypeVar("T")
+Asking: TypeAlias = Generator[list[Vector], list[Evaluation], T]
+"""Yields batches of points, is sent their answers, and returns a T."""
 
 # On level ground a step grows this much each time. Between a level step and a higher one there
 # may be a dip, so the two are then brought to within a factor of four.

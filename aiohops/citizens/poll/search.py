@@ -5,15 +5,14 @@
     none is, and the steps are long    shorten them, and poll again
     none is, but another search has    poll again there, up to twice
     found a better point meanwhile
-    none is, at the final tolerance    converged, unless there is a `_reason_to_give_up`
+    none is, at the final tolerance    converged, but for a `_reason_to_give_up` or a `_corner`
 
 A final step that changes nothing is lengthened, so rounded output is no obstacle. This is
 generating set search (manual, section 3.3; Kolda, Lewis and Torczon, SIAM Review 45, 2003).
 """
 
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from itertools import compress
-from typing import TypeAlias, TypeVar
 
 import numpy as np
 
@@ -22,15 +21,11 @@ from aiohops.citizens.local.frame import Frame
 from aiohops.citizens.local.scales import PROGRESS, ROUNDING, Tolerance, sizes
 from aiohops.citizens.local.stand_ins import outputs, stand_ins
 from aiohops.citizens.poll.directions import PollDirections
-from aiohops.citizens.poll.line import Change, Line
+from aiohops.citizens.poll.line import Asking, Change, Line
 from aiohops.problem.arrays import Vector, length
 from aiohops.problem.evaluation import Evaluation, Trial
 from aiohops.problem.lattice import after_move, nearest_whole
 from aiohops.problem.problem import Problem
-
-T = TypeVar("T")
-Asking: TypeAlias = Generator[list[Vector], list[Evaluation], T]
-"""Yields batches of points, is sent their answers, and returns a T."""
 
 PLATEAU = (
     "The objective is the same in every direction from it. Check that the simulation uses the "
@@ -43,6 +38,10 @@ FAILURES = (
 EDGE = (
     "It lies at the edge of a region where evaluations fail, and the output has too few digits to "
     "show the way along that edge. Print more digits, or state the edge as a constraint."
+)
+CORNER = (
+    "It lies in a corner of a region where evaluations fail, and the way along that corner cannot "
+    "be seen. State what makes the simulation fail as constraints."
 )
 CREEPING = (
     "Tiny steps still find better points, which suggests kinks or noise. Run again from this "
@@ -122,7 +121,7 @@ class PollSearch:
             elif self._or_better(centre) is not centre and late < _LATE_POLLS:
                 late += 1
             else:
-                return _reason_to_give_up(lines)
+                return _reason_to_give_up(lines) or (yield from self._corner(centre, directions))
         return CREEPING
 
     def _or_better(self, centre: Evaluation) -> Evaluation:
@@ -144,7 +143,7 @@ class PollSearch:
         real = [p for p in compress(answers, ~huge) if (p.x == centre.x)[problem.integer].all()]
         slopes, point = directions.learn(real), centre
         if problem.feasible(centre):
-            at_edge = huge.any() or any(line.change is Change.FAILED for line in lines)
+            at_edge = bool(huge.any()) or any(line.change is Change.FAILED for line in lines)
             more = list(self._lines(directions, directions.second(at_edge), final=False))
             lines += more
             point = (yield from self._follow(centre, more, directions)) or centre
@@ -154,6 +153,15 @@ class PollSearch:
                 break
             before, (point,) = point, (yield [x])
         return point if problem.better(point, best or centre) else best
+
+    def _corner(self, centre: Evaluation, directions: PollDirections) -> Asking[str]:
+        """The reason to give up if the centre is in a corner of failures; else empty."""
+
+        def point(move: Vector) -> Vector | None:
+            return self._allowed(centre.x + move * directions.region.scaling)
+
+        edge, first = directions.edge, directions.first()
+        return CORNER if edge and (yield from edge.is_corner(centre, first, point)) else ""
 
     def _lines(
         self, directions: PollDirections, moves: Iterable[Vector], final: bool
