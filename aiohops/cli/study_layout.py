@@ -74,7 +74,8 @@ def best_point(
     yield from [*lines[: len(rows)], "Outputs:", *lines[len(rows) :]]
     if stderr is not None and any(map(math.isnan, stderr)):
         yield "A variable has no error bar if it is discrete, fixed, at a bound or not determined"
-        yield "by the data, or if the run ended before that could be measured."
+        yield "by the data, or if its slope could not be measured: the run ended too soon, or the"
+        yield "evaluations beside the answer failed or were too noisy."
 
 
 def _output_rows(

@@ -337,10 +337,24 @@ def test_status_tells_of_changes_since_the_run(cli):
     assert ("Since then, the limit at_most of 'sum' has" in done.err, done.status) == (True, 0)
     assert cli("plot", "study.toml").err == done.err
     study(outputs=LIMITED, variables=VARIABLES.replace("5", "4"), run="")
+    assert "Since then, the ranges have changed" in cli("status", "study.toml").err
+    study(outputs=LIMITED, variables=VARIABLES.replace("start = 0", "integer = true"), run="")
     assert "Since then, the variables have changed" in cli("status", "study.toml").err
     write("study.toml", "[variables")
     done = cli("status", "study.toml")
     assert ("it has mistakes" in done.err, "2 evaluations" in done.out) == (True, True)
+
+
+def test_status_tells_of_other_choices_and_linear_constraints(cli):
+    def written(choices, most):
+        variables = f"{VARIABLES}\nkind = {{ choices = {choices} }}"
+        linear = f"[[linear]]\nterms = {{ x = 1, y = 1 }}\nat_most = {most}"
+        return study(variables=variables, deck=DECK + "{{ kind }}", run="", more=linear)
+
+    cli(written(["p", "q"], 2), "--max-evals", 2)
+    assert cli("status", "study.toml").err == ""
+    assert "then, the variables have changed" in cli("status", written(["r", "s"], 2)).err
+    assert "then, the linear constraints have" in cli("status", written(["p", "q"], 1)).err
 
 
 def test_a_study_that_fails_from_the_start(cli):

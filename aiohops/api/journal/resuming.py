@@ -11,19 +11,24 @@ from pathlib import Path
 from aiohops.api.appender import Appender
 from aiohops.api.file_lock import WriterLock
 from aiohops.api.journal.reader import Contents, JournalRun, open_lines, read_journal
-from aiohops.api.journal.settings import SEARCH, describe_run, differences, is_finished, runs_like
+from aiohops.api.journal.settings import (
+    SEARCH,
+    describe_run,
+    differences,
+    header_of,
+    is_finished,
+    runs_like,
+)
 from aiohops.api.journal.writer import JournalWriter
 from aiohops.api.plan import Plan
 from aiohops.api.result import Result
-from aiohops.engine.history import user_kinds
 from aiohops.engine.run_record import RunRecord
 from aiohops.engine.study import Study
 from aiohops.engine.threads import in_thread
-from aiohops.formats.history import JOURNAL, Header
+from aiohops.formats.history import JOURNAL
 from aiohops.formats.text import FormatError
 from aiohops.problem.estimate import Estimate
 from aiohops.problem.evaluation import labelled
-from aiohops.problem.problem import bare_problem
 
 _log = logging.getLogger("aiohops")
 
@@ -32,11 +37,8 @@ class JournalFile:
     """A journal that this run alone may write. Nothing in it changes before `begin`."""
 
     def __init__(self, path: Path, plan: Plan) -> None:
-        problem, coordinates = plan.problem, plan.coordinates
-        self.path, self._problem, self._settings = path, problem, describe_run(plan)
-        kinds = user_kinds(problem.kinds, coordinates.labels)
-        bare = bare_problem(kinds, problem.maximize, problem.feasibility_tol)
-        self._header = Header(JOURNAL, bare, coordinates.labels)
+        self.path, self._problem = path, plan.problem
+        self._header, self._settings = header_of(plan), describe_run(plan)
         self._contents = Contents(self._header)
         self._guard = plan.journal_guard
         self._is_new = True

@@ -12,11 +12,13 @@ from numpy.typing import ArrayLike
 
 from aiohops.api.journal.reader import Contents, JournalRun
 from aiohops.api.plan import Plan
+from aiohops.engine.history import user_kinds
 from aiohops.engine.port import Citizen
 from aiohops.engine.stopping import Status
-from aiohops.formats.history import Header
+from aiohops.formats.history import JOURNAL, Header
 from aiohops.problem.info import as_json
 from aiohops.problem.options import changed
+from aiohops.problem.problem import bare_problem
 
 Settings: TypeAlias = dict[str, Any]
 
@@ -26,6 +28,12 @@ _ANSWER = (*SEARCH, "feasibility_tol", "seed", "known")
 # A limit matters only if it ended the study.
 _LIMITS = {Status.MAX_EVALS: "max_evals", Status.STALLED: "patience"}
 _KINDS = {"C": "continuous", "I": "whole in the answer", "O": "whole"}
+
+
+def header_of(plan: Plan) -> Header:
+    problem, labels = plan.problem, plan.coordinates.labels
+    kinds = user_kinds(problem.kinds, labels)
+    return Header(JOURNAL, bare_problem(kinds, problem.maximize, problem.feasibility_tol), labels)
 
 
 def describe_run(plan: Plan) -> Settings:
@@ -107,6 +115,11 @@ def differences(contents: Contents, today: Header, settings: Settings) -> Iterat
     if then.problem.maximize != today.problem.maximize:
         goals = ["maximizes" if each.problem.maximize else "minimizes" for each in (then, today)]
         yield f"it {goals[0]}, but this run {goals[1]} (maximize={today.problem.maximize})"
+    yield from variable_differences(contents, today, settings)
+
+
+def variable_differences(contents: Contents, today: Header, settings: Settings) -> Iterator[str]:
+    then = contents.header
     names = [[label.name for label in each.labels] for each in (then, today)]
     if all(names) and set(names[0]) != set(names[1]):
         yield from (f"this run lacks its variable {n!r}" for n in names[0] if n not in names[1])

@@ -9,6 +9,7 @@ measured.py   the measurements of a fit
 keywords.py   [run], and the caller's overrides
 reader.py     the whole file
 running.py    a run of it
+changes.py    what has changed in it since its journal's runs
 record.py     its journal: what is noted there, and when it may be carried on
 retention.py  which work folders stay
 summary.py    its points, limits and failures by name

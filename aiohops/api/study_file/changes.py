@@ -10,11 +10,13 @@ from aiohops.api.journal.reader import Contents
 from aiohops.api.study_file.reader import StudyFile
 from aiohops.api.study_file.retention import folder_tag
 from aiohops.evaluators.simulation.scoring import RELATIONS
+from aiohops.formats.outputs.table_layout import normal_unit
 from aiohops.problem.evaluation import Evaluation
 
 SIMULATION, JUDGING = "digests", "judging"
 """Keys of the notes: for what decides the outputs, and for what is then made of them."""
 _MOST_NAMED = 5
+_PLURALS = ("the delimiters", "the measurements", "the units")
 
 
 def digests(study: StudyFile) -> dict[str, dict[str, str]]:
@@ -41,6 +43,9 @@ def _of_simulation(study: StudyFile) -> Iterator[tuple[str, str]]:
         keys = asdict(written) | dict.fromkeys(["goal", *RELATIONS]) | {"fit": fit and fit.along}
         reading = sorted((key, value) for key, value in keys.items() if value is not None)
         yield f"the output {name!r}", _digest(reading)
+        # The earlier outputs were checked against these units, and are not converted.
+        if fit and any(units := [normal_unit(fit.units.get(k, "")) for k in ("column", "along")]):
+            yield f"the units of {name!r} in {fit.file}", _digest(units)
 
 
 def _of_judging(study: StudyFile) -> Iterator[tuple[str, str]]:
@@ -75,13 +80,20 @@ def changes(earlier: Any, notes: Any, kinds: tuple[str, ...] = (SIMULATION, JUDG
     if not is_of_study_file(earlier):
         return "no study file made it"
     found = [
-        f"{name} {'is new' if name not in then else 'has changed' if name in today else 'is gone'}"
+        _change(name, name in then, name in today)
         for then, today in ((earlier.get(kind, {}), notes[kind]) for kind in kinds)
         for name in then | today
         if then.get(name) != today.get(name)
     ]
     more = [f"there are {len(found) - _MOST_NAMED} more changes"] * (len(found) > _MOST_NAMED)
     return "; ".join(found[:_MOST_NAMED] + more)
+
+
+def _change(name: str, was_there: bool, is_there: bool) -> str:
+    be, have = ("are", "have") if name.startswith(_PLURALS) else ("is", "has")
+    if was_there and is_there:
+        return f"{name} {have} changed"
+    return f"{name} {be} {'new' if is_there else 'gone'}"
 
 
 class Outdated:

@@ -98,16 +98,15 @@ class StudyGuard(JournalGuard):
     def after_reading(self, contents: Contents) -> None:
         if contents.any_success and (changed := changes(contents.notes, self._notes)):
             what = f"{self._paths.file} differs from the study in {self._journal}: {changed}"
-            obstacle = _obstacle(contents, self._notes)
-            if not self._force:
-                advice = "or --force (force=True) to carry on with the evaluations that it has"
-                if not (obstacle or changes(contents.notes, self._notes, (SIMULATION,))):
-                    advice += ". Their outputs still hold, so --force is safe"
-                raise ValueError(f"{what}. {self.advice}, {advice}")
-            if obstacle:
+            if obstacle := _obstacle(contents, self._notes):
                 raise ValueError(
                     f"{what}. It cannot be carried on, since {obstacle}. {self.advice}"
                 )
+            if not self._force:
+                advice = "or --force (force=True) to carry on with the evaluations that it has"
+                if not changes(contents.notes, self._notes, (SIMULATION,)):
+                    advice += ". Their outputs still hold, so --force is safe"
+                raise ValueError(f"{what}. {self.advice}, {advice}")
             _log.warning("%s. The earlier evaluations keep their outputs", what)
             contents.judge_by(self._notes)
         self._recall(contents)

@@ -6,7 +6,7 @@ import numpy as np
 
 from aiohops.api.file_lock import WriterLock
 from aiohops.api.journal.reader import JournalRun, read_contents
-from aiohops.api.journal.settings import describe_run
+from aiohops.api.journal.settings import describe_run, header_of, variable_differences
 from aiohops.api.study_file.changes import Outdated, changes
 from aiohops.api.study_file.paths import is_study_file
 from aiohops.api.study_file.reader import journal_of, read_study_file
@@ -81,9 +81,13 @@ class StudyState:
         except (ValueError, OSError):  # a file that is being edited must not hide how a run stands
             return "it has mistakes, which `aiohops check` lists"
         found = [changes(self.contents.notes, notes)] * self.contents.any_success
-        bounds = describe_run(study.plan)["bounds"]
-        if self.run.settings.get("bounds", bounds) != bounds:
+        today = describe_run(study.plan)
+        if any(variable_differences(self.contents, header_of(study.plan), today)):
             found.append("the variables have changed")
+        elif self.run.settings.get("bounds", today["bounds"]) != today["bounds"]:
+            found.append("the ranges have changed")
+        if (last_notes(self.contents) or notes)["linear"] != notes["linear"]:
+            found.append("the linear constraints have changed")
         return "; ".join(filter(None, found))
 
     @property

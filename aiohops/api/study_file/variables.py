@@ -91,15 +91,15 @@ def read_linear(
     tables: list[TomlTable], variables: Mapping[str, Variable], names: list[str]
 ) -> list[Linear]:
     """`names` has those of the variables that had mistakes too."""
-    stand_ins = {name: variables.get(name, Real(start=0)) for name in names if is_name(name)}
+    declared = {name: variables.get(name, Real(start=0)) for name in names if is_name(name)}
     constraints = []
     for table in tables:
         if table.sound and (written := table.fill(LinearTable)) and table.sound:
             limits = {key: value for key, value in table.entries.items() if key != "terms"}
             constraints.append(Linear(written.terms, **limits))
             try:
-                if stand_ins:
-                    read_named_problem(stand_ins, constraints[-1:])
+                if declared:
+                    read_named_problem(declared, constraints[-1:])
             except (ValueError, OverflowError) as error:
                 constraints.pop()
                 _blame(table, str(error).removeprefix("Linear").lstrip(": "))

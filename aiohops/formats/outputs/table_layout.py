@@ -27,6 +27,8 @@ SAMPLE = 200
 _HEADER_REACH = 30
 _NAME_START = re.compile(r'[\s"]*[^\W\d]')
 _UNIT = re.compile(r"\s*(?:\[[^\]]*\]|\([^)]*\)|\s/\s.*)$")
+# Before the units that are used with both milli and mega. MM, MS and Min are only in capitals.
+_MEGA = re.compile(r"\bM(?=(?i:wh?|va?|ah?|j|nm?|pa|hz|ω|ohms?|ev)\b)")
 
 
 class TableLayout(NamedTuple):
@@ -167,8 +169,9 @@ def _unit(header: _HeaderLine, column: Column) -> str:
     return unit[0].strip().strip("[]()/ ") if unit and _folded(name) != _folded(column) else ""
 
 
-def is_same_unit(one: str, other: str) -> bool:
-    return _folded(one).replace("°", "") == _folded(other).replace("°", "")
+def normal_unit(unit: str) -> str:
+    """The same in any spacing and letter case, except that MW is not mW."""
+    return _folded(_MEGA.sub("mega", unit)).replace("°", "")
 
 
 def _loose_cells(line: TableLine) -> list[str]:

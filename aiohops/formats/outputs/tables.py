@@ -24,7 +24,7 @@ from aiohops.formats.outputs.table_layout import (
     Column,
     TableLayout,
     find_layout,
-    is_same_unit,
+    normal_unit,
     wrong_width,
 )
 from aiohops.formats.outputs.table_lines import (
@@ -90,7 +90,7 @@ def _refuse_other_units(
     layout: TableLayout, columns: Sequence[Column], units: Sequence[str]
 ) -> None:
     for column, own, other in zip(columns, layout.units, units, strict=False):
-        if own and other and not is_same_unit(own, other):
+        if own and other and normal_unit(own) != normal_unit(other):
             raise FormatError(
                 f"column {column!r} is in {quoted(own)}, but in the measurements it is in "
                 f"{quoted(other)}; convert one, or if they are the same unit, name the column "

@@ -37,7 +37,8 @@ async def test_the_same_call_carries_on_and_a_finished_study_costs_nothing():
         ("models/q.lib", "1", "2", "the copied file models/q.lib has changed"),
         ("study.toml", '"models"', '"models", "m.csv"', "the copied file m.csv is new"),
         ("study.toml", '"f ="', '"sum ="', "the output 'f' has changed"),
-        ("m.csv", "1", "2", "the measurements of 'f' in m.csv has changed"),
+        ("m.csv", "f", "f (kW)", "the units of 'f' in m.csv are new"),
+        ("m.csv", "1", "2", "the measurements of 'f' in m.csv have changed"),
     ],
 )
 async def test_a_change_is_refused_by_name_until_it_is_forced(name, old, new, named, caplog):
@@ -47,7 +48,7 @@ async def test_a_change_is_refused_by_name_until_it_is_forced(name, old, new, na
     recorded = Path("study.jsonl").read_bytes()
     with pytest.raises(ValueError, match=f"{named}. Use --fresh .* or --force") as refusal:
         await solve_file("study.toml", max_evals=4)
-    assert ("--force is safe" in str(refusal.value)) == (name == "m.csv")
+    assert ("--force is safe" in str(refusal.value)) == ("measurements" in named)
     assert (Path("study.jsonl").read_bytes(), folders()) == (recorded, [1, 2])
     assert (await solve_file("study.toml", max_evals=4, force=True)).nfev == 4
     assert named in caplog.text
@@ -106,8 +107,10 @@ async def test_evaluations_that_cannot_be_judged_anew_are_not_carried_on(before,
     write("m.csv", "f\n1\n")
     await solve_file(study(outputs=before), max_evals=2)
     recorded = Path("study.jsonl").read_bytes()
-    with pytest.raises(ValueError, match=f"{cause}. Use --fresh"):
-        await solve_file(study(outputs=after, run=""), force=True)
+    for force in False, True:
+        with pytest.raises(ValueError, match=f"{cause}. Use --fresh") as refusal:
+            await solve_file(study(outputs=after, run=""), force=force)
+        assert "--force" not in str(refusal.value)
     assert Path("study.jsonl").read_bytes() == recorded
 
 

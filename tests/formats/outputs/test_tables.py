@@ -179,6 +179,24 @@ def test_what_only_looks_like_units_or_thousands_is_read():
     assert read("t;v\n0;9.000\n1;12.500\n", "v") == [[9], [12.5]]
 
 
+@pytest.mark.parametrize(
+    ("own", "measured", "is_same"),
+    [
+        *[(f"m{unit}", f"M{unit}", False) for unit in ("W", "Pa", "Hz", "Ω", "Ohm", "eV", "W/m2")],
+        ("V/mA", "V/MA", False),
+        *[(unit, unit.upper(), True) for unit in ("mm", "ms", "min", "m/s", "MPa", "mol")],
+    ],
+)
+def test_a_units_letter_case_counts_only_where_it_tells_milli_from_mega(own, measured, is_same):
+    stream = io.BufferedReader(io.BytesIO(f"t,v [{own}]\n0,1\n".encode()))
+    rows = read_rows(stream, ["v"], units=[measured])
+    if is_same:
+        assert next(rows)[1] == [1]
+    else:
+        with pytest.raises(FormatError, match="but in the measurements it is in"):
+            next(rows)
+
+
 def test_gaps_on_request():
     (_, missing), (_, present) = read("t,v\n0,\n1,2\n", "t", "v", gaps=True)
     assert (math.isnan(missing), present) == (True, 2)
