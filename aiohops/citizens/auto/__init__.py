@@ -37,11 +37,11 @@ class Auto(Citizen):
             left = port.share(dict(limits) | ({spare: math.inf} if spare else {}))
             # A population that has ended without one new point has nothing left to try.
             if left and port.idle and (spare is None or (spare.done and spare.evaluations)):
-                crowd = Population(population_size=left // 2, certify=False, citizen_priority=3)
-                spare = port.spawn(crowd, lead.wide_problem(), name="spare population")
+                citizen = Population(population_size=left // 2, certify=False, citizen_priority=3)
+                spare = port.spawn(citizen, lead.wide_problem(), name="spare population")
             else:
                 lead.hear(await port.receive(or_idle=True))
-        for member in lead.member, *others, spare or lead.member:
+        for member in filter(None, [lead.member, *others, spare]):
             member.stop()
         if lead.gave_up:
             port.give_up(lead.gave_up)

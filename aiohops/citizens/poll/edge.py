@@ -49,30 +49,31 @@ class Edge:
     def is_corner(self, centre: Evaluation, first: Matrix, point: Placing) -> Asking[bool]:
         """Whether a way down may lie between these moves and the poll's `first`."""
 
-        def fail(moves: Matrix) -> Asking[Mask]:
-            return _fail(centre, map(point, moves))
+        def failing(moves: Matrix) -> Asking[Mask]:
+            return _which_fail(centre, map(point, moves))
 
         def always_failing(moves: Matrix) -> Asking[Matrix]:
             for factor in _LENGTHS:
-                moves = moves[(yield from fail(factor * moves))]
+                moves = moves[(yield from failing(factor * moves))]
             return moves
 
         blocked, level = (yield from always_failing(first)), np.vstack([self._lines, -self._lines])
         is_bent = (
             self._may_miss
-            and (yield from fail(_SHORT * level + self._downhill)).all()
+            and (yield from failing(_SHORT * level + self._downhill)).all()
             and len((yield from always_failing(_LONG * (level - self._downhill / _SHORT))))
         )
         # Where both ways fail there is no slope, so the moves may not have been level.
         if not (is_bent or (lengths(blocked[:, None] + blocked) == 0).any()):
             return False
-        # If each blocked move fails however far the others retreat, they are as good as bounds.
+        # Edges along the axes are like bounds, which the first moves have spanned. Then a blocked
+        # move still fails when it backs well away from the other edges.
         away = -blocked.sum(axis=0)
         moves = blocked + _SHORT * (away - (blocked @ away)[:, None] * blocked)
-        return not (yield from fail(moves)).all()
+        return not (yield from failing(moves)).all()
 
 
-def _fail(centre: Evaluation, points: Iterable[Vector | None]) -> Asking[Mask]:
+def _which_fail(centre: Evaluation, points: Iterable[Vector | None]) -> Asking[Mask]:
     batch = [centre.x if x is None else x for x in points]
     answers = [centre, *((yield batch) if batch else ())]
     huge = stand_ins(np.array([outputs(answer)[:1] for answer in answers]))[:, 0]

@@ -15,7 +15,7 @@ Asking: TypeAlias = Generator[list[Vector], list[Evaluation], T]
 # On level ground a step grows this much each time. Between a level step and a higher one there
 # may be a dip, so the two are then brought to within a factor of four.
 _GROWTH, _BRACKET = 100.0, 4.0
-# A failure may be bad luck, so a step is tried again at these shares of its length.
+# A failure may be bad luck, so the step is shortened by each of these factors in turn.
 _RETRIES = (0.7, 0.5)
 
 

@@ -47,11 +47,13 @@ CREEPING = (
     "Tiny steps still find better points, which suggests kinks or noise. Run again from this "
     "point, or with a larger tol."
 )
+# Steps shrink by the first factor when none gains, and grow by the second along one that does.
 _CONTRACTION, _EXPANSION = 4.0, 3.0
 # Level ground is followed this many sizes out; further where a start of zero gave no units.
 _FARTHEST, _FARTHEST_FROM_ZERO = 1e3, 1e12
 # A rise below this share of the value is floating point's, and hides no printed digit.
 _BARELY = 1e-10
+# Newton's steps that may bring a point back onto the constraints.
 _CORRECTIONS = 4
 # Other searches may gain a last digit for ever, so their points get only so many polls.
 _LATE_POLLS = 2
@@ -148,7 +150,7 @@ class PollSearch:
             lines += more
             point = (yield from self._follow(centre, more, directions)) or centre
         before = None
-        for _ in range(_CORRECTIONS):  # Newton's steps back onto the constraints
+        for _ in range(_CORRECTIONS):
             if (x := self._allowed(slopes.correction(point, before))) is None:
                 break
             before, (point,) = point, (yield [x])

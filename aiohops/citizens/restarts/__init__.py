@@ -29,8 +29,8 @@ class Restarts(CertifiedMember):
             await finish_from(search.home, port, self.step_tolerance)
 
     async def _look(self, port: Port, search: OtherBasins) -> None:
-        running, each = dict[Child, Restart](), search.d + 1
-        limit = _EVALUATIONS_PER_VARIABLE * each
+        running, simplex_size = dict[Child, Restart](), search.d + 1
+        limit = _EVALUATIONS_PER_VARIABLE * simplex_size
         limit *= 1 + port.problem.multimodal  # so that those worth listing can converge
         descent = TrustRegion(step_tolerance=_TOLERANCE, certify=False, maximum_evaluations=limit)
         while True:
@@ -43,13 +43,13 @@ class Restarts(CertifiedMember):
             if (room := port.workers - port.busy) > 0 and not search.descends:
                 port.submit(await port.offload(search.probes, room, keep_turn=True))
             if room > 0 and search.descends and not search.finished:
-                while len(running) < min(port.workers / each, _AT_ONCE):
+                while len(running) < min(port.workers / simplex_size, _AT_ONCE):
                     restart = search.next_restart()
                     child = port.spawn(descent, restart.problem, isolated=True, name="model")
                     running[child] = restart
             if search.finished:
                 break
-            port.share(dict.fromkeys(running, each))
+            port.share(dict.fromkeys(running, simplex_size))
             search.hear(await port.receive(or_idle=True))
         for child in running:
             child.stop()

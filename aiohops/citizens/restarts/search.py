@@ -18,6 +18,8 @@ from aiohops.problem.problem import Problem
 
 # Starts typically lie one size of the variables away, and up to this many as they keep missing.
 _MAX_SPREAD = 2.5
+# This many misses add one size. The logarithm of the distance has this standard deviation.
+_MISSES_PER_SIZE, _SCATTER = 4, 0.7
 # The first steps of a descent, in sizes: it looks for a basin nearby.
 _RADIUS = 0.5
 # A descent is in a known basin within this many sizes, and this share of its first distance.
@@ -29,10 +31,11 @@ _ALWAYS_LISTED = 3
 # One is hopeless if this many times its latest gains would not catch up.
 _OPTIMISM = 10.0
 # A gain of this share of all progress makes earlier misses out of date.
-_NEWS = 1e-3
+_SIGNIFICANT_GAIN = 1e-3
 # Evaluations per variable that a descent makes outside the best basin, if it is a miss.
 _USUAL_DESCENT = 2
-_MAX_KEPT = 1000
+# Only the latest ends of descents are kept, and the first and the latest points.
+_OPTIMA_KEPT, _POINTS_KEPT = 1000, 1000
 # With this size, any other option of a choice is far away.
 _CHOICE_SIZE = 1e-3
 # Among many minima, this share of the starts are hops from the best point, typically this far.
@@ -61,12 +64,12 @@ class OtherBasins:
         self._problem, self._rng = problem, rng
         self._sizes = self._sizes_at(problem.start)
         self.d = len(problem.region.tangents)
-        self._tries, self._misses, self._started = tries * bool(self.d), 0.0, 0
+        self._tries, self._misses, self._chords_drawn = tries * bool(self.d), 0.0, 0
         self._idle = 0
         self._best: Evaluation | None = None
-        self._highest, self._cost_at_news = -math.inf, math.inf
+        self._highest, self._cost_at_gain = -math.inf, math.inf
         self._heard: list[Evaluation] = []
-        self._optima: deque[tuple[Vector, bool]] = deque(maxlen=_MAX_KEPT)
+        self._optima: deque[tuple[Vector, bool]] = deque(maxlen=_OPTIMA_KEPT)
         """Where descents ended, and whether that was by their own choice."""
         self._convex = not (problem.integer.any() or problem.multimodal)
         self._chords: list[Vector] = []
@@ -92,31 +95,33 @@ class OtherBasins:
             if self._convex and point.cost < math.inf:
                 self._convex = not point.values.eq
                 self._heard.append(drop_residuals(point))
-                del self._heard[_MAX_KEPT // 2 : -_MAX_KEPT // 2]
+                del self._heard[_POINTS_KEPT // 2 : -_POINTS_KEPT // 2]
             if self._problem.improves(point, self._best):
                 self._best, self._highest = point, max(self._highest, point.cost)
-                if self._cost_at_news - point.cost > _NEWS * (self._highest - point.cost):
-                    self._cost_at_news, self._misses = point.cost, 0.0
+                if self._cost_at_gain - point.cost > _SIGNIFICANT_GAIN * (
+                    self._highest - point.cost
+                ):
+                    self._cost_at_gain, self._misses = point.cost, 0.0
                     self._sizes = self._sizes_at(point.x)
 
     def _sizes_at(self, x: Vector) -> Vector:
         return np.where(self._problem.unordered, _CHOICE_SIZE, first_steps(self._problem, x))
 
     def carry_on(self, points: Sequence[Evaluation]) -> None:
-        """Hear an earlier run. What it spent far from home since its last news counts as misses."""
+        """Hear an earlier run. What it spent far from home since its last gain counts as misses."""
         self.hear(points)
-        since = dropwhile(lambda point: point.cost > self._cost_at_news, points)
+        since = dropwhile(lambda point: point.cost > self._cost_at_gain, points)
         far = sum(length((point.x - self.home) / self._sizes) > _BASIN for point in since)
         self._misses = far / (_USUAL_DESCENT * (self.d + 1))
 
     def probes(self, room: int) -> list[Vector]:
         """Points on chords, for as long as all the values could be those of a convex function."""
         if not (self._chords or self._probing or self.finished):
-            if self._started:
+            if self._chords_drawn:
                 self._convex = bool(self._heard) and self._looks_convex()
-                self._misses += self._started * self._convex
-            self._started = min(room, self._tries) if self._convex and not self.finished else 0
-            for far in [self._draw()[0] for _ in range(self._started)]:
+                self._misses += self._chords_drawn * self._convex
+            self._chords_drawn = min(room, self._tries) if self._convex and not self.finished else 0
+            for far in [self._draw()[0] for _ in range(self._chords_drawn)]:
                 self._chords += [far, (far + self.home) / 2]
         probes, self._chords = self._chords[:room], self._chords[room:]
         self._probing += len(probes)
@@ -138,7 +143,7 @@ class OtherBasins:
         """A start near the best point or near the user's, at any of several distances."""
         problem, rng, region = self._problem, self._rng, self._problem.region
         home = self.home if rng.random() < 0.5 else problem.first_start
-        spread = min(1 + self._misses / 4, _MAX_SPREAD) * rng.lognormal(0, 0.7)
+        spread = min(1 + self._misses / _MISSES_PER_SIZE, _MAX_SPREAD) * rng.lognormal(0, _SCATTER)
         hops = _HOPS * min(1, _MISSES_OF_HOPS / (self._misses + 1))
         if problem.multimodal and rng.random() < hops:
             home, spread = self.home, _HOP * rng.lognormal(0, 1)

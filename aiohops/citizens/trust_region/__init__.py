@@ -4,6 +4,7 @@ phases.py         the phases of a descent, and what a failed step leads to
 descent.py        what to evaluate next, in each phase
 search.py         hears all points, follows the best, and gives up where models cannot help
 neighbourhood.py  the models round one centre, and the points that they suggest
+samples.py        the points that they are fitted to
 
 docs/design.md lists the other files, which each hold one step.
 """

@@ -16,7 +16,7 @@ from aiohops.citizens.local.scales import ROUNDING, Tolerance
 from aiohops.citizens.trust_region.fit_opening import SlopeProbes
 from aiohops.citizens.trust_region.merit import Merit
 from aiohops.citizens.trust_region.neighbourhood import Neighbourhood, in_slice
-from aiohops.citizens.trust_region.noise import Noise
+from aiohops.citizens.trust_region.noise import TEST_LENGTH, Noise
 from aiohops.citizens.trust_region.opening import AxisProbes
 from aiohops.citizens.trust_region.phases import TRANSITIONS, Event, Phase, Radius
 from aiohops.citizens.trust_region.samples import Sample, Samples
@@ -30,6 +30,8 @@ _NEGLIGIBLE = 1e-3
 _LAST_BITS = 4e-16
 # Evaluations per variable that go to averaging out noise before the descent ends.
 _AVERAGING = 20
+# Meanwhile the radius grows by this factor until the signal shows. Samples lie this far out.
+_WIDENING, _SAMPLE_DISTANCES = 1.5, (0.6, 1.5)
 # Rounding stops moving an integer once the trust region is about this narrow.
 _LATTICE_EXTENT = 0.7
 # The last steps onto the constraints may be this much shorter than the tolerance.
@@ -37,6 +39,8 @@ _WHILE_INFEASIBLE = 1e-4
 # A step is a repeat if one under way lies within this share of its length. Any other may well
 # finish first, and comes from a fresher model.
 _REPEAT = 0.05
+# Random points that may fail to give a first model: so many, and so many more for each variable.
+_BLIND_TRIALS, _BLIND_PER_VARIABLE = 20, 10
 
 
 class Purpose(enum.Enum):
@@ -98,9 +102,9 @@ class Descent:
         return self.phase is Phase.DONE
 
     @property
-    def in_doubt(self) -> bool:
+    def awaits_scale_check(self) -> bool:
         """Whether all its steps so far may have been too short to tell anything."""
-        return self._probes.in_doubt
+        return self._probes.awaits_scale_check
 
     @property
     def feasible(self) -> bool:
@@ -194,7 +198,7 @@ class Descent:
             except np.linalg.LinAlgError:  # the points determine no model
                 self.radius.set(self.radius.size / 10)
                 return self._any_point()
-        self._on(None if self.in_doubt else Event.EXHAUSTED)
+        self._on(None if self.awaits_scale_check else Event.EXHAUSTED)
         return None
 
     def _iterate(self, centre: Sample) -> ModelTrial | None:
@@ -279,10 +283,10 @@ class Descent:
 
     def _test_noise(self, near: Neighbourhood, u: Vector) -> ModelTrial | None:
         testing = any(trial.purpose is Purpose.NOISE_TEST for trial in self.pending)
-        if testing or not (share := self.noise.test_length()):
+        if testing or not self.noise.begin_test():
             return None
         aim = u if length(u) else near.model.offsets[1]
-        reach = share * min(self.radius.size, near.model.reach)
+        reach = TEST_LENGTH * min(self.radius.size, near.model.reach)
         return self._try(Purpose.NOISE_TEST, [aim * (reach / length(aim))])
 
     def _average(self, near: Neighbourhood, u: Vector) -> ModelTrial | None:
@@ -292,16 +296,18 @@ class Descent:
         # A slope that promises no gain points into a bound or row, and is no signal along it.
         variation = near.variation(radius.size, with_slope=len(near.centre.y) > 1)
         if near.can_widen(radius.size) and variation < noise.signal:
-            radius.size = radius.floor = 1.5 * radius.size
+            radius.size = radius.floor = _WIDENING * radius.size
         if not noise.averaged % 2 and (trial := self._try(Purpose.STEP, [u])):
             return trial
-        spread = radius.size * self.rng.uniform(0.6, 1.5)
+        spread = radius.size * self.rng.uniform(*_SAMPLE_DISTANCES)
         return self._sample(near.least_known(u, spread, self._under_way(), self.rng, 2)[0])
 
     def _any_point(self) -> ModelTrial | None:
         """Without a model, any point nearby helps. Look ever further while all fail."""
         d, far = self.frame.d, 1 if self.centre else 1 + self.told
-        tries = 20 if d and (self.near or self.told < 20 + 10 * d) else 0
+        tries = (
+            20 if d and (self.near or self.told < _BLIND_TRIALS + _BLIND_PER_VARIABLE * d) else 0
+        )
         directions = self.rng.standard_normal((tries, d))
         spread = self.radius.size * far * self.rng.lognormal(-0.7, 1)
         trial = self._try(Purpose.GEOMETRY, (u * (spread / length(u)) for u in directions))

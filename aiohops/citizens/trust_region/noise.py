@@ -10,8 +10,8 @@ import numpy as np
 
 from aiohops.problem.arrays import Vector, every
 
-# The test moves this share of the radius.
-_TEST_LENGTH = 1e-4
+TEST_LENGTH = 1e-4
+"""The test moves this share of the radius."""
 # A change counts if it is this many times the noise.
 _SIGNIFICANT = 5.0
 # A test that changes the value by this much less than the suspected noise refutes it, until steps
@@ -19,6 +19,7 @@ _SIGNIFICANT = 5.0
 _REFUTATION = 30.0
 # Rounding to less than this share of the value is floating point's own, and ends the descent.
 _FINEST_DIGIT = 1e-10
+# Rounded values show their slope once they vary by this many units of the last digit.
 _DIGITS_OF_SIGNAL = 20
 
 
@@ -43,12 +44,12 @@ class Noise:
         self._streak = self._streak + 1 if deviation else 0
         self._seen = deviation if self.threshold else 0.9 * self._seen
 
-    def test_length(self) -> float:
-        """As a share of the radius; zero if there is no suspicion to test."""
+    def begin_test(self) -> bool:
+        """Return whether there is a suspicion to test."""
         if self._confirmed or not self._suspected:
-            return 0.0
+            return False
         self._tested_for = self._suspected
-        return _TEST_LENGTH
+        return True
 
     def tested(self, change: float) -> None:
         most = change * _REFUTATION or math.inf  # no change at all means rounding, which is noise

@@ -104,7 +104,7 @@ class AxisProbes:
                 self._waiting.append(probe._replace(attempt=probe.attempt + 1))
 
     @property
-    def in_doubt(self) -> bool:
+    def awaits_scale_check(self) -> bool:
         """Whether answers under way may yet show that a tiny start only stands for zero."""
         return self._unchecked and (
             bool(self._out) or self._samples.awaits(self._frame.problem.start)

@@ -53,7 +53,7 @@ class ModelSearch:
         sample = self._samples.add(point, kept)
         if ours:
             trial.descent.tell(trial, sample)
-            if trial.descent is leader and not leader.in_doubt:
+            if trial.descent is leader and not leader.awaits_scale_check:
                 self._trouble.note_trial(trial, sample)
             self._review(trial.descent)
         if sample and kept and self._overtakes(sample) and self._samples.allows(sample):

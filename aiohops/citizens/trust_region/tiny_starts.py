@@ -37,14 +37,14 @@ def longer_steps(frame: Frame, effects: Matrix, levels: Vector) -> Vector | None
     steps = first_steps(problem)
     shares = np.abs(frame.basis) / steps[:, None]
     moved = shares > _MOVED * shares.max(axis=0)
-    in_doubt = ~moved[~tiny_starts(problem)].any(axis=0)
+    moves_only_tiny = ~moved[~tiny_starts(problem)].any(axis=0)
     usual, negligible = _USUAL * np.abs(levels), _NEGLIGIBLE * np.abs(levels)
-    if len(others := effects[~in_doubt & np.isfinite(effects[:, 0])]):
+    if len(others := effects[~moves_only_tiny & np.isfinite(effects[:, 0])]):
         usual = np.maximum(np.median(others, axis=0), negligible / TINY)
         negligible = TINY * usual
-    if not (wrong := in_doubt & (effects <= negligible).all(axis=1)).any():
+    if not (wrong := moves_only_tiny & (effects <= negligible).all(axis=1)).any():
         return None
     strengths = np.where(effects == 0, 0, effects / usual).max(axis=1)
     steps /= np.where(moved & wrong, strengths, 1).min(axis=1)
-    # A variable without any effect gives no reason to doubt its size.
+    # A variable without any effect keeps its size.
     return np.where(np.isinf(steps), sizes(problem), np.minimum(steps, _longest_steps(problem)))

@@ -7,12 +7,12 @@ def test_a_test_vouches_only_for_noise_of_about_the_size_that_it_saw():
     """Or else a narrow well on a noisy plateau would be averaged away."""
     noise, changes = Noise(), np.array([1.0, 2.5])
     noise.observe(0.1, changes, 100.0)
-    assert (noise.test_length() > 0, noise.threshold) == (True, 0)
+    assert (noise.begin_test(), noise.threshold) == (True, 0)
     noise.tested(0.05)
     noise.observe(0.2, changes, 100.0)
-    assert (noise.test_length(), noise.threshold > 0) == (0, True)
+    assert (noise.begin_test(), noise.threshold > 0) == (False, True)
     noise.observe(20.0, changes, 40.0)
-    assert (noise.test_length() > 0, noise.threshold) == (True, 0)
+    assert (noise.begin_test(), noise.threshold) == (True, 0)
     noise.tested(0.05)
     assert not noise.is_possible
 
@@ -20,7 +20,7 @@ def test_a_test_vouches_only_for_noise_of_about_the_size_that_it_saw():
 def test_a_test_refutes_only_noise_that_it_would_have_seen():
     noise = Noise()
     noise.observe(1.0, np.ones(3), 5.0)
-    assert noise.test_length()
+    assert noise.begin_test()
     noise.tested(1e-3)
     noise.note_step(0.5)
     assert not noise.is_possible
