@@ -192,14 +192,49 @@ def test_convergence_means_that_every_feasible_direction_was_polled(citizen, wor
     assert polled == {(1, 0, 0), (-1, 0, 0), (0, 1, 0), (0, 0, 1), (0, 0, -1)}
 
 
+WAYS_TO_FAIL = {
+    "no value": lambda f, works: f if works else None,
+    "huge cost": lambda f, works: f if works else 9.99e30,
+    "large cost": lambda f, works: f if works else 9999999,
+    "huge constraint": lambda f, works: Values(f, ineq=1 if works else -1e20),
+}
+
+
+@pytest.mark.parametrize("way", WAYS_TO_FAIL)
 @pytest.mark.parametrize(
-    "limited",
-    [lambda f, slack: Values(f, ineq=slack), lambda f, slack: f if slack >= 0 else None],
-    ids=["constraint", "failures"],
+    ("cost", "works", "advice"),
+    [
+        (lambda x: 1.0, lambda x: x.tolist() == [1, 2], "fail in every direction"),
+        (lambda x: 1.0, lambda x: x[0] < 1.5, "same in every direction"),
+        (lambda x: round(bowl(3, 3)(x), 2), lambda x: x.sum() <= 3, "too few digits"),
+    ],
+    ids=["all round", "beside a plateau", "beside rounded output"],
 )
-def test_the_poll_sees_the_way_along_a_slanted_edge_that_no_axis_shows(limited):
+def test_failures_of_any_kind_are_no_evidence_of_a_minimum(cost, works, advice, way):
+    result = run(Poll(), lambda x: WAYS_TO_FAIL[way](cost(x), works(x)), [1, 2], scaling=1e-3)
+    assert result.status is Status.GAVE_UP
+    assert advice in result.message
+
+
+@pytest.mark.parametrize(
+    ("fun", "options"),
+    [
+        (lambda x: 1e15 * np.abs(x).sum(), {}),
+        (lambda x: 1e7 * (x @ x), {"integrality": [1, 1]}),
+        (lambda x: Values(x @ x, eq=1e15 * x.sum()), {}),
+        (lambda x: Values(x @ x, ineq=1e20 if x.any() else 1), {}),
+    ],
+    ids=["cost", "integers", "equality", "slack"],
+)
+def test_large_values_that_repeat_round_a_minimum_are_no_failures(fun, options):
+    assert run(Poll(polls=3), fun, [0, 0], **options).status is Status.CONVERGED
+
+
+@pytest.mark.parametrize("way", ["constraint", *WAYS_TO_FAIL])
+def test_the_poll_sees_the_way_along_a_slanted_edge_that_no_axis_shows(way):
     def fun(x):
-        return limited(bowl(1, 1)(x), 1 - x[0] - x[1])
+        f, slack = bowl(1, 1)(x), 1 - x[0] - x[1]
+        return Values(f, ineq=slack) if way == "constraint" else WAYS_TO_FAIL[way](f, slack >= 0)
 
     result = run(Poll(), fun, [0.875, 0.125], scaling=0.01, tol=1e-4, max_evals=3000)
     assert result.x == pytest.approx([0.5, 0.5], abs=1e-2)

@@ -35,3 +35,12 @@ def stand_ins(values: Matrix) -> Mask:
             least = _APART * np.median(ordinary) if len(ordinary) else np.inf
             found[:, index] = np.isin(column, suspects[np.abs(suspects) > least])
     return found
+
+
+def suspects(point: Evaluation, nearby: Evaluation) -> set[float]:
+    """Its outputs that are stand-ins for failure if they come again. A huge slack is none."""
+    if not (point.ok and nearby.ok):
+        return set()
+    y, signed = outputs(point), 1 + len(point.values.ineq)
+    badness = np.concatenate([y[:1], -y[1:signed], np.abs(y[signed:])])
+    return set(y[badness >= np.maximum(_LARGE, _APART * np.abs(outputs(nearby)))].tolist())

@@ -6,12 +6,12 @@ downhill leaves the edge behind and is better. In a corner neither holds: the wa
 single level direction, and moves on all sides of that fail.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
 
-from aiohops.citizens.local.stand_ins import outputs, stand_ins
+from aiohops.citizens.local.stand_ins import suspects
 from aiohops.citizens.poll.line import Asking
 from aiohops.problem.arrays import Mask, Matrix, Vector, length, lengths
 from aiohops.problem.cone import Cone
@@ -46,11 +46,15 @@ class Edge:
         level = distinct_units(np.vstack([self._lines, -self._lines, self._rays]))
         return np.vstack([far * level + self._downhill for far in (_SHORT, _MIDDLE, _LONG)])
 
-    def is_corner(self, centre: Evaluation, first: Matrix, point: Placing) -> Asking[bool]:
+    def is_corner(
+        self, centre: Evaluation, first: Matrix, point: Placing, stand_ins: set[float]
+    ) -> Asking[bool]:
         """Whether a way down may lie between these moves and the poll's `first`."""
 
         def failing(moves: Matrix) -> Asking[Mask]:
-            return _which_fail(centre, map(point, moves))
+            batch = [centre.x if x is None else x for x in map(point, moves)]
+            answers = (yield batch) if batch else []
+            return np.array([not p.ok or suspects(p, centre) & stand_ins for p in answers], bool)
 
         def always_failing(moves: Matrix) -> Asking[Matrix]:
             for factor in _LENGTHS:
@@ -71,11 +75,3 @@ class Edge:
         away = -blocked.sum(axis=0)
         moves = blocked + _SHORT * (away - (blocked @ away)[:, None] * blocked)
         return not (yield from failing(moves)).all()
-
-
-def _which_fail(centre: Evaluation, points: Iterable[Vector | None]) -> Asking[Mask]:
-    batch = [centre.x if x is None else x for x in points]
-    answers = [centre, *((yield batch) if batch else ())]
-    huge = stand_ins(np.array([outputs(answer)[:1] for answer in answers]))[:, 0]
-    failed: Mask = huge | [not answer.ok for answer in answers]
-    return failed[1:]

@@ -37,8 +37,19 @@ class Line:
         self.change: Change | None = None
         """None while another step has to be tried."""
         self.answer: Evaluation | None = None
+        self.stand_ins: set[float] = set()
+        """What the simulation printed for "no value", at more than one step."""
+        self._suspects: set[float] = set()
         self._reach, self._retries = reach, [] if whole else list(_RETRIES)
         self._level, self._beyond, self._found = 0.0, math.inf, Change.LEVEL
+
+    def is_failure(self, suspects: set[float]) -> bool:
+        """Huge outputs count as a failure at first, and then only if another step repeats them."""
+        if self._suspects or self.whole:
+            self.stand_ins |= suspects & self._suspects
+            return bool(suspects & self._suspects)
+        self._suspects = suspects
+        return bool(suspects)
 
     def tell(self, answer: Evaluation | None, change: Change) -> None:
         if change is Change.FAILED and self._retries:

@@ -12,14 +12,13 @@ generating set search (manual, section 3.3; Kolda, Lewis and Torczon, SIAM Revie
 """
 
 from collections.abc import Iterable, Iterator
-from itertools import compress
 
 import numpy as np
 
 from aiohops.citizens.local.driver import Standing
 from aiohops.citizens.local.frame import Frame
 from aiohops.citizens.local.scales import PROGRESS, ROUNDING, Tolerance, sizes
-from aiohops.citizens.local.stand_ins import outputs, stand_ins
+from aiohops.citizens.local.stand_ins import outputs, suspects
 from aiohops.citizens.poll.directions import PollDirections
 from aiohops.citizens.poll.line import Asking, Change, Line
 from aiohops.problem.arrays import Vector, length
@@ -123,7 +122,8 @@ class PollSearch:
             elif self._or_better(centre) is not centre and late < _LATE_POLLS:
                 late += 1
             else:
-                return _reason_to_give_up(lines) or (yield from self._corner(centre, directions))
+                reason = _reason_to_give_up(lines)
+                return reason or (yield from self._corner(centre, directions, lines))
         return CREEPING
 
     def _or_better(self, centre: Evaluation) -> Evaluation:
@@ -138,14 +138,15 @@ class PollSearch:
         """The best point that is better than the centre. Further directions join the `lines`."""
         problem = self._problem
         best = yield from self._follow(centre, lines)
-        answers = [line.answer for line in lines if line.answer and line.answer.ok]
+        answers = [
+            line.answer for line in lines if line.answer and line.change is not Change.FAILED
+        ]
         if not (centre.ok and answers) or (best and len(outputs(centre)) == 1):
             return best
-        huge = stand_ins(np.array([outputs(point) for point in (centre, *answers)]))[1:, 0]
-        real = [p for p in compress(answers, ~huge) if (p.x == centre.x)[problem.integer].all()]
-        slopes, point = directions.learn(real), centre
+        continuous = [p for p in answers if (p.x == centre.x)[problem.integer].all()]
+        slopes, point = directions.learn(continuous), centre
         if problem.feasible(centre):
-            at_edge = bool(huge.any()) or any(line.change is Change.FAILED for line in lines)
+            at_edge = any(line.change is Change.FAILED for line in lines)
             more = list(self._lines(directions, directions.second(at_edge), final=False))
             lines += more
             point = (yield from self._follow(centre, more, directions)) or centre
@@ -156,14 +157,18 @@ class PollSearch:
             before, (point,) = point, (yield [x])
         return point if problem.better(point, best or centre) else best
 
-    def _corner(self, centre: Evaluation, directions: PollDirections) -> Asking[str]:
+    def _corner(
+        self, centre: Evaluation, directions: PollDirections, lines: list[Line]
+    ) -> Asking[str]:
         """The reason to give up if the centre is in a corner of failures; else empty."""
 
         def point(move: Vector) -> Vector | None:
             return self._allowed(centre.x + move * directions.region.scaling)
 
         edge, first = directions.edge, directions.first()
-        return CORNER if edge and (yield from edge.is_corner(centre, first, point)) else ""
+        stand_ins = {value for line in lines for value in line.stand_ins}
+        is_corner = edge and (yield from edge.is_corner(centre, first, point, stand_ins))
+        return CORNER if is_corner else ""
 
     def _lines(
         self, directions: PollDirections, moves: Iterable[Vector], final: bool
@@ -194,7 +199,9 @@ class PollSearch:
             answers = dict(zip(asked, (yield [*asked.values()]) if asked else (), strict=True))
             for line in unsettled:
                 if answer := answers.get(line):
-                    line.tell(answer, self._change(answer, centre, directions))
+                    change = self._change(answer, centre, directions)
+                    failed = line.is_failure(suspects(answer, centre))
+                    line.tell(answer, Change.FAILED if failed else change)
                 elif line.step > 1:
                     line.tell(None, Change.LEVEL)
                 else:
@@ -206,7 +213,8 @@ class PollSearch:
         onward = (_EXPANSION - 1) * ~self._problem.unordered
         while (x := self._allowed(best.x + onward * (best.x - centre.x))) is not None:
             (further,) = yield [x]
-            if self._change(further, best, directions) is not Change.BETTER:
+            is_better = self._change(further, best, directions) is Change.BETTER
+            if not is_better or suspects(further, centre):
                 break
             best = further
         return best
