@@ -2,6 +2,7 @@
 
 import math
 from itertools import count
+from statistics import mode
 
 import numpy as np
 import pytest
@@ -286,6 +287,17 @@ def test_steps_that_fail_at_a_guessed_edge_do_not_end_the_way_along_it(nudge):
     assert "fails beyond the minimum" in drawn.traits
     drawn.x0 = drawn.x0 * (1 + nudge * 1e-15)
     assert drawn.error(attempt(drawn, 100 * (drawn.n + 1)).x) <= 1
+
+
+def test_at_an_edge_the_poll_goes_first_and_the_population_still_has_a_turn_before_success():
+    def fun(x):
+        return bowl(1, 1)(x) if x.sum() <= 1 else None
+
+    starts = -np.random.default_rng(0).random((7, 2))
+    results = [run(Auto(restarts=0), fun, x0, max_evals=3000) for x0 in starts]
+    assert all(result.success for result in results)
+    orders = [tuple(dict.fromkeys(p.citizen for p in result.history)) for result in results]
+    assert mode(orders) == ("Auto/model", "Auto/poll", "Auto/population")
 
 
 def test_kinks_across_the_axes_do_not_pass_for_a_minimum():

@@ -1,12 +1,13 @@
 """Which member works on the best point, and when that work is over.
 
     after            if                                       comes
-    model search     it converged                             poll
-                     it gave up                               population, or else poll
+    model search     it converged, or gave up at an edge      poll
+                     it gave up at a kink                     population, or else poll
     population       it made progress, and has ended or       model search
                      used up its turn
                      it ended without progress                poll
     poll             it found nothing better                  the end: converged
+                     the same, but the models had given up    population, or else that end
                      it gave up, but found a better point     model search, up to ten times
                      it gave up otherwise, or after that      population, or else the end: gave up
     anything         another member made progress             model search
@@ -27,7 +28,7 @@ from aiohops.citizens.local.scales import Tolerance
 from aiohops.citizens.poll import Poll
 from aiohops.citizens.population import Population
 from aiohops.citizens.surface import Surface
-from aiohops.citizens.trust_region import TrustRegion
+from aiohops.citizens.trust_region import AT_EDGE, TrustRegion
 from aiohops.engine.port import Port
 from aiohops.problem.arrays import Matrix
 from aiohops.problem.evaluation import Evaluation
@@ -65,6 +66,7 @@ class Lead:
         self._seen: Evaluation | None = None
         """The best that any member has had to work on."""
         self._handovers, self._population_tried = Handovers(self._tolerance), False
+        self._models_gave_up = False
         self._d = len(port.problem.region.tangents)  # the free dimensions
         self._costs: deque[float] = deque(maxlen=_LATELY * (self._d + 1))
         self._population_turn = _TURN * (self._d + 1)
@@ -139,6 +141,8 @@ class Lead:
         answer, steps = member.answer if gained or role == "model" else given, member.steps
         if self._handovers.reset_by(self._best):
             self._population_tried = False
+        if role == "model":
+            self._models_gave_up = bool(member.gave_up)
         if role == "population":
             self._population_tried = True
             if self._tolerance.is_progress(answer, given):
@@ -147,7 +151,9 @@ class Lead:
                 self._start("poll", answer, self._steps)
         elif role == "poll" and member.gave_up and gained and self._handovers.take():
             self._start("model", answer, steps)
-        elif member.gave_up and not self._population_tried:
+        elif member.gave_up == AT_EDGE:  # the poll has moves for an edge, and is soon done
+            self._start("poll", answer, steps)
+        elif (member.gave_up or self._models_gave_up) and not self._population_tried:
             self._start("population", answer, steps)
         elif role == "model":
             self._start("poll", answer, steps)

@@ -18,10 +18,12 @@ from aiohops.citizens.local.driver import Search, Standing
 from aiohops.citizens.local.grids import finish_on_grids
 from aiohops.citizens.refusals import has_integers
 from aiohops.citizens.trust_region.integers import LatticeSearch
-from aiohops.citizens.trust_region.search import ModelSearch
+from aiohops.citizens.trust_region.search import AT_EDGE, ModelSearch
 from aiohops.engine.port import Port
 from aiohops.problem.arrays import Vector
 from aiohops.problem.problem import Problem
+
+__all__ = ["AT_EDGE", "TrustRegion", "finish_from"]
 
 # The tolerance of a search that only has to come near, since it is then finished on the grids.
 _BEFORE_GRIDS = 1e-2

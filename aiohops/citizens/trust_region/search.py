@@ -15,10 +15,9 @@ from aiohops.problem.arrays import length, lengths
 from aiohops.problem.evaluation import Evaluation, Trial
 from aiohops.problem.problem import Problem
 
-_ADVICE = (
-    "The models do not fit: the objective has kinks or failures there. "
-    "Try Auto, which hands such a search to other methods."
-)
+_ADVICE = "Try Auto, which hands such a search to other methods."
+AT_KINK = f"The models do not fit: the objective has kinks there. {_ADVICE}"
+AT_EDGE = f"The models find no way along the edge of a region where evaluations fail. {_ADVICE}"
 # After trouble, the next search begins this much wider than the last move that mattered, and at
 # least this many tolerances wide, unless that is more than the size of a variable.
 _WIDER, _WIDE = 3.0, 1e4
@@ -93,4 +92,5 @@ class ModelSearch:
         least = _WIDE / leader.tolerance.multiples(leader.x, frame.extents)
         least = min(least, 1 / (frame.extents / sizes(self._problem)).max())
         steps = frame.basis * max(_WIDER * length(frame.inverse @ trouble.last_move), least)
-        return Standing(answer, steps if trouble.progress else None, True, _ADVICE)
+        reason = AT_EDGE if trouble.is_mostly_an_edge else AT_KINK
+        return Standing(answer, steps if trouble.progress else None, True, reason)

@@ -23,24 +23,30 @@ class Trouble:
         self.last_move = np.zeros(n)
         """The last that mattered."""
         self._highest, self._share, self._since_gain = -np.inf, 0.0, 0
+        self._share_at_edge = 0.0
         self._last_gain: Sample | None = None
 
     @property
     def is_frequent(self) -> bool:
         return self._share > _OFTEN
 
+    @property
+    def is_mostly_an_edge(self) -> bool:
+        return self._share_at_edge > self._share / 2
+
     def has_stalled(self, d: int) -> bool:
         return self.is_frequent and self.progress > 0 and self._since_gain > _STALLED * (d + 1)
 
     def note_trial(self, trial: ModelTrial, sample: Sample | None) -> None:
         frame, near = trial.descent.frame, trial.descent.near
-        trouble = bool(near and near.at_edge)
+        trouble = at_edge = bool(near and near.at_edge)
         if sample and trial.origin and near and near.model.hypothesis.kink > 0:
             predicted = near.model.predict(near.frame.offsets(near.centre.x, sample.x))[0]
             travelled = length(frame.offsets(frame.problem.first_start, sample.x))
             error = abs(sample.y[0] - predicted)
             trouble |= not error * travelled <= _STEEP * self.progress * trial.length
         self._share += (trouble - self._share) / (frame.d + 4)
+        self._share_at_edge += (at_edge - self._share_at_edge) / (frame.d + 4)
         self._since_gain += 1
 
     def note_centre(self, descent: Descent) -> None:
