@@ -254,6 +254,18 @@ def test_the_poll_sees_the_way_along_the_line_where_a_constraint_meets_an_edge(k
     assert turn @ result.x == pytest.approx(0, abs=2e-2)
 
 
+@pytest.mark.parametrize("degrees_off", [-30, -15, 0, 20])
+@pytest.mark.parametrize("kind", ["ineq", "eq"])
+def test_the_poll_sees_the_way_along_a_curved_constraint_in_rounded_output(kind, degrees_off):
+    def fun(x):
+        return Values(round(x[0] + x[1], 3), **{kind: 1 - x @ x})
+
+    angle = math.radians(225 + degrees_off)
+    result = run(Poll(polls=1), fun, [math.cos(angle), math.sin(angle)], scaling=1e-3)
+    assert result.status is (Status.GAVE_UP if degrees_off else Status.CONVERGED)
+    assert (result.fun < result.history[0].cost) == bool(degrees_off)
+
+
 def poll_in_corner(turn, along, failure):
     """From a point on two edges of failures. The minimum is on both too, at `along` = 0."""
 

@@ -7,7 +7,7 @@
     found a better point meanwhile
     none is, at the final tolerance    converged, but for a `_reason_to_give_up` or a `_corner`
 
-A final step that changes nothing is lengthened, so rounded output is no obstacle. This is
+A final step that changes nothing is lengthened, so that rounded output shows its slope. This is
 generating set search (manual, section 3.3; Kolda, Lewis and Torczon, SIAM Review 45, 2003).
 """
 
@@ -52,6 +52,8 @@ _CONTRACTION, _EXPANSION = 4.0, 3.0
 _FARTHEST, _FARTHEST_FROM_ZERO = 1e3, 1e12
 # A rise below this share of the value is floating point's, and hides no printed digit.
 _BARELY = 1e-10
+# A coarse poll's steps are these multiples of those that changed the last printed digit.
+_COARSE = (4.0, 32.0)
 # Newton's steps that may bring a point back onto the constraints.
 _CORRECTIONS = 4
 # Other searches may gain a last digit for ever, so their points get only so many polls.
@@ -111,7 +113,8 @@ class PollSearch:
                 *self._lines(directions, directions.first(), size <= 1),
                 *self._integer_lines(centre),
             ]
-            if better := (yield from self._poll(centre, directions, lines)):
+            better = yield from self._poll(centre, directions, lines, size <= 1)
+            if better := better or (yield from self._poll_coarsely(centre, steps, lines)):
                 moved = (better.x - centre.x) * ~self._problem.unordered
                 size = min(tolerance.multiples(better.x, moved * ~frame.whole), _EXPANSION * size)
                 carried = frame.basis * max(length(frame.inverse @ moved), PROGRESS * unit)
@@ -133,7 +136,7 @@ class PollSearch:
         return centre
 
     def _poll(
-        self, centre: Evaluation, directions: PollDirections, lines: list[Line]
+        self, centre: Evaluation, directions: PollDirections, lines: list[Line], lengthen: bool
     ) -> Asking[Evaluation | None]:
         """The best point that is better than the centre. Further directions join the `lines`."""
         problem = self._problem
@@ -147,7 +150,8 @@ class PollSearch:
         slopes, point = directions.learn(continuous), centre
         if problem.feasible(centre):
             at_edge = any(line.change is Change.FAILED for line in lines)
-            more = list(self._lines(directions, directions.second(at_edge), final=False))
+            moves = directions.second(at_edge)
+            more = list(self._lines(directions, moves, lengthen and not at_edge))
             lines += more
             point = (yield from self._follow(centre, more, directions)) or centre
         before = None
@@ -156,6 +160,27 @@ class PollSearch:
                 break
             before, (point,) = point, (yield [x])
         return point if problem.better(point, best or centre) else best
+
+    def _poll_coarsely(
+        self, centre: Evaluation, steps: Vector, lines: list[Line]
+    ) -> Asking[Evaluation | None]:
+        """Rounded output has no slope over short steps, so they show no way along a nonlinear
+        constraint. If one is in the way, poll again with steps that have changed the cost.
+        """
+        ends = {line: line.answer for line in lines if line.answer and not line.whole}
+        worse = {line: end for line, end in ends.items() if line.change is Change.WORSE}
+        changed = [line for line, end in worse.items() if end.cost != centre.cost]
+        is_rounded = any(line.lengthened for line in changed)
+        is_blocked = not all(map(self._problem.feasible, worse.values()))
+        if not (is_rounded and is_blocked and self._problem.feasible(centre)):
+            return None
+        steps = np.max([steps, *(np.abs(ends[line].x - centre.x) for line in changed)], axis=0)
+        for factor in _COARSE:
+            directions = PollDirections(self._problem, centre, factor * steps)
+            first = list(self._lines(directions, directions.first(), lengthen=False))
+            if better := (yield from self._poll(centre, directions, first, lengthen=True)):
+                return better
+        return None
 
     def _corner(
         self, centre: Evaluation, directions: PollDirections, lines: list[Line]
@@ -171,12 +196,12 @@ class PollSearch:
         return CORNER if is_corner else ""
 
     def _lines(
-        self, directions: PollDirections, moves: Iterable[Vector], final: bool
+        self, directions: PollDirections, moves: Iterable[Vector], lengthen: bool
     ) -> Iterator[Line]:
-        """Only the last poll looks beyond level ground."""
+        """With `lengthen`, they look beyond level ground."""
         for direction in moves:
             move = direction * directions.region.scaling
-            farthest = 1 / (np.abs(move) / self._farthest).max() if final else 1.0
+            farthest = 1 / (np.abs(move) / self._farthest).max() if lengthen else 1.0
             if reach := min(directions.reach(direction), farthest):
                 yield Line(move, reach)
 
@@ -240,8 +265,8 @@ class PollSearch:
             rise, level = point.violation - centre.violation, centre.violation if centre.ok else 0
         else:
             rise, level = point.cost - centre.cost, abs(centre.cost)
-            if directions is not None:
-                rise = max(rise, directions.lagrangian_change(point, centre))
+            if directions is not None:  # the same printed cost stays level, so that the step grows
+                rise = rise and max(rise, directions.lagrangian_change(point, centre))
             elif point.violation > centre.violation and not self._problem.feasible(point):
                 return Change.WORSE
             elif point.violation > centre.violation and rise < 0:
