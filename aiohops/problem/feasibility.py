@@ -11,10 +11,11 @@ The usual tolerance stays if it lies well between the two. Otherwise it is moved
 
 import math
 from itertools import repeat
+from typing import NamedTuple
 
 import numpy as np
 
-from aiohops.problem.arrays import Matrix, Vector
+from aiohops.problem.arrays import Matrix, Vector, some
 from aiohops.problem.evaluation import Evaluation
 from aiohops.problem.values import Values, breaches
 
@@ -35,6 +36,17 @@ _FAR = 30.0
 # A constraint may flatten at its root, as x ** 3 does, or soar far away, as exp(x) does. So the
 # steepest slope counts, but only up to this many times that of the short moves.
 _MOST_ABOVE_LOCAL = 1e4
+# Short moves are forgotten once the constraint has come this many times nearer to zero, unless they
+# were made at its root: within this share of x, going by their slope.
+_NEARER, _AT_ROOT = 100.0, 1e-8
+
+
+class _Move(NamedTuple):
+    decade: int
+    """The power of ten of its length, as a share of x."""
+    slopes: Vector
+    heights: Vector
+    """How near to zero each constraint is at either end."""
 
 
 class ConstraintTolerances:
@@ -48,27 +60,30 @@ class ConstraintTolerances:
         self._first: list[tuple[Vector, Vector]] = []
         """How far each of the first points was from the best, and how the constraints differed."""
         self._sizes: Vector | float = 0.0
+        self._heights: Vector | float = 0.0
+        """How far from zero each constraint was, at most, during its short moves."""
+        self._last: tuple[Vector, Vector] | None = None
 
     def are_met(self, values: Values) -> bool:
         limits = self.limits or repeat(USUAL_TOLERANCE)
         return all(breach <= limit for breach, limit in zip(breaches(values), limits, strict=False))
 
     def learn(self, point: Evaluation, best: Evaluation, start: Vector) -> bool:
-        """Measure the slopes between a new point and the best. Return whether a limit changed."""
+        """Measure the slopes on the way to a new point. Return whether a limit changed."""
         self._sizes = np.maximum(self._sizes, np.maximum(np.abs(best.x), np.abs(start)))
+        here, at_best = (np.array(each.values.ineq + each.values.eq) for each in (point, best))
         if not (move := _relative(point.x, best.x, self._sizes)):
             return False
-        ends = np.array([each.values.ineq + each.values.eq for each in (point, best)])
-        ends[:, np.abs(ends).max(axis=0) >= HUGE] = 0.0
-        slopes, decade = np.abs(ends[0] - ends[1]) / move, math.floor(math.log10(move))
+        changes = np.abs(here - at_best) * (np.maximum(np.abs(here), np.abs(at_best)) < HUGE)
         if early := len(self._first) < 2 * len(start) + 4:
-            self._first.append((np.abs(point.x - best.x), np.abs(ends[0] - ends[1])))
-        known = self._steepest.get(decade, np.zeros(len(slopes)))
-        if (slopes <= known).all() and not early:
+            self._first.append((np.abs(point.x - best.x), changes))
+        moves = [_Move(_decade(move), changes / move, np.minimum(np.abs(here), np.abs(at_best)))]
+        moves += self._move_from_last(point.x, here, np.abs(at_best))
+        before = self.limits or (USUAL_TOLERANCE,) * len(here)
+        forgot = self._forget_short_moves(np.abs(at_best), moves, before)
+        if not any([*map(self._note, moves), early, forgot]):
             return False
-        self._steepest[decade] = np.maximum(known, slopes)
         distance = max(_relative(best.x, start, self._sizes) or 1.0, _LEAST_DISTANCE)
-        before = self.limits or (USUAL_TOLERANCE,) * len(slopes)
         table = np.array([*self._steepest.values()]).T
         short = np.array([each in _SHORT for each in self._steepest])
         self.limits = tuple(
@@ -76,6 +91,41 @@ class ConstraintTolerances:
             for row, changes in zip(table, self._first_changes().T, strict=True)
         )
         return self.limits != before
+
+    def _move_from_last(self, x: Vector, here: Vector, best_heights: Vector) -> list[_Move]:
+        """Under too loose a tolerance, the best point lies far from where the search converges."""
+        (last, there), self._last = self._last or (x, here), (x, here)
+        if not (move := _relative(x, last, self._sizes)) or _decade(move) not in _SHORT:
+            return []
+        heights = np.abs([here, there])
+        nearer = heights.max(axis=0) < np.minimum(best_heights, HUGE) / _NEARER
+        return [_Move(_decade(move), np.abs(here - there) * nearer / move, heights.min(axis=0))]
+
+    def _note(self, move: _Move) -> bool:
+        """Return whether a slope is the steepest yet for a move of about this length."""
+        known = self._steepest.get(move.decade, np.zeros(len(move.slopes)))
+        self._steepest[move.decade] = np.maximum(known, move.slopes)
+        if move.decade in _SHORT:
+            self._heights = np.maximum(self._heights, move.heights * (move.slopes > known))
+        return some(move.slopes > known)
+
+    def _forget_short_moves(
+        self, heights: Vector, moves: list[_Move], limits: tuple[float, ...]
+    ) -> bool:
+        """Where exp(x) is huge, so is its rounding, which must not excuse a violation elsewhere.
+
+        An outdated slope that has loosened nothing is better than none, and stays until replaced.
+        """
+        if not some(outdated := heights < self._heights / _NEARER):
+            return False
+        short = [slopes for decade, slopes in self._steepest.items() if decade in _SHORT]
+        replaced = [move.slopes > 0 for move in moves if move.decade in _SHORT]
+        outdated &= self._heights > _AT_ROOT * np.max(short, axis=0)
+        outdated &= np.any([np.greater(limits, USUAL_TOLERANCE), *replaced], axis=0)
+        for slopes in short:
+            slopes[outdated] = 0.0
+        self._heights = self._heights * ~outdated
+        return some(outdated)
 
     def _first_changes(self) -> Matrix:
         moves, changes = map(np.array, zip(*self._first, strict=True))
@@ -85,6 +135,10 @@ class ConstraintTolerances:
 
 def _relative(x: Vector, y: Vector, sizes: Vector | float) -> float:
     return float((np.abs(x - y) / np.maximum(np.maximum(np.abs(x), sizes), 1e-300)).max())
+
+
+def _decade(move: float) -> int:
+    return math.floor(math.log10(move))
 
 
 def _median(slopes: Vector) -> float:

@@ -68,6 +68,26 @@ def test_a_constraint_that_is_steep_far_away_is_not_let_off():
     assert run(Auto(), steep, [-4, -4]).x == pytest.approx([-1, -1], abs=1e-4)
 
 
+def diode(kind, unit):
+    """Its current reaches the limit at 0.7 volts."""
+    return lambda x: Values(-x[0], **{kind: -unit * math.expm1(min((x[0] - 0.7) / 0.026, 300))})
+
+
+@pytest.mark.parametrize("unit", [1e-12, 1e-9, 1.0])
+@pytest.mark.parametrize("kind", ["eq", "ineq"])
+def test_short_moves_where_a_constraint_is_steep_do_not_set_its_tolerance_elsewhere(kind, unit):
+    volts = 1.3, 1.300001, 1.300005, 0.9, 0.75, 0.71, 0.710002, 0.7
+    assert run(asking(*volts), diode(kind, unit), [1.3]).x.tolist() == [0.7]
+
+
+@pytest.mark.parametrize("unit", [1e-12, 1e-9, 1.0, 1e9])
+@pytest.mark.parametrize("start", [1.0, 1.3, 1.6])
+def test_a_start_far_up_a_steep_constraint_does_not_hide_its_small_units(start, unit):
+    result = run(Auto(), diode("ineq", unit), [start])
+    assert result.success
+    assert result.x == pytest.approx([0.7], abs=1e-3)
+
+
 def test_first_probes_that_go_far_too_far_do_not_hide_small_units():
     probes = [1, 0.5], [1.5, 0.5], [500, 0.5], [1, 900], [-700, 3], [1, -400], [-1.0002, -1]
     result = run(asking(*probes), circle("ineq", 1e-4), probes[0])
