@@ -60,7 +60,7 @@ class ConstraintTolerances:
         self._first: list[tuple[Vector, Vector]] = []
         """How far each of the first points was from the best, and how the constraints differed."""
         self._sizes: Vector | float = 0.0
-        self._heights: Vector | float = 0.0
+        self._heights: Vector = np.zeros(1)
         """How far from zero each constraint was, at most, during its short moves."""
         self._last: tuple[Vector, Vector] | None = None
 
@@ -71,7 +71,9 @@ class ConstraintTolerances:
     def learn(self, point: Evaluation, best: Evaluation, start: Vector) -> bool:
         """Measure the slopes on the way to a new point. Return whether a limit changed."""
         self._sizes = np.maximum(self._sizes, np.maximum(np.abs(best.x), np.abs(start)))
-        here, at_best = (np.array(each.values.ineq + each.values.eq) for each in (point, best))
+        here, at_best = (
+            np.clip(each.values.ineq + each.values.eq, -HUGE, HUGE) for each in (point, best)
+        )
         if not (move := _relative(point.x, best.x, self._sizes)):
             return False
         changes = np.abs(here - at_best) * (np.maximum(np.abs(here), np.abs(at_best)) < HUGE)
@@ -98,7 +100,7 @@ class ConstraintTolerances:
         if not (move := _relative(x, last, self._sizes)) or _decade(move) not in _SHORT:
             return []
         heights = np.abs([here, there])
-        nearer = heights.max(axis=0) < np.minimum(best_heights, HUGE) / _NEARER
+        nearer = heights.max(axis=0) < best_heights / _NEARER
         return [_Move(_decade(move), np.abs(here - there) * nearer / move, heights.min(axis=0))]
 
     def _note(self, move: _Move) -> bool:
