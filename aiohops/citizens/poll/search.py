@@ -167,14 +167,14 @@ class PollSearch:
         """Rounded output has no slope over short steps, so they show no way along a nonlinear
         constraint. If one is in the way, poll again with steps that have changed the cost.
         """
-        ends = {line: line.answer for line in lines if line.answer and not line.whole}
-        worse = {line: end for line, end in ends.items() if line.change is Change.WORSE}
+        risen = [line for line in lines if line.change is Change.WORSE and not line.whole]
+        worse = {line: line.answer for line in risen if line.answer}
         changed = [line for line, end in worse.items() if end.cost != centre.cost]
         is_rounded = any(line.lengthened for line in changed)
         is_blocked = not all(map(self._problem.feasible, worse.values()))
         if not (is_rounded and is_blocked and self._problem.feasible(centre)):
             return None
-        steps = np.max([steps, *(np.abs(ends[line].x - centre.x) for line in changed)], axis=0)
+        steps = np.max([steps, *(np.abs(worse[line].x - centre.x) for line in changed)], axis=0)
         for factor in _COARSE:
             directions = PollDirections(self._problem, centre, factor * steps)
             first = list(self._lines(directions, directions.first(), lengthen=False))

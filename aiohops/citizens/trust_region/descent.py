@@ -26,8 +26,6 @@ from aiohops.problem.arrays import Matrix, Vector, length, lengths, some
 _SOUND_VARIANCE = 0.3
 # A step below this share of the radius waits until the radius has come down.
 _NEGLIGIBLE = 1e-3
-# A gain below this share of the value is in its last two bits.
-_LAST_BITS = 4e-16
 # Evaluations per variable that go to averaging out noise before the descent ends.
 _AVERAGING = 20
 # Meanwhile the radius grows by this factor until the signal shows. Samples lie this far out.
@@ -138,7 +136,7 @@ class Descent:
         promise, gain = merit(before) - merit(promised), merit(before) - merit(y)
         self.noise.note_step(max(promise, abs(gain)))
         if better:
-            ratio = gain / promise if promise > 0 and merit.admits(y, before) else -1.0
+            ratio = gain / promise if promise > 0 else -1.0
             return self.radius.after_gain(trial.length, ratio)
         return self.radius.after_loss(trial.intended) if trial.origin is self.centre else None
 
@@ -215,7 +213,7 @@ class Descent:
         if self.noise.threshold and gain < self.noise.threshold:
             self._on(Event.ONLY_NOISE_IN_SIGHT)
             return self._average(near, step.u)
-        promising = gain > _LAST_BITS * abs(centre.y[0]) and reach >= _NEGLIGIBLE * radius.size
+        promising = gain > 0 and reach >= _NEGLIGIBLE * radius.size
         self._on(Event.GAIN_IN_SIGHT if promising else Event.NO_GAIN_IN_SIGHT)
         if (phase := self.phase) is not Phase.STEP:
             self._on(Event.READY)
@@ -250,7 +248,7 @@ class Descent:
         changes = (near.values[1:, 0] - centre.y[0]) * (not some(self.frame.whole))
         self.noise.observe(near.model.noise, changes, centre.y[0])
         if len(centre.y) > 1:
-            self.merit.weigh(near.model, near.values, self.radius.size)
+            self.merit.weigh(near.model, centre.y, self.radius.size)
         return near
 
     def _under_way(self, purpose: Purpose | None = None) -> Matrix:

@@ -22,6 +22,8 @@ _AVERAGED, _MAX_AVERAGED = 3, 100
 _MOST_DETERMINED = 450
 # The widest, in scaled units, that the trust region grows in search of a signal.
 _WIDEST = 3.0
+# A step that ends within this share of the radius from an edge of failures was held back by it.
+_TOUCHING = 1e-3
 
 
 def in_slice(samples: Samples, frame: Frame) -> Mask:
@@ -94,14 +96,11 @@ class Neighbourhood:
         return next(filter(self._samples.allows, samples), self.centre)
 
     def step(self, radius: float) -> Step:
-        for wider, step in self._steps.items():  # a step that ends well inside needs no second look
-            if wider > radius > 2 * length(step.u) and not self.at_edge:
-                return step
         if radius not in self._steps:
             step = self._problem(np.zeros(self.frame.d), radius * np.eye(self.frame.d)).solve()
             self._steps[radius] = self._rounded(step, radius) if some(self.frame.whole) else step
             if self._edge is not None:
-                self.at_edge |= bool(self._edge[0] @ step.u > self._edge[1] - 1e-3 * radius)
+                self.at_edge |= bool(self._edge[0] @ step.u > self._edge[1] - _TOUCHING * radius)
         return self._steps[radius]
 
     def _weights(self) -> Vector:

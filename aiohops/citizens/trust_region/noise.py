@@ -27,9 +27,7 @@ class Noise:
     def __init__(self) -> None:
         self.averaged = 0
         """Trials spent on averaging since the value last fell by more than the noise."""
-        self._suspected = self._tested_for = self._seen = self._last_digit = 0.0
-        self._streak = 0
-        """Models in a row that have seen noise."""
+        self._suspected = self._tested_for = self._last_digit = 0.0
         self._confirmed_up_to = 0.0
         """The tests vouch for noise of at most this size. More may be the models' own misfit."""
         self._refuted_above, self._level = 0.0, math.inf
@@ -41,8 +39,6 @@ class Noise:
     def observe(self, deviation: float, changes: Vector, level: float) -> None:
         """A new model sees noise with this standard deviation, and these changes from `level`."""
         self._suspected, self._last_digit = deviation, _last_digit(np.abs(changes), abs(level))
-        self._streak = self._streak + 1 if deviation else 0
-        self._seen = deviation if self.threshold else 0.9 * self._seen
 
     def begin_test(self) -> bool:
         """Return whether there is a suspicion to test."""
@@ -56,7 +52,6 @@ class Noise:
         confirmed = most >= self._tested_for
         self._confirmed_up_to = most if confirmed else 0.0
         self._refuted_above = 0.0 if confirmed else most
-        self._streak = 2 * confirmed
 
     def note_step(self, change: float) -> None:
         """A test refutes only noise that is much larger than the change that it saw."""
@@ -74,19 +69,13 @@ class Noise:
 
     @property
     def threshold(self) -> float:
-        """Gains below this are lost in noise. It is zero until two models in a row see noise."""
-        seen = _SIGNIFICANT * self._suspected if self._confirmed and self._streak > 1 else 0.0
-        return max(seen, 2 * self._last_digit)
+        """Gains below this are lost in noise. It is zero until a test has confirmed that."""
+        return max(_SIGNIFICANT * self._suspected * self._confirmed, 2 * self._last_digit)
 
     @property
     def signal(self) -> float:
         """How much the values should vary over the samples. Rounding hides a smooth function."""
         return max(self.threshold, _DIGITS_OF_SIGNAL * self._last_digit)
-
-    @property
-    def luck(self) -> float:
-        """How far below the centre a value may lie by chance, going by the recent models."""
-        return _SIGNIFICANT * self._seen
 
 
 def _last_digit(changes: Vector, level: float) -> float:

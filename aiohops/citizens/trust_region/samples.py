@@ -1,6 +1,5 @@
 """The evaluated points that models are fitted to."""
 
-from collections.abc import Callable
 from itertools import compress
 from typing import NamedTuple
 
@@ -138,10 +137,6 @@ class Samples:
     def allows(self, sample: Sample) -> bool:
         """Another citizen's point may lie outside this problem, or between its integers."""
         return self._problem.is_whole(sample.x) and not self._problem.objection(sample.x)
-
-    def lowest_feasible(self, merit: Callable[[Vector], float]) -> Sample | None:
-        feasible = [each for each in self._samples if self._problem.feasible(each.point)]
-        return next(filter(self.allows, sorted(feasible, key=lambda each: merit(each.y))), None)
 
     def breaches(self, values: Matrix) -> Matrix:
         """The signed violation of each constraint, for one row of values or several."""

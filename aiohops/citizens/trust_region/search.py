@@ -77,16 +77,14 @@ class ModelSearch:
         if not self._problem.feasible(sample.point):
             return stuck and sample.point.violation < 0.9 * leader.centre.point.violation
         level = leader.merit(leader.centre.y)
-        return stuck or leader.merit(sample.y) < level - leader.noise.luck - ROUNDING * abs(level)
+        return stuck or leader.merit(sample.y) < level - ROUNDING * abs(level)
 
     def standing(self) -> Standing:
         leader, frame, trouble = self._leader, self._first.frame, self._trouble
-        continuous = not has_integers(self._problem)
+        answer, continuous = leader.centre and leader.centre.point, not has_integers(self._problem)
         if not (self._finished or (continuous and trouble.has_stalled(frame.d))):
             region = frame.basis * leader.radius.size if continuous else None
-            return Standing(leader.centre and leader.centre.point, region, False)
-        best = self._samples.lowest_feasible(leader.merit) or leader.centre
-        answer = best.point if best else None
+            return Standing(answer, region, False)
         if not (continuous and trouble.is_frequent):
             return Standing(answer, frame.basis * leader.radius.size, True)
         least = _WIDE / leader.tolerance.multiples(leader.x, frame.extents)

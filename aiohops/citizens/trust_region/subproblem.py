@@ -68,8 +68,6 @@ class StepProblem:
         self._ceilings, self._equality, self._weights = ceilings, ceilings > 0, weights
         self._hessians = basis.T @ model.hessians @ basis
         self._known: dict[bytes, tuple[Vector, Matrix]] = {}
-        self._steepnesses: dict[bytes, Vector] = {}
-        self._violations: dict[bytes, float] = {}
         if not length(origin):
             self._known[np.zeros(basis.shape[1]).tobytes()] = model.centre, model.gradients @ basis
 
@@ -81,17 +79,13 @@ class StepProblem:
 
     def _steepness(self, v: Vector) -> Vector:
         """Of each constraint."""
-        if (key := v.tobytes()) not in self._steepnesses:
-            self._steepnesses[key] = np.maximum(lengths(self._at(v)[1][1:]), 1e-100)
-        return self._steepnesses[key]
+        return np.maximum(lengths(self._at(v)[1][1:]), 1e-100)
 
     def _breaches(self, v: Vector) -> Vector:
         return np.minimum(self._at(v)[0][1:], self._ceilings)
 
     def _violation(self, v: Vector) -> float:
-        if (key := v.tobytes()) not in self._violations:
-            self._violations[key] = length(self._breaches(v) * self._weights)
-        return self._violations[key]
+        return length(self._breaches(v) * self._weights)
 
     def solve(self) -> Step:
         v = zero = np.zeros(self._basis.shape[1])

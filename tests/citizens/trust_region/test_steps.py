@@ -125,7 +125,7 @@ def test_a_step_among_constraints_lowers_the_merit(seed, d, equality, violation)
     step = step_of(model, (np.empty((0, d)), np.empty(0)), [equality])
     samples = SimpleNamespace(breaches=lambda y: y[..., 1:] if equality else y[..., 1:].clip(max=0))
     merit, here, there = Merit(samples), model.smoothed, model.predict(step.u)
-    merit.weigh(model, np.array([here, there]), 1.0)
+    merit.weigh(model, here, 1.0)
     merit.adjust(model, step)
     assert length(step.u) < 1.2
     assert step.predicted == pytest.approx(there)
