@@ -99,6 +99,13 @@ def test_the_population_alone_learns_a_narrow_valley(workers):
     assert result.x == pytest.approx(1, abs=1e-3)
 
 
+def test_the_population_ends_once_it_sees_only_noise():
+    rng = np.random.default_rng(0)
+    result = run(Population(certify=False), lambda x: x @ x + rng.normal(0, 0.01), [1, 2, 3])
+    assert result.x @ result.x < 0.05
+    assert result.nfev < 1500
+
+
 def test_the_poll_alone_crosses_plateaus():
     result = run(Poll(), stairs, [0, 0])
     assert (result.status, result.fun) == (Status.CONVERGED, 0)

@@ -19,6 +19,49 @@ def test_it_needs_a_fraction_of_the_evaluations_of_pattern_search():
     assert model.nfev < min(120, pattern.nfev / 10)
 
 
+def typical_evaluations(fun, starts, target):
+    return np.median(
+        [run(TrustRegion(), fun, x, target=target, max_evals=400).nfev for x in starts]
+    )
+
+
+def test_a_constraint_that_grows_exponentially_is_warped():
+    """Without the warps it takes about 77 evaluations."""
+
+    def steep(x):
+        return Values(-x.sum(), ineq=-math.expm1(min(8 * (x @ x - 3), 300)))
+
+    starts = np.random.default_rng(0).uniform(0.3, 0.9, (15, 3))
+    assert typical_evaluations(steep, starts, -2.999) < 62
+
+
+def test_the_weights_of_constraints_follow_their_slopes():
+    """With the first weights kept, it takes about 100 evaluations."""
+
+    def unlike(x):
+        return Values(-x.sum(), ineq=[-math.expm1(min(10 * (x[0] - 1), 300)), 1 - x[1] ** 6])
+
+    starts = np.random.default_rng(0).uniform(1.5, 3, (15, 2))
+    assert typical_evaluations(unlike, starts, -1.999) < 80
+
+
+def test_it_goes_back_to_the_start_if_its_first_probes_have_left_the_basin():
+    def finds(line):
+        grid = line + np.linspace(-1.4, 1.4, 60)
+
+        def peak(height, centre, width):
+            with np.errstate(all="ignore"):
+                return height * np.exp(-0.5 * ((grid - centre) / width) ** 2)
+
+        def misfit(x):
+            return ((peak(*x) - peak(3, line, 0.2)) ** 2).sum()
+
+        result = run(TrustRegion(), misfit, [4, line + 0.23, 0.34], max_evals=300, target=1e-4)
+        return result.status is Status.TARGET
+
+    assert sum(map(finds, np.linspace(400, 700, 8))) >= 6
+
+
 def test_spare_workers_shorten_the_wait():
     def waited(workers):
         return run(TrustRegion(), rosen, np.zeros(4), target=1e-8, workers=workers).elapsed
