@@ -80,7 +80,8 @@ class Neighbourhood:
         self.model: Model = Model(
             offsets, self.values, frame.axes, averaging, shortlist, curvature, residuals
         )
-        kept = curvature if self.model.noise else None  # or else it would come to fit the noise
+        # Or else it would come to fit the noise, and end early on rounded output in many variables.
+        kept = curvature if self.model.noise else None
         self._curvature: Matrix = self.model.hessians if kept is None else kept
         self.at_edge = False
         """Whether a step was held back from where evaluations fail."""
