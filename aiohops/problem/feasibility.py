@@ -71,18 +71,18 @@ class ConstraintTolerances:
     def learn(self, point: Evaluation, best: Evaluation, start: Vector) -> bool:
         """Measure the slopes on the way to a new point. Return whether a limit changed."""
         self._sizes = np.maximum(self._sizes, np.maximum(np.abs(best.x), np.abs(start)))
-        here, at_best = (
-            np.clip(each.values.ineq + each.values.eq, -HUGE, HUGE) for each in (point, best)
-        )
         if not (move := _relative(point.x, best.x, self._sizes)):
             return False
-        changes = np.abs(here - at_best) * (np.maximum(np.abs(here), np.abs(at_best)) < HUGE)
+        values = np.clip([each.values.ineq + each.values.eq for each in (point, best)], -HUGE, HUGE)
+        here, at_best = values
+        _, best_heights = heights = np.abs(values)
+        changes = np.abs(here - at_best) * (heights.max(axis=0) < HUGE)
         if early := len(self._first) < 2 * len(start) + 4:
             self._first.append((np.abs(point.x - best.x), changes))
-        moves = [_Move(_decade(move), changes / move, np.minimum(np.abs(here), np.abs(at_best)))]
-        moves += self._move_from_last(point.x, here, np.abs(at_best))
+        moves = [_Move(_decade(move), changes / move, heights.min(axis=0))]
+        moves += self._move_from_last(point.x, here, best_heights)
         before = self.limits or (USUAL_TOLERANCE,) * len(here)
-        forgot = self._forget_short_moves(np.abs(at_best), moves, before)
+        forgot = self._forget_short_moves(best_heights, moves, before)
         if not any([*map(self._note, moves), early, forgot]):
             return False
         distance = max(_relative(best.x, start, self._sizes) or 1.0, _LEAST_DISTANCE)
