@@ -27,3 +27,14 @@ def path(result):
 
 def bowl(*centre):
     return lambda x: float(((x - centre) ** 2).sum())
+
+
+def peak_misfit(line, width):
+    """Of a height, a centre and a width, to a spectral line of height 3."""
+    grid = line + width * np.linspace(-8, 8, 60)
+
+    def peak(height, centre, spread):
+        with np.errstate(all="ignore"):
+            return height * np.exp(-0.5 * ((grid - centre) / spread) ** 2)
+
+    return lambda x: ((peak(*x) - peak(3, line, width)) ** 2).sum()

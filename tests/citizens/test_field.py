@@ -15,7 +15,7 @@ from aiohops.problem.axes import Grid, LogAxis
 from aiohops.problem.definition import define
 from aiohops.problem.region import Region
 from tests.citizens.drawn import Drawn
-from tests.citizens.runs import bowl, path, run
+from tests.citizens.runs import bowl, path, peak_misfit, run
 
 WORKERS = pytest.mark.parametrize("workers", [1, 8])
 # A few of many variables; the rest are small, to be quick. The benchmark has 1,000 of all sizes.
@@ -83,16 +83,7 @@ def test_a_steep_slope_into_a_constraint_does_not_freeze_the_other_variables(n, 
 @WORKERS
 @pytest.mark.parametrize(("line", "width"), [(656.3, 0.01), (589.0, 0.3), (2.4e9, 1e6)])
 def test_a_peak_far_from_zero_is_not_stepped_over(line, width, workers):
-    grid = line + width * np.linspace(-8, 8, 60)
-
-    def peak(height, centre, spread):
-        return height * np.exp(-0.5 * ((grid - centre) / spread) ** 2)
-
-    def misfit(x):
-        with np.errstate(all="ignore"):
-            return ((peak(*x) - peak(3, line, width)) ** 2).sum()
-
-    start = [4, line + 0.9 * width, 1.6 * width]
+    misfit, start = peak_misfit(line, width), [4, line + 0.9 * width, 1.6 * width]
     result = run(Auto(), misfit, start, workers=workers, max_evals=1500, target=1e-7)
     assert result.status is Status.TARGET
     assert abs(result.x[1] - line) < 1e-3 * width

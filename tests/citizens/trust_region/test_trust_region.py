@@ -9,7 +9,7 @@ from scipy.optimize import LinearConstraint, rosen
 import aiohops
 from aiohops import Status, Values
 from aiohops.citizens import GSS, Citizen, TrustRegion
-from tests.citizens.runs import bowl, path, run
+from tests.citizens.runs import bowl, path, peak_misfit, run
 from tests.virtual_time import in_virtual_time
 
 
@@ -47,16 +47,8 @@ def test_the_weights_of_constraints_follow_their_slopes():
 
 def test_it_goes_back_to_the_start_if_its_first_probes_have_left_the_basin():
     def finds(line):
-        grid = line + np.linspace(-1.4, 1.4, 60)
-
-        def peak(height, centre, width):
-            with np.errstate(all="ignore"):
-                return height * np.exp(-0.5 * ((grid - centre) / width) ** 2)
-
-        def misfit(x):
-            return ((peak(*x) - peak(3, line, 0.2)) ** 2).sum()
-
-        result = run(TrustRegion(), misfit, [4, line + 0.23, 0.34], max_evals=300, target=1e-4)
+        misfit, start = peak_misfit(line, 0.2), [4, line + 0.23, 0.34]
+        result = run(TrustRegion(), misfit, start, max_evals=300, target=1e-4)
         return result.status is Status.TARGET
 
     assert sum(map(finds, np.linspace(400, 700, 8))) >= 6
