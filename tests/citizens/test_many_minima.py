@@ -76,11 +76,11 @@ def test_the_restarts_look_further_afield_as_they_keep_missing():
     assert typical_distance() > 3 * at_first
 
 
-def test_the_first_workers_go_to_the_trend_and_not_to_the_restarts():
+def test_the_explorers_first_workers_go_to_the_trend_and_not_to_the_restarts():
     result = run(
-        Auto(), bowl(1, 2, 3), bounds=[(-5, 5)] * 3, multimodal=True, max_evals=16, workers=16
+        Auto(), bowl(1, 2, 3), bounds=[(-5, 5)] * 3, multimodal=True, max_evals=32, workers=32
     )
-    assert sum(point.citizen == "Auto/trend" for point in result.history) > 8
+    assert {point.citizen for point in result.history} == {"Auto/model", "Auto/trend"}
 
 
 def test_constraints_and_open_bounds():

@@ -46,8 +46,6 @@ _TURN = 30
 _LATELY, _MATTERS = 4, 1e-5
 # While it is not, it has first claim on one worker in this many.
 _MINOR_SHARE = 4
-# Among many minima or choices, this many evaluations per variable first look for a better start.
-_HEAD_START = 3
 
 
 class Lead:
@@ -79,11 +77,9 @@ class Lead:
     def claim(self, contested: bool) -> tuple[bool, int]:
         """Whether it is first in line for the next worker, and how many it can use.
 
-        Several explorers make that `contested`, and get a head start once the start has gone out.
+        Several explorers make that `contested`: they then come first every other time.
         """
         useful = max(_USEFUL_WORKERS * (self._d + 1), _SURFACE_WORKERS * (self._role == "surface"))
-        if contested and self._points_heard < _HEAD_START * (self._d + 1):
-            return (False, useful) if self._points_heard else (True, 1)
         turns = _MINOR_SHARE if not self._is_gaining() else 2 if contested else 1
         return not self._points_heard % turns, useful
 
