@@ -11,7 +11,6 @@ Postcondition: once the chosen point is under way, the variance there is nearly 
 import numpy as np
 
 from aiohops.citizens.local.frame import Frame
-from aiohops.citizens.local.linear_algebra import eigen
 from aiohops.citizens.trust_region.model import Model
 from aiohops.problem.arrays import Matrix, Vector, length, lengths
 from aiohops.problem.projection import least_distance
@@ -22,21 +21,12 @@ _VARIABLES_PER_POINT = 25
 
 
 def candidates(
-    model: Model,
-    frame: Frame,
-    centre: Vector,
-    around: Vector,
-    radius: float,
-    rng: np.random.Generator,
+    frame: Frame, centre: Vector, around: Vector, radius: float, rng: np.random.Generator
 ) -> Matrix:
-    """Feasible offsets about `radius` from `around`: at random, along axes, and where none is."""
-    seen = (model.offsets[1:] - around) / radius
-    distances = lengths(seen) + 1e-300
-    seen /= (distances * np.maximum(1, distances) ** 2)[:, None]
-    unseen = eigen(seen.T @ seen)[1].T[: 2 + frame.d // _VARIABLES_PER_POINT]
+    """Feasible offsets about `radius` from `around`: at random, and along the axes."""
     random = rng.standard_normal((min(3 * frame.d + 4, _MAX_RANDOM), frame.d))
     axes = rng.permutation(frame.inverse.T[frame.extents > 0])[:_MAX_RANDOM]
-    directions = np.concatenate([unseen, random, axes])
+    directions = np.concatenate([random, axes])
     directions *= radius / np.maximum(lengths(directions), 1e-300)[:, None]
     offsets = around + np.concatenate([directions, -directions])
     if not frame.region.is_box:

@@ -135,7 +135,7 @@ class Neighbourhood:
         self, around: Vector, radius: float, pending: Matrix, rng: Generator, least: int = 1
     ) -> tuple[Matrix, float]:
         """Where the models know least, given the pending offsets, and how uncertain they are."""
-        places = geometry.candidates(self.model, self.frame, self.centre.x, around, radius, rng)
+        places = geometry.candidates(self.frame, self.centre.x, around, radius, rng)
         return geometry.least_known(self.model, places, pending, radius, least)
 
     def variation(self, radius: float, with_slope: bool = True) -> float:

@@ -100,7 +100,7 @@ def test_values_gradients_and_hessians_agree(function):
 @SEEDS
 def test_a_geometry_point_under_way_removes_the_variance_at_its_place(seed):
     model, zero, none = fitted(quadratic, count=5, seed=seed), np.zeros(3), np.empty((0, 3))
-    places = geometry.candidates(model, unit_frame(3), zero, zero, 1.0, np.random.default_rng(seed))
+    places = geometry.candidates(unit_frame(3), zero, zero, 1.0, np.random.default_rng(seed))
     chosen, variance = geometry.least_known(model, places, none, 1.0, 1)
     assert lengths(chosen) == pytest.approx([1])
     assert model.variance(chosen, none)[0] == pytest.approx(variance)
