@@ -224,8 +224,6 @@ class Descent:
                     radius.set(radius.size / 10)
                 self._repairs = 0
                 return None
-        if reach > (limit := radius.take_limit()):
-            step = near.step(limit)
         if not (trial := self._step(near, step.u)):
             radius.set(min(radius.size, max(reach, radius.size / 10)) / 2)
         return trial

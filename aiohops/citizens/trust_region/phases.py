@@ -10,7 +10,6 @@ Derivative-Free Optimization (2009), 10.3. `descent.py` raises the events, and a
 """
 
 import enum
-import math
 
 
 class Phase(enum.Enum):
@@ -25,7 +24,7 @@ class Phase(enum.Enum):
 
 class Event(enum.Enum):
     READY = "The phase has done its work, or a descent that is done is given a better point."
-    POOR_STEP = "A step gained under a tenth of what the models promised, or two in a row failed."
+    POOR_STEP = "A step gained under a tenth of what the models promised, or it failed."
     POOR_AT_FLOOR = "A step as short as the floor gained nothing."
     GAIN_IN_SIGHT = "New models promise a gain."
     NO_GAIN_IN_SIGHT = "They promise none."
@@ -60,8 +59,6 @@ _REDUCTION = 4.0
 _OUTDATED = 1.5
 # One within this factor of the floor is as short as the floor, but for rounding.
 _AT_FLOOR = 1.01
-# After a failure, the next step is at most this share of its length.
-_RETRY = 0.8
 
 
 class Radius:
@@ -69,7 +66,6 @@ class Radius:
 
     def __init__(self, size: float) -> None:
         self.size = self.floor = size
-        self._failed, self._next_step = False, math.inf
 
     def set(self, size: float) -> None:
         self.size, self.floor = size, min(size, self.floor)
@@ -79,7 +75,6 @@ class Radius:
 
         The radius follows its length even if it has come down since: the centre moves that far.
         """
-        self._failed = False
         if ratio <= _FAIR:
             self.set(max(length / 2, self.floor))
             return Event.POOR_STEP
@@ -89,25 +84,16 @@ class Radius:
 
     def after_loss(self, length: float) -> Event | None:
         """A step from the centre was no better than the centre."""
-        self._failed = False
         if length > _OUTDATED * self.size:
             return None
         at_floor = min(self.size, length) <= _AT_FLOOR * self.floor
         self.size = max(min(self.size, length / 2), self.floor)
         return Event.POOR_AT_FLOOR if at_floor else Event.POOR_STEP
 
-    def after_failure(self, length: float) -> Event | None:
-        """A step had no value. One such alone may be bad luck, so it only shortens the next."""
-        if not self._failed:
-            self._failed, self._next_step = True, _RETRY * length
-            return None
+    def after_failure(self, length: float) -> Event:
+        """A step had no value."""
         self.set(min(self.size, length / 2))
         return Event.POOR_STEP
-
-    def take_limit(self) -> float:
-        """How long the next step may be. Those after it have the whole radius again."""
-        limit, self._next_step = self._next_step, math.inf
-        return limit
 
     def reduce(self, next_length: float) -> None:
         self.floor /= _REDUCTION

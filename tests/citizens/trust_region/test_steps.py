@@ -156,11 +156,8 @@ def test_the_floor_falls_only_through_a_phase_that_checks_the_points():
     assert (radius.size, radius.floor) == (1, 1)
 
 
-def test_one_failure_shortens_one_step_and_a_second_the_radius():
+def test_a_failure_takes_the_radius_below_the_floor():
     radius = Radius(1.0)
-    assert radius.after_failure(0.1) is None
-    assert [radius.take_limit(), radius.take_limit()] == pytest.approx([0.08, np.inf])
-    assert (radius.size, radius.floor) == (1, 1)
     assert radius.after_failure(0.08) is Event.POOR_STEP
     assert (radius.size, radius.floor) == (0.04, 0.04)
 
