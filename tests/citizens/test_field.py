@@ -320,6 +320,19 @@ def test_a_better_integer_is_not_dropped_while_its_constraint_is_broken(kind, se
     assert (result.success, result.x[0]) == (True, 5)
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_a_better_integer_is_not_dropped_while_the_reals_have_far_to_follow(seed):
+    rng = np.random.default_rng(seed)
+    best, ratios, weights = rng.uniform(3.6, 4.4), rng.normal(0, 2, 5), np.geomspace(0.3, 30, 5)
+    turn = np.linalg.qr(rng.normal(size=(5, 5)))[0]
+
+    def fun(x):
+        return (x[0] - best) ** 2 + weights @ np.hypot(1, turn @ (x[1:] - ratios * x[0]))
+
+    result = run(Auto(), fun, [0, *rng.uniform(0.2, 0.9, 5)], integrality=[1, 0, 0, 0, 0, 0])
+    assert (result.success, result.x[0]) == (True, 4)
+
+
 @WORKERS
 @pytest.mark.parametrize("citizen", [Auto(), TrustRegion()], ids=type)
 @pytest.mark.parametrize("n", [Integer(1, 100, log=True), Real(2, start=3, step=0.5, log=True)])

@@ -20,9 +20,12 @@ from aiohops.problem.arrays import Vector, length
 from aiohops.problem.lattice import after_move
 from aiohops.problem.problem import Problem
 
-# A neighbour is dropped if this many times its expected gain would not catch up, or after so many
+# A neighbour is dropped if this many times its likely gain would not catch up, or after so many
 # evaluations per variable.
 _OPTIMISM, _PATIENCE = 3.0, 25
+# Models of few points may see no gain where there is much. So the likely gain is at least that of
+# the last so many evaluations per variable.
+_LATELY = 2
 # The first radius with another option, as a share of the very first.
 _ADAPTING = 0.4
 
@@ -31,7 +34,8 @@ class LatticeSearch(ModelSearch):
     def __init__(self, problem: Problem, rng: np.random.Generator, tol: float | None) -> None:
         super().__init__(problem, rng, tol)
         self._whole = self._first.frame.whole
-        self._rivals: list[Descent] = []
+        self._rivals: dict[Descent, list[float]] = {}
+        """The neighbours' descents, each with the cost at its centre after every answer."""
         self._tried: set[bytes] = set()
         self._choices_varied: set[bytes] = set()
         self._starts: Iterator[Vector] | None = self._neighbours()
@@ -62,7 +66,8 @@ class LatticeSearch(ModelSearch):
             self._choices_varied.add(self._choices(x))
             options = [*self._problem.other_options(x)]
             options = [y for y in options if self._choices(y) not in self._choices_varied]
-            self._rivals += map(self._with_choices_fixed, self._first.rng.permutation(options))
+            for option in self._first.rng.permutation(options):
+                self._rivals[self._with_choices_fixed(option)] = []
         while True:
             for rival in sorted(self._rivals, key=self._turn_order):
                 if len(rival.pending) <= rival.frame.d and (trial := rival.ask()):
@@ -72,7 +77,7 @@ class LatticeSearch(ModelSearch):
             if self._starts is None or (start := next(self._starts, None)) is None:
                 self._starts = None
                 return None
-            self._rivals.append(self._with_integers_fixed(start))
+            self._rivals[self._with_integers_fixed(start)] = []
 
     def _with_choices_fixed(self, x: Vector) -> Descent:
         """A descent from x that holds only its choices."""
@@ -97,19 +102,26 @@ class LatticeSearch(ModelSearch):
         self._leader, self._starts = descent, self._neighbours()
 
     def _review(self, descent: Descent) -> None:
-        leader, d = self._leader, descent.frame.d
         if descent not in self._rivals:
             return
-        if descent.centre is not None and self._overtakes(descent.centre):
-            self._rivals.remove(descent)
-            self._lead(descent)
-        elif descent.done or descent.told > _PATIENCE * (d + 1):
-            self._rivals.remove(descent)
-        elif leader.centre and leader.feasible and descent.centre and descent.told >= d + 3:
+        if descent.centre is not None:
             # The cost, not the merit: a violation may yet go at no cost.
-            at_best = descent.centre.y[0] - _OPTIMISM * descent.expected_gain
-            if at_best >= leader.centre.y[0]:
-                self._rivals.remove(descent)
+            self._rivals[descent].append(descent.centre.y[0])
+        if descent.centre is not None and self._overtakes(descent.centre):
+            del self._rivals[descent]
+            self._lead(descent)
+        elif descent.done or self._is_hopeless(descent):
+            del self._rivals[descent]
+
+    def _is_hopeless(self, rival: Descent) -> bool:
+        leader, d = self._leader, rival.frame.d
+        if rival.told > _PATIENCE * (d + 1):
+            return True
+        if not (leader.centre and leader.feasible and rival.centre and rival.told >= d + 3):
+            return False
+        costs = self._rivals[rival][-_LATELY * (d + 1) - 1 :]
+        likely_gain = max(rival.expected_gain, costs[0] - costs[-1])
+        return bool(costs[-1] - _OPTIMISM * likely_gain >= leader.centre.y[0])
 
     def _follow(self, sample: Sample) -> None:
         if self._choices(sample.x) != self._choices(self._leader.x):
