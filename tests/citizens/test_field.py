@@ -46,6 +46,13 @@ def test_nor_in_many_variables(seed):
     assert drawn.error(result.x) <= 1 or not result.success
 
 
+def test_nor_in_many_variables_with_four_digits():
+    drawn = Drawn(167)
+    assert (drawn.n, "rounded" in drawn.traits) == (51, True)
+    result = attempt(drawn, 60 * (drawn.n + 1))
+    assert drawn.error(result.x) <= 1 or not result.success
+
+
 @pytest.mark.parametrize(("seed", "n", "norm"), [(4, 6, 1), (5, 7, np.inf)])
 def test_nor_at_kinks_that_lie_across_all_axes(seed, n, norm):
     rng = np.random.default_rng(seed)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import NDArray
 
 from aiohops.citizens.local.failures import edge
 from aiohops.citizens.local.frame import Frame
@@ -19,6 +20,8 @@ from aiohops.problem.arrays import Mask, Matrix, Vector, length, lengths, some
 _AVERAGED, _MAX_AVERAGED = 3, 100
 # But it takes up to this many if they determine a quadratic: wide samples need the true curvature.
 _MOST_DETERMINED = 450
+# The samples for that lie within about this many radii.
+_SAMPLED = 1.6
 # The widest, in scaled units, that the trust region grows in search of a signal.
 _WIDEST = 3.0
 # A step that ends within this share of the radius from an edge of failures was held back by it.
@@ -32,6 +35,18 @@ def in_slice(samples: Samples, frame: Frame) -> Mask:
     fixed = ~frame.region.free
     agree: Mask = (samples.points[:, fixed] == frame.region.lower[fixed]).all(axis=1)
     return agree
+
+
+def chosen_rows(distances: Vector, count: int, reach: float) -> NDArray[np.intp]:
+    """The nearest points, in order of distance. The rows are the centre, and then the oldest first.
+
+    If more than enough lie within `reach`, the newest of those are taken. Or else the many points
+    at the bottom, which differ only by noise, would keep out the wide samples that show the slope.
+    """
+    order = distances.argsort(kind="stable")
+    if len(inside := np.flatnonzero(distances < reach)) > count:
+        return order[np.isin(order, [0, *inside[1 - count :]])]
+    return order[:count]
 
 
 class Neighbourhood:
@@ -63,7 +78,7 @@ class Neighbourhood:
                 others = fitted
         points = np.concatenate([centre.x[None], samples.points[others]])
         self._good = frame.offsets(centre.x, points)
-        order = lengths(self._good).argsort(kind="stable")[:count]
+        order = chosen_rows(lengths(self._good), count, _SAMPLED * (averaging or 0.0))
         rows = others.nonzero()[0][order[1:] - 1]
         self.values = np.concatenate([centre.y[None], samples.values[rows]])
         offsets, curvature, residuals = self._good[order], None, None
@@ -138,8 +153,10 @@ class Neighbourhood:
         return float(self.model.rates[0] * radius * (slope * with_slope + curvature * radius / 2))
 
     def can_widen(self, radius: float) -> bool:
-        widest = _WIDEST * np.maximum(self.frame.region.scaling, np.abs(self.centre.x))
-        return bool((radius * self.frame.extents < widest).all())
+        """Going by the median variable, since one that starts near zero has too small a scale."""
+        extents, moves = self.frame.extents, self.frame.extents > 0
+        scales = np.maximum(self.frame.region.scaling, np.abs(self.centre.x))
+        return bool(radius * np.median(extents[moves] / scales[moves]) < _WIDEST)
 
     def next_frame(self, radius: float, weight: float) -> Frame:
         """One that suits the curvature of the Lagrangian."""

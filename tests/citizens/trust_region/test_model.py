@@ -10,6 +10,7 @@ from aiohops.citizens.local.shape import reshaped
 from aiohops.citizens.trust_region import geometry
 from aiohops.citizens.trust_region.kernel import HYPOTHESES, Kernel
 from aiohops.citizens.trust_region.model import Model
+from aiohops.citizens.trust_region.neighbourhood import chosen_rows
 from aiohops.citizens.trust_region.regression import Regression, with_trend
 from aiohops.citizens.trust_region.warps import constraint_warps, objective_warps
 from aiohops.problem.arrays import lengths
@@ -149,3 +150,9 @@ def test_small_matrices_get_the_same_answers_as_large_ones(shape):
     values, vectors = linear_algebra.eigen(square := rows.T @ rows)
     assert (np.diff(values) >= 0).all()
     assert vectors * values @ vectors.T == pytest.approx(square)
+
+
+def test_new_wide_samples_of_noise_take_the_place_of_old_near_ones():
+    distances = np.array([0.0, 0.2, 0.1, 0.3, 1.2, 9.0, 0.9])
+    assert chosen_rows(distances, 4, reach=0.0).tolist() == [0, 2, 1, 3]
+    assert chosen_rows(distances, 4, reach=1.6).tolist() == [0, 3, 6, 4]
