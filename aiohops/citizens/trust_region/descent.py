@@ -185,7 +185,7 @@ class Descent:
         ):
             return None if self.done else self._any_point()
         self._on(Event.READY if self.phase is Phase.OPEN else None)
-        for _ in range(50):  # each pass that gives no trial shrinks the radius
+        for _ in range(50):  # each pass that gives no trial shrinks the radius or moves the centre
             if self.done or self._is_exhausted():
                 break
             if trial := self._try(Purpose.GEOMETRY, self._geometry):
@@ -202,7 +202,9 @@ class Descent:
     def _iterate(self, centre: Sample) -> ModelTrial | None:
         near, radius = self._fit(centre), self.radius
         step = near.step(radius.size)
-        self.merit.adjust(near.model, step)
+        if self.merit.adjust(near.model, step) and (lowest := near.lowest()) is not centre:
+            self._move_to(lowest)  # under a higher penalty, another point is better
+            return None
         gain = self.merit(near.model.smoothed) - self.merit(step.predicted)
         reach = length(step.u)
         self.expected_gain = max(gain, 0.0) if reach < 0.9 * radius.size else math.inf

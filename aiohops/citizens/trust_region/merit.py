@@ -12,7 +12,7 @@ import numpy as np
 from aiohops.citizens.trust_region.model import Model
 from aiohops.citizens.trust_region.samples import Samples
 from aiohops.citizens.trust_region.subproblem import Step
-from aiohops.problem.arrays import Vector, every, length, lengths
+from aiohops.problem.arrays import Matrix, Vector, every, length, lengths
 
 # Multiples of the least penalty that is exact: once below the first, it is raised to the second.
 _LEAST, _USUAL = 1.5, 2.0
@@ -26,9 +26,12 @@ class Merit:
         self.weights: Vector | None = None
         self.penalty = 0.0
 
+    def _breaches(self, values: Matrix) -> Matrix:
+        breaches = self._samples.breaches(values)
+        return breaches if self.weights is None else breaches * self.weights
+
     def violation(self, y: Vector) -> float:
-        breaches = self._samples.breaches(y)
-        return length(breaches if self.weights is None else breaches * self.weights)
+        return length(self._breaches(y))
 
     def __call__(self, y: Vector) -> float:
         return float(y[0] + self.penalty * self.violation(y) if len(y) > 1 else y[0])
@@ -36,6 +39,11 @@ class Merit:
     def prefers(self, y: Vector, centre: Vector) -> bool:
         """Whether y should take the centre's place. Until the constraints are weighed, none may."""
         return self(y) < self(centre) and (len(y) == 1 or self.weights is not None)
+
+    def order(self, values: Matrix) -> list[int]:
+        """Some rows, from the best on. The centre's is the first that is given."""
+        merits = values[:, 0] + self.penalty * lengths(self._breaches(values))
+        return [*merits.argsort(kind="stable").tolist()]
 
     def weigh(self, model: Model, centre: Vector, radius: float) -> None:
         """Make the constraints about equally steep, whatever their units."""
@@ -48,10 +56,10 @@ class Merit:
             weights = self.weights.clip(weights / _WEIGHT_SLACK, weights * _WEIGHT_SLACK)
         self.weights = weights
 
-    def adjust(self, model: Model, step: Step) -> None:
-        """Raise the penalty so that the step lowers the merit."""
+    def adjust(self, model: Model, step: Step) -> bool:
+        """Raise the penalty so that the step lowers the merit. Return whether it rose."""
         if self.weights is None:
-            return
+            return False
         here, there = model.smoothed, step.predicted
         slopes = lengths(model.gradients) * model.rates
         needed = 1e-3 * slopes[0] / max(length(slopes[1:] * self.weights), 1e-100) or 1e-8
@@ -60,5 +68,6 @@ class Merit:
             needed = max(needed, length(prices / self.weights))
         if (relief := self.violation(here) - self.violation(there)) > 0:
             needed = max(needed, float((there[0] - here[0]) / relief))
-        if self.penalty < _LEAST * needed:
+        if rises := bool(self.penalty < _LEAST * needed):
             self.penalty = _USUAL * needed
+        return rises

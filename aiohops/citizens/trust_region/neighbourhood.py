@@ -1,6 +1,7 @@
 """The models round one centre, and the points that they suggest."""
 
 import math
+from itertools import takewhile
 
 import numpy as np
 from numpy.random import Generator
@@ -79,12 +80,12 @@ class Neighbourhood:
         points = np.concatenate([centre.x[None], samples.points[others]])
         self._good = frame.offsets(centre.x, points)
         order = chosen_rows(lengths(self._good), count, _SAMPLED * (averaging or 0.0))
-        rows = others.nonzero()[0][order[1:] - 1]
-        self.values = np.concatenate([centre.y[None], samples.values[rows]])
+        self._rows = others.nonzero()[0][order[1:] - 1]
+        self.values = np.concatenate([centre.y[None], samples.values[self._rows]])
         offsets, curvature, residuals = self._good[order], None, None
         too_few = count < min(len(self._good), coefficients(frame.d) + frame.d / 2 + 1)
         if squares:
-            residuals = np.vstack([here, samples.residuals[rows]])
+            residuals = np.vstack([here, samples.residuals[self._rows]])
             residuals = residuals[:, residuals.any(axis=0) | (not residuals.any())]
         elif too_few and previous:  # the last models stand in
             change = previous.frame.inverse @ frame.basis
@@ -103,6 +104,12 @@ class Neighbourhood:
         self._normal: Vector | None = previous._normal if previous else None
         self._failures = frame.offsets(centre.x, samples.failures)
         self._steps: dict[float, Step] = {}
+
+    def lowest(self) -> Sample:
+        """By merit, among the points that may be a centre. Others only inform the models."""
+        better = takewhile(bool, self._merit.order(self.values))  # the centre's row is 0
+        samples = (self._samples[self._rows[row - 1]] for row in better)
+        return next(filter(self._samples.allows, samples), self.centre)
 
     def step(self, radius: float) -> Step:
         if radius not in self._steps:

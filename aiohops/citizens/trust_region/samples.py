@@ -42,6 +42,9 @@ class Samples:
         self._floor = _SAME_NEAR_ZERO * problem.region.least_sizes
         self._stand_ins: set[tuple[int, float]] = set()
 
+    def __getitem__(self, row: int) -> Sample:
+        return self._samples[row]
+
     def add(self, point: Evaluation, keep: bool = True) -> Sample | None:
         """Return a point as a sample, unless it is a failure to the models."""
         self.version += 1
@@ -129,7 +132,7 @@ class Samples:
 
     def find(self, x: Vector) -> Sample | None:
         (rows,) = self.matches(self.points, x).nonzero()
-        return self._samples[rows[0]] if len(rows) else None
+        return self[rows[0]] if len(rows) else None
 
     def allows(self, sample: Sample) -> bool:
         """Another citizen's point may lie outside this problem, or between its integers."""
