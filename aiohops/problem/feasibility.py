@@ -31,6 +31,8 @@ _LEAST_DISTANCE = 1e-4
 # The powers of ten of the moves that are too short for curvature, and too long for a jump to pass
 # for a slope. Only they can loosen a tolerance.
 _SHORT = range(-10, -4)
+# Two slopes within this factor are the same.
+_AGREEMENT = 3.0
 # A first probe that goes this many times further than x is large tells of another region.
 _FAR = 30.0
 # A constraint may flatten at its root, as x ** 3 does, or soar far away, as exp(x) does. So the
@@ -87,9 +89,10 @@ class ConstraintTolerances:
             return False
         distance = max(_relative(best.x, start, self._sizes) or 1.0, _LEAST_DISTANCE)
         table = np.array([*self._steepest.values()]).T
-        short = np.array([each in _SHORT for each in self._steepest])
+        decades = np.array([*self._steepest])
+        short = np.isin(decades, _SHORT)
         self.limits = tuple(
-            _limit(row.max(), _median(row[short]), distance, _median(changes))
+            _limit(row.max(), _local_slope(decades[short], row[short]), distance, _median(changes))
             for row, changes in zip(table, self._first_changes().T, strict=True)
         )
         return self.limits != before
@@ -147,6 +150,16 @@ def _median(slopes: Vector) -> float:
     """Of those that are not zero: long moves see curvature, and the shortest see rounding."""
     seen = np.sort(slopes[slopes > 0])
     return float(seen[(len(seen) - 1) // 2]) if len(seen) else 0.0
+
+
+def _local_slope(decades: Vector, slopes: Vector) -> float:
+    """Moves along a constraint miss its slope, and may be the majority.
+
+    So a steeper one counts if moves of very unlike lengths agree on it, as they cannot on a jump.
+    """
+    agree = (slopes[:, None] <= slopes) & (slopes <= _AGREEMENT * slopes[:, None])
+    confirmed = (agree & (np.abs(decades[:, None] - decades) > 1)).any(axis=1)
+    return float(slopes[confirmed].max(initial=_median(slopes)))
 
 
 def _limit(slope: float, local_slope: float, distance: float, first_change: float) -> float:

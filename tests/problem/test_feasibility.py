@@ -40,6 +40,13 @@ def test_each_constraint_has_its_own_tolerance(unit):
     assert result.x == pytest.approx(-math.sqrt(0.4) * np.array([2, 1]), abs=1e-4)
 
 
+def test_short_moves_along_a_constraint_do_not_put_it_out_of_reach():
+    across = [[1 + 1e-14 + move, 1] for move in (3e-10, 3e-7)]
+    along = [[1 + 1e-14 + move, 1 - move] for move in (3e-8, 3e-6)]
+    result = run(asking([1 + 1e-14, 1], *across, *along), circle("eq", 1e12), [1, 1])
+    assert result.history._problem.tolerances.limits == (1.0,)
+
+
 def test_a_tolerance_that_is_given_is_taken_as_it_is():
     def best(**tolerance):
         return run(asking([0, 0], [1, 1], [-3, -3]), circle("ineq", 1e-9), [0, 0], **tolerance).fun
