@@ -85,7 +85,7 @@ class ModelSearch:
         if not (self._finished or (continuous and trouble.has_stalled(frame.d))):
             region = frame.basis * leader.radius.size if continuous else None
             return Standing(answer, region, False)
-        if not (continuous and trouble.is_frequent):
+        if not (continuous and trouble.is_unresolved):
             return Standing(answer, frame.basis * leader.radius.size, True)
         least = _WIDE / leader.tolerance.multiples(leader.x, frame.extents)
         least = min(least, 1 / (frame.extents / sizes(self._problem)).max())

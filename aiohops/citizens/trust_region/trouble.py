@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from aiohops.citizens.local.scales import PROGRESS
 from aiohops.citizens.trust_region.descent import Descent, ModelTrial
 from aiohops.citizens.trust_region.samples import Sample
 from aiohops.problem.arrays import length
@@ -22,6 +23,8 @@ class Trouble:
         """How far the cost lies below the highest at any centre."""
         self.last_move = np.zeros(n)
         """The last that mattered."""
+        self.is_unresolved = False
+        """It is frequent, or was until the region got so small that a kink can pass for noise."""
         self._highest, self._share, self._since_gain = -np.inf, 0.0, 0
         self._share_at_edge = 0.0
         self._last_gain: Sample | None = None
@@ -48,6 +51,9 @@ class Trouble:
         self._share += (trouble - self._share) / (frame.d + 4)
         self._share_at_edge += (at_edge - self._share_at_edge) / (frame.d + 4)
         self._since_gain += 1
+        widths = frame.extents * trial.descent.radius.size
+        is_small = trial.descent.tolerance.multiples(trial.descent.x, widths) < PROGRESS
+        self.is_unresolved = self.is_frequent or (is_small and self.is_unresolved)
 
     def note_centre(self, descent: Descent) -> None:
         if (centre := descent.centre) is None or centre is (last := self._last_gain):
