@@ -327,7 +327,7 @@ def test_a_better_integer_is_not_dropped_while_its_constraint_is_broken(kind, se
     assert (result.success, result.x[0]) == (True, 5)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", [*range(12), 136, 137])
 def test_a_better_integer_is_not_dropped_while_the_reals_have_far_to_follow(seed):
     rng = np.random.default_rng(seed)
     best, ratios, weights = rng.uniform(3.6, 4.4), rng.normal(0, 2, 5), np.geomspace(0.3, 30, 5)

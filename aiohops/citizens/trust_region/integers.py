@@ -26,6 +26,8 @@ _OPTIMISM, _PATIENCE = 3.0, 25
 # Models of few points may see no gain where there is much. So the likely gain is at least that of
 # the last so many evaluations per variable.
 _LATELY = 2
+# Before the search ends, the dropped neighbours go on, and are judged by this many instead.
+_THOROUGHLY = 4
 # The first radius with another option, as a share of the very first.
 _ADAPTING = 0.4
 
@@ -36,6 +38,9 @@ class LatticeSearch(ModelSearch):
         self._whole = self._first.frame.whole
         self._rivals: dict[Descent, list[float]] = {}
         """The neighbours' descents, each with the cost at its centre after every answer."""
+        self._dropped: dict[Descent, list[float]] = {}
+        """Those of this leader's that seemed hopeless, and have not had their second chance."""
+        self._is_thorough = False
         self._tried: set[bytes] = set()
         self._choices_varied: set[bytes] = set()
         self._starts: Iterator[Vector] | None = self._neighbours()
@@ -45,7 +50,8 @@ class LatticeSearch(ModelSearch):
     def _finished(self) -> bool:
         lost = self._leader.centre is None
         held = not self._leader.frame.whole.any()
-        return self._leader.done and (lost or (held and not (self._starts or self._rivals)))
+        untried = self._starts or self._rivals or self._dropped
+        return self._leader.done and (lost or (held and not untried))
 
     def _next_trial(self) -> ModelTrial | None:
         if self._leader.frame.whole.any():
@@ -74,10 +80,13 @@ class LatticeSearch(ModelSearch):
                     return trial
                 if rival.done:
                     self._review(rival)
-            if self._starts is None or (start := next(self._starts, None)) is None:
-                self._starts = None
+            if self._starts and (start := next(self._starts, None)) is not None:
+                self._rivals[self._with_integers_fixed(start)] = []
+                continue
+            self._starts = None
+            if self._rivals or not (self._dropped and self._leader.done):
                 return None
-            self._rivals[self._with_integers_fixed(start)] = []
+            self._rivals, self._dropped, self._is_thorough = self._dropped, {}, True
 
     def _with_choices_fixed(self, x: Vector) -> Descent:
         """A descent from x that holds only its choices."""
@@ -100,6 +109,7 @@ class LatticeSearch(ModelSearch):
         if self._choices(descent.x) != self._choices(self._leader.x):
             self._rivals.clear()
         self._leader, self._starts = descent, self._neighbours()
+        self._dropped, self._is_thorough = {}, False
 
     def _review(self, descent: Descent) -> None:
         if descent not in self._rivals:
@@ -110,16 +120,20 @@ class LatticeSearch(ModelSearch):
         if descent.centre is not None and self._overtakes(descent.centre):
             del self._rivals[descent]
             self._lead(descent)
-        elif descent.done or self._is_hopeless(descent):
+        elif descent.done or descent.told > _PATIENCE * (descent.frame.d + 1):
             del self._rivals[descent]
+        elif self._is_hopeless(descent):
+            costs = self._rivals.pop(descent)
+            if not self._is_thorough and self._choices(descent.x) == self._choices(self._leader.x):
+                self._dropped[descent] = costs
 
     def _is_hopeless(self, rival: Descent) -> bool:
         leader, d = self._leader, rival.frame.d
-        if rival.told > _PATIENCE * (d + 1):
-            return True
-        if not (leader.centre and leader.feasible and rival.centre and rival.told >= d + 3):
+        span = (_THOROUGHLY if self._is_thorough else _LATELY) * (d + 1)
+        least = span if self._is_thorough else d + 3
+        if not (leader.centre and leader.feasible and rival.centre and rival.told >= least):
             return False
-        costs = self._rivals[rival][-_LATELY * (d + 1) - 1 :]
+        costs = self._rivals[rival][-span - 1 :]
         likely_gain = max(rival.expected_gain, costs[0] - costs[-1])
         return bool(costs[-1] - _OPTIMISM * likely_gain >= leader.centre.y[0])
 
