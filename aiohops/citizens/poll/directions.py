@@ -1,4 +1,4 @@
-"""Moves that span the feasible directions at a point, each one step long.
+"""Moves that span the feasible directions at a point. Most are one step long.
 
 They generate the tangent cone of the constraints within a step, as in Kolda, Lewis and Torczon,
 SIAM J. Optim. 17 (2006). Nonlinear constraints, and the edge of a region of failures, are known

@@ -8,7 +8,7 @@
     none is, at the final tolerance    converged, but for a `_reason_to_give_up` or a `_corner`
 
 A final step that changes nothing is lengthened, so that rounded output shows its slope. This is
-generating set search (manual, section 3.3; Kolda, Lewis and Torczon, SIAM Review 45, 2003).
+generating set search (HOPSPACK's manual, 3.3; Kolda, Lewis and Torczon, SIAM Review 45, 2003).
 """
 
 from collections.abc import Iterable, Iterator

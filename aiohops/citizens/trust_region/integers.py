@@ -26,7 +26,7 @@ _OPTIMISM, _PATIENCE = 3.0, 25
 # Models of few points may see no gain where there is much. So the likely gain is at least that of
 # the last so many evaluations per variable.
 _LATELY = 2
-# Before the search ends, the dropped neighbours go on, and are judged by this many instead.
+# Before the search ends, the hopeless integers (not choices) go on, and are judged by this many.
 _THOROUGHLY = 4
 # The first radius with another option, as a share of the very first.
 _ADAPTING = 0.4

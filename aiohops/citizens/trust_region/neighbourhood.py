@@ -62,7 +62,7 @@ class Neighbourhood:
         averaging: float | None,
         previous: "Neighbourhood | None",
     ) -> None:
-        """`averaging` is the radius to average noise over, or None if there is no noise."""
+        """`averaging` is the radius to average over: 0 until that begins, None without noise."""
         self.frame, self.centre, self.version = frame, centre, samples.version
         self._samples, self._merit = samples, merit
         count = points_wanted(frame.d)

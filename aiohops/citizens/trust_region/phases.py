@@ -4,7 +4,7 @@ A step can fail because it was too long, or because the points were badly placed
 the second case would end the search early. So there are two radii, as in Powell's UOBYQA (Math.
 Program. 92, 2002): `size` follows each step, but a poor one does not take it below `floor`. The
 floor falls once the points have been checked or repaired, where no step can be made or evaluated,
-and after a gain by a step well below it, since that vouches for the models. It rises only to
+and after a fair gain by a step shorter than it, since that vouches for the models. It rises only to
 average noise. CRITICAL is the criticality step of Conn, Scheinberg and Vicente, Introduction to
 Derivative-Free Optimization (2009), 10.3. `descent.py` raises the events, and acts on the phases.
 """
