@@ -30,7 +30,7 @@ class Handovers:
         self._tolerance, self._count = tolerance, 0
         self._last_progress: Evaluation | None = None
 
-    def reset_by(self, best: Evaluation | None) -> bool:
+    def note_progress(self, best: Evaluation | None) -> bool:
         """Start counting anew if this point is progress, and return whether it is."""
         if progress := self._tolerance.is_progress(best, self._last_progress):
             self._last_progress, self._count = best, 0
@@ -62,7 +62,7 @@ class CertifiedSearch(CertifiedMember):
                 port.report(poll.answer or answer, steps)
                 break
             assert poll.answer is not None
-            handovers.reset_by(poll.answer)
+            handovers.note_progress(poll.answer)
             if not handovers.take():
                 break
             problem = port.problem.continuing(poll.answer.x, poll.steps)

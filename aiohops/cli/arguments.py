@@ -81,7 +81,7 @@ def _check() -> ArgumentParser:
 
 def _add_file(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("params", type=Path, metavar="FILE", help="a study file or a parameter file")
+    add("file", type=Path, metavar="FILE", help="a study file or a parameter file")
     add("--auto", action="store_true", help="use the default team, not the file's citizens")
     add("--cache", type=Path, metavar="FILE", help="a cache file to read, and append to")
     add("--eval-timeout", type=_seconds, metavar="SECONDS", help="time limit of one evaluation")
@@ -95,7 +95,7 @@ def _init() -> ArgumentParser:
     parser = ArgumentParser("aiohops init", description=description)
     add = parser.add_argument
     add("folder", type=Path, nargs="?", default=Path(), metavar="FOLDER", help="by default, here")
-    add("--command", dest="run", metavar="LINE", help="how you run the simulator, in quotes")
+    add("--command", dest="line", metavar="LINE", help="how you run the simulator, in quotes")
     several: dict[str, Any] = {"action": "extend", "nargs": "+", "default": []}
     add("--deck", "--template", type=Path, metavar="FILE", help="its input files", **several)
     add("--vary", metavar="NAME", help="the numbers to vary, if the deck has name = 1", **several)

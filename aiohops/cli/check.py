@@ -26,12 +26,12 @@ _LINES_SHOWN = 40
 
 
 def perform(arguments: Namespace) -> int:
-    if is_study_file(arguments.params):
+    if is_study_file(arguments.file):
         return check_study(load_study(arguments))
     parameter_file, screen = load_parameters(arguments), Screen()
     plan = parameter_file.plan
     layout = Layout(plan.problem, max(6, parameter_file.run_options.precision))
-    screen.write(f"{arguments.params} has no mistakes.", *layout.problem(1), *layout.linear(1))
+    screen.write(f"{arguments.file} has no mistakes.", *layout.problem(1), *layout.linear(1))
     screen.write(f"Citizens: {', '.join(plan.citizens)}")
     for path in dict.fromkeys(filter(None, (plan.cache_input, plan.cache_output))):
         if path.is_file():

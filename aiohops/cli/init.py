@@ -9,7 +9,7 @@ _TEMPLATES = {"params.txt": 0o666, "evaluate.py": 0o777}
 
 
 def perform(arguments: Namespace) -> int:
-    if arguments.deck or arguments.run is not None or arguments.vary:
+    if arguments.deck or arguments.line is not None or arguments.vary:
         from aiohops.cli.study_init import init_study
 
         return init_study(arguments)

@@ -26,7 +26,7 @@ def load_parameters(arguments: Namespace, quiet: bool = False) -> ParameterFile:
     with _findings(arguments, quiet) as findings:
         parameter_file = read_parameter_file(findings, Overrides(**_overrides(arguments)))
     # A linked function may import its neighbours only when it is called.
-    sys.path += [str(arguments.params.parent.absolute()), str(Path.cwd())]
+    sys.path += [str(arguments.file.parent.absolute()), str(Path.cwd())]
     return parameter_file
 
 
@@ -37,7 +37,7 @@ def _overrides(arguments: Namespace) -> dict[str, Any]:
 
 @contextmanager
 def _findings(arguments: Namespace, quiet: bool) -> Iterator[Findings]:
-    findings = Findings(arguments.params)
+    findings = Findings(arguments.file)
     try:
         yield findings
     finally:

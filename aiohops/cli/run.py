@@ -50,7 +50,7 @@ def perform(arguments: Namespace) -> int:
 
 
 def _load(arguments: Namespace, screen: Screen, quiet: bool = False) -> _Loaded:
-    if is_study_file(arguments.params):
+    if is_study_file(arguments.file):
         study = load_study(arguments, quiet)
         _check_history(arguments, study.plan)
         run = StudyRun(study, fresh=arguments.fresh, force=arguments.force, mpi=arguments.mpi)
@@ -72,7 +72,7 @@ def _load(arguments: Namespace, screen: Screen, quiet: bool = False) -> _Loaded:
 
 
 def _check_history(arguments: Namespace, plan: Plan, *others: str | None) -> None:
-    taken = (arguments.params, plan.cache_input, plan.cache_output, plan.journal, *others)
+    taken = (arguments.file, plan.cache_input, plan.cache_output, plan.journal, *others)
     if arguments.history and (cause := unusable(arguments.history, taken)):
         raise ValueError(f"--history {arguments.history} {cause}")
 

@@ -58,7 +58,7 @@ def check_study(study: StudyFile) -> int:
 
 
 class _GuardThatMovesNothing(StudyGuard):
-    def sets_aside(self) -> bool:
+    def set_aside(self) -> bool:
         return True
 
 

@@ -35,7 +35,7 @@ class _UserDeck(NamedTuple):
 
 
 def init_study(arguments: Namespace) -> int:
-    folder, command = arguments.folder, arguments.run
+    folder, command = arguments.folder, arguments.line
     if command is None:
         raise ValueError('name the command too, as you would type it: --command "sim deck.in"')
     paths = {_seen_from(folder, path): path for path in arguments.deck}

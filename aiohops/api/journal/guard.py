@@ -12,8 +12,8 @@ class JournalGuard:
     def before_reading(self) -> None:
         """Here the file may be moved away, to begin afresh."""
 
-    def sets_aside(self) -> bool:
-        """The file is another study's, and holds no success. Return whether it has been moved."""
+    def set_aside(self) -> bool:
+        """Move another study's file, which holds no success, if allowed. Return whether it was."""
         return False
 
     def after_reading(self, contents: Contents) -> None:

@@ -65,7 +65,7 @@ class JournalFile:
             return
         self._check_version(contents)
         found = [*differences(contents, self._header, self._settings)]
-        if found and not contents.any_success and self._guard.sets_aside():
+        if found and not contents.any_success and self._guard.set_aside():
             return
         self._refuse(found)
         self._contents, self._is_new = contents, False

@@ -1,6 +1,7 @@
 """The parameters that only a file has. The others are declared beside the code that obeys them."""
 
 from aiohops.formats.forms import Letters, NumberRows, Numbers
+from aiohops.problem.feasibility import USUAL_TOLERANCE
 from aiohops.problem.options import Options, option
 from aiohops.problem.region import ACTIVE_TOLERANCE
 
@@ -49,7 +50,9 @@ class ProblemSublist(Options):
     number_nonlinear_eqs: int = _count(0, "Constraints that hold where their value is 0.")
     number_nonlinear_ineqs: int = _count(0, "Constraints that hold where their value is 0 or more.")
     nonlinear_active_tolerance: float = option(
-        1e-7, "The violation of a nonlinear constraint that still counts as feasible.", at_least=0
+        USUAL_TOLERANCE,
+        "The violation of a nonlinear constraint that still counts as feasible.",
+        at_least=0,
     )
     initial_x: Numbers | None = option(
         None, "The start, which is moved inside the constraints. Else the middle of the bounds."

@@ -175,7 +175,7 @@ def _launch(
     except OptionError as error:
         table.error("command", error.complaint)
         return None
-    for name, place in launch.unfilled().items():
+    for name, place in launch.filled_copies().items():
         advice = f"the filled-in copy is {place}, in the work folder where the command starts"
         table.warn("command", f"names {name}, which never gets the variables' values; {advice}")
     for name in launch.line.syntax.shared_results:

@@ -90,7 +90,7 @@ class StudyGuard(JournalGuard):
                 self._cache,
             )
 
-    def sets_aside(self) -> bool:
+    def set_aside(self) -> bool:
         """The work folders stay, since another journal may name some of them."""
         _set_aside(self._paths, [self._journal])
         return True

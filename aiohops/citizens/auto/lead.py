@@ -135,7 +135,7 @@ class Lead:
         role, member, given = self._role, self.member, self._given
         gained = self._port.problem.better(member.answer, given)
         answer, steps = member.answer if gained or role == "model" else given, member.steps
-        if self._handovers.reset_by(self._best):
+        if self._handovers.note_progress(self._best):
             self._population_tried = False
         if role == "model":
             self._models_gave_up = bool(member.gave_up)

@@ -104,7 +104,7 @@ class PollSearch:
         certifies = self._polls is not None and self._problem.steps is not None
         size = 1.0 if certifies else tolerance.multiples(centre.x, frame.extents)
         while successes != self._polls:
-            centre = self._or_better(centre)
+            centre = self._best_known(centre)
             self._standing = self._standing._replace(answer=centre if centre.ok else None)
             unit = 1 / (tolerance.multiples(centre.x, frame.extents) or 1.0)
             steps = np.maximum(max(size, 1.0) * unit * frame.extents, tolerance.finest(centre.x))
@@ -122,14 +122,14 @@ class PollSearch:
                 self._standing = Standing(centre, carried, False)
             elif size > 1:
                 size /= _CONTRACTION
-            elif self._or_better(centre) is not centre and late < _LATE_POLLS:
+            elif self._best_known(centre) is not centre and late < _LATE_POLLS:
                 late += 1
             else:
                 reason = _reason_to_give_up(lines)
                 return reason or (yield from self._corner(centre, directions, lines))
         return CREEPING
 
-    def _or_better(self, centre: Evaluation) -> Evaluation:
+    def _best_known(self, centre: Evaluation) -> Evaluation:
         """The centre, or another search's point that has beaten it."""
         if (heard := self._best_of_others) and heard.violation <= centre.violation:
             return min(centre, heard, key=self._problem.rank)

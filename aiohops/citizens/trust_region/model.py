@@ -98,7 +98,7 @@ class Model:
             self._amplitude, zero = self._squares.amplitude, np.zeros(d)
             fitted.value[0], fitted.gradient[0] = self._squares.at(zero)
             fitted.hessian[0] = self._squares.hessian(zero)
-        self.centre: Vector = fitted.value
+        self.at_centre: Vector = fitted.value
         self.gradients: Matrix = fitted.gradient / self.reach
         self.hessians: Matrix = fitted.hessian / self.reach**2
 
@@ -136,12 +136,12 @@ class Model:
     @cached_property
     def smoothed(self) -> Vector:
         """The values at the centre, less their noise."""
-        return self.restore(self.centre)
+        return self.restore(self.at_centre)
 
     @cached_property
     def rates(self) -> Vector:
         """How fast each true value changes with its model's, at the centre."""
-        slopes = [warp.rate(value) for warp, value in zip(self._warps, self.centre, strict=True)]
+        slopes = [warp.rate(value) for warp, value in zip(self._warps, self.at_centre, strict=True)]
         rates: Vector = self.units * slopes
         return rates
 

@@ -26,7 +26,7 @@ class SourceFile(NamedTuple):
     """As the study file has it."""
     path: Path
     size: int
-    changed: int
+    modified_ns: int
     mode: int
     """For its copies, which the program may want to change even if the original is read-only."""
 
@@ -98,8 +98,10 @@ def _copy(source: SourceFile, target: str) -> None:
         status = os.stat(source.path)
     except FileNotFoundError:
         status = None
-    if status is None or (status.st_size, status.st_mtime_ns) != (source.size, source.changed):
+    if status is None or (status.st_size, status.st_mtime_ns) != (source.size, source.modified_ns):
         raise BackEndError(f"{source.name} was changed while the study ran.")
     shutil.copyfile(source.path, target)
     os.chmod(target, source.mode)
-    os.utime(target, ns=(source.changed, source.changed))  # or `make` would build it all again
+    os.utime(
+        target, ns=(source.modified_ns, source.modified_ns)
+    )  # or `make` would build it all again

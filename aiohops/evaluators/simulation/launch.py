@@ -89,7 +89,7 @@ class Launch:
             if os.access(path, os.R_OK) and path.is_absolute()
         }
 
-    def unfilled(self) -> dict[str, str]:
+    def filled_copies(self) -> dict[str, str]:
         """The filled-in copy of each argument that leads to a template, its deck or its folder."""
         copies: dict[str, str] = {}
         for place, (source, _) in self._inputs.templates.items():
@@ -115,7 +115,7 @@ class Launch:
 
     def forgotten(self) -> list[str]:
         """Files beside the study file that the command names, and the work folder does not get."""
-        located = {word.text for word in self._paths} | self.unfilled().keys()
+        located = {word.text for word in self._paths} | self.filled_copies().keys()
         return [
             name
             for name in self._arguments()

@@ -110,7 +110,7 @@ def test_the_step_of_a_fitted_model_gives_the_cauchy_decrease_too(seed, d):
     u = step_of(model, (rows, limits), []).u
     assert (rows @ u <= limits + 1e-8).all()
     bound = cauchy_decrease(model.gradients[0], model.hessians[0], rows, limits)
-    assert model.centre[0] - model.at(u)[0][0] >= bound / 4 - 1e-9
+    assert model.at_centre[0] - model.at(u)[0][0] >= bound / 4 - 1e-9
 
 
 @SEEDS
