@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from aiohops.problem.values import Values
     from aiohops.problem.variables import Choice, Integer, Linear, Real
 
-__version__ = "0.1.0"
+__version__ = "0.2.0.dev0"
 
 __all__ = [
     "Choice",
