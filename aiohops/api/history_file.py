@@ -14,11 +14,12 @@ from aiohops.problem.values import Values
 
 # Characters at the beginning of a file that show what it is.
 _HEAD = 256
+KEPT_JOURNAL = "is a journal, which is never overwritten; name another file"
 
 
 def save_history(history: History, path: str | os.PathLike[str]) -> None:
     if is_journal(path):
-        raise ValueError(f"{path} is a journal, which is never overwritten; name another file")
+        raise ValueError(f"{path} {KEPT_JOURNAL}")
     header = header_record(Header(SAVED, history._problem, history._labels))
     with open(path, "w", encoding="ascii") as file:
         file.write(json.dumps(header) + "\n")
@@ -34,10 +35,15 @@ def is_history(path: str | os.PathLike[str]) -> bool:
 
 def is_journal(path: str | os.PathLike[str]) -> bool:
     """Whether there is a journal at this path, of this version or a later one."""
+    return (format_version(path) or SAVED) > SAVED
+
+
+def format_version(path: str | os.PathLike[str]) -> int | None:
+    """That of the history or journal at this path. None if there is neither."""
     if not (os.path.isfile(path) and os.access(path, os.R_OK)):
-        return False
+        return None
     with open_lines(path) as file:
-        return (version_in(file.read(_HEAD)) or SAVED) > SAVED
+        return version_in(file.read(_HEAD))
 
 
 def load_history(path: str | os.PathLike[str]) -> History:

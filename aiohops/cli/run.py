@@ -7,10 +7,11 @@ from argparse import Namespace
 from collections.abc import Awaitable, Callable, Iterator
 from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
 from aiohops.api.execution import execute
-from aiohops.api.history_file import save_history
+from aiohops.api.history_file import format_version, save_history
 from aiohops.api.parameter_file.outputs import unusable
 from aiohops.api.plan import Plan
 from aiohops.api.result import Result
@@ -53,13 +54,14 @@ def _load(arguments: Namespace, screen: Screen, quiet: bool = False) -> _Loaded:
     if is_study_file(arguments.file):
         study = load_study(arguments, quiet)
         _check_history(arguments, study.plan)
+        _check_is_no_input(arguments.history)
         run = StudyRun(study, fresh=arguments.fresh, force=arguments.force, mpi=arguments.mpi)
         return _Loaded(StudyDisplay(study, run, screen, silent=arguments.json), run.execute)
     if arguments.fresh or arguments.force:
         raise ValueError("--fresh and --force are for study files, whose names end in .toml")
     parameter_file = load_parameters(arguments, quiet)
     plan, run_options = parameter_file.plan, parameter_file.run_options
-    _check_history(arguments, plan, run_options.solution_file)
+    _check_history(arguments, plan, run_options.solution_file, *parameter_file.evaluator_files)
     if arguments.mpi:
         workers = arguments.workers or run_options.workers_among(run_options.number_processors)
         plan = replace(plan, evaluator=MPI(plan.evaluator), workers=workers)
@@ -71,10 +73,16 @@ def _load(arguments: Namespace, screen: Screen, quiet: bool = False) -> _Loaded:
     )
 
 
-def _check_history(arguments: Namespace, plan: Plan, *others: str | None) -> None:
+def _check_history(arguments: Namespace, plan: Plan, *others: str | Path | None) -> None:
     taken = (arguments.file, plan.cache_input, plan.cache_output, plan.journal, *others)
     if arguments.history and (cause := unusable(arguments.history, taken)):
         raise ValueError(f"--history {arguments.history} {cause}")
+
+
+def _check_is_no_input(history: Path | None) -> None:
+    """A study's command may read any file, so only an earlier history can safely be replaced."""
+    if history and history.is_file() and history.stat().st_size and not format_version(history):
+        raise ValueError(f"--history would overwrite {history}, which is not a saved history")
 
 
 def _under_mpi(arguments: Namespace, screen: Screen) -> tuple[int, str]:

@@ -169,3 +169,20 @@ def test_bad_input(cli, words, complaint):
     params()
     done = cli(*words)
     assert (done.status, complaint in done.err, "best point" in done.out) == (2, True, False)
+
+
+@pytest.mark.parametrize(
+    ("evaluator", "name"),
+    [
+        ('"Executable Name" string "bowl"', "bowl"),
+        ('"Executable Name" string "sh bowl"', "bowl"),
+        ('"Evaluator Type" string "sim:f"', "sim.py"),
+    ],
+)
+@pytest.mark.parametrize("folder", [".", "case"])
+def test_a_history_does_not_replace_the_evaluator(cli, evaluator, name, folder):
+    path = params(evaluator=evaluator, path=Path(folder, "params.txt"))
+    Path(folder, "sim.py").write_text(BOWL)
+    before = Path(folder, name).read_text()
+    done = cli(path, "--max-evals", 1, "--history", Path(folder, name))
+    assert (done.status, "in use" in done.err, Path(folder, name).read_text()) == (2, True, before)

@@ -506,3 +506,16 @@ def test_csv_leaves_a_users_table_that_begins_like_its_own(cli):
     Path("samples.csv").write_text("tag,v\n1,2\n")
     assert "did not write" in cli("status", "study.toml", "--csv", "samples.csv").err
     assert Path("samples.csv").read_text() == "tag,v\n1,2\n"
+
+
+@pytest.mark.parametrize("name", ["deck.in", "bowl.awk", "measured.csv", "settings.json"])
+def test_a_history_replaces_only_a_history(cli, name):
+    study(run="max_evals = 2")
+    write("measured.csv", "t,f\n1,2\n")
+    write("settings.json", '{"format": "mine"}')
+    before = Path(name).read_text()
+    done = cli("study.toml", "--history", name)
+    assert (done.status, f"would overwrite {name}" in done.err) == (2, True)
+    assert (Path(name).read_text(), Path("study.runs").exists()) == (before, False)
+    write("h", "")
+    assert [cli("study.toml", "--history", "h").status for _ in range(2)] == [0, 0]

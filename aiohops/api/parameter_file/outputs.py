@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from aiohops.api.history_file import is_journal
+from aiohops.api.history_file import KEPT_JOURNAL, is_journal
 from aiohops.api.parameter_file.overrides import Overrides
 from aiohops.api.parameter_file.sublists import MediatorSublist
 from aiohops.formats.forms import Form
@@ -40,7 +40,7 @@ def unusable(path: str | Path, taken: Iterable[str | Path | None]) -> str:
     if os.path.realpath(path) in map(os.path.realpath, filter(None, taken)):
         return "is already in use for something else"
     if is_journal(path):
-        return "is a journal, which is never overwritten; name another file"
+        return KEPT_JOURNAL
     cause = _unwritable(path)
     return cause and f"cannot be written: {cause}"
 

@@ -1,6 +1,9 @@
 """From the sublists "Evaluator" and "Citizen 1", "Citizen 2" and so on to the parts of a run."""
 
+import os
 import re
+import shlex
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 
@@ -44,6 +47,18 @@ def read_evaluator(form: Form, *, replaced: bool) -> Evaluator | None:
     advice = suggestion(kind, (SYSTEM_CALL, AMPL_CALL)) or advice
     form.error("evaluator_type", f"cannot be {quoted(kind)}{advice}")
     return None
+
+
+def evaluator_files(form: Form) -> list[Path]:
+    """The program, script, model or module that it names. Call `read_evaluator` first."""
+    entries = map(form.entry, ("executable_name", "model_file", "evaluator_type"))
+    program, model, reference = (str(entry.value) if entry else "" for entry in entries)
+    module = reference.partition(":")[0].strip().removesuffix(".py").replace(".", "/")
+    names = [program, model, f"{module}.py", f"{module}/__init__.py"]
+    with suppress(ValueError):  # the whole string may be a file's name, with a quote in it
+        names += shlex.split(program)
+    paths = (folder / name for name in names for folder in (Path(), form.findings.path.parent))
+    return [*filter(os.path.isfile, paths)]
 
 
 def _command(form: Form) -> Command | None:

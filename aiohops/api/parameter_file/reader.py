@@ -1,6 +1,7 @@
 """A whole parameter file, with the caller's overrides, as a plan and what goes around it."""
 
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 from aiohops.api.keywords import LIMITS, none_for_infinity
 from aiohops.api.known import read_known
@@ -9,6 +10,7 @@ from aiohops.api.parameter_file.overrides import Overrides
 from aiohops.api.parameter_file.parts import (
     citizen_forms,
     citizen_number,
+    evaluator_files,
     read_citizen,
     read_evaluator,
 )
@@ -45,6 +47,7 @@ class ParameterFile:
     linear: LinearSublist
     run_options: MediatorSublist
     forms: list[Form]
+    evaluator_files: list[Path]
 
     def save_solution(self, best: Evaluation | None) -> None:
         if self.run_options.solution_file and best is not None:
@@ -104,9 +107,9 @@ def read_parameter_file(findings: Findings, overrides: Overrides) -> ParameterFi
         callback=overrides.callback,
         **files,
     )
-    return ParameterFile(
-        plan, reader.definition, reader.linear, run_options, forms + citizen_sublists
-    )
+    forms += citizen_sublists
+    sources = evaluator_files(source)
+    return ParameterFile(plan, reader.definition, reader.linear, run_options, forms, sources)
 
 
 def _check_layout(root: Sublist, findings: Findings) -> None:
