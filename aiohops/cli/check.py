@@ -3,6 +3,7 @@
 import asyncio
 import shlex
 from argparse import Namespace
+from functools import partial
 
 import anyio
 
@@ -15,11 +16,13 @@ from aiohops.cli.loading import load_parameters, load_study
 from aiohops.cli.screen import Screen
 from aiohops.cli.signals import Interruption
 from aiohops.cli.study_check import check_study
-from aiohops.engine.evaluator import Failure, Job, describe, interpret
+from aiohops.engine.evaluator import Failure, Job
 from aiohops.engine.run_record import RunRecord
-from aiohops.evaluators.command import Command
+from aiohops.engine.worker import evaluate_once
+from aiohops.evaluators.command.program import Program
 from aiohops.formats.records import read_cache
 from aiohops.formats.text import decode
+from aiohops.problem.evaluation import Outcome
 from aiohops.problem.values import Values
 
 _LINES_SHOWN = 40
@@ -43,13 +46,9 @@ def perform(arguments: Namespace) -> int:
 
 async def _try_start(parameter_file: ParameterFile, screen: Screen, layout: Layout) -> int:
     plan, interruption = parameter_file.plan, Interruption()
-    job, timeout = (
-        Job(plan.problem.start, 1, 0, False, plan.problem.counts),
-        plan.rules.eval_timeout,
-    )
-    answer: Values | Failure = Failure(f"it took more than {timeout} s")
+    job = Job(plan.problem.start, 1, 0, False, plan.problem.counts)
     began = anyio.current_time()
-    with interruption, interruption.cancelling(), anyio.move_on_after(timeout):
+    with interruption, interruption.cancelling():
         answer = await _evaluate(plan, job, screen)
     if interruption.number:
         return killed_by(interruption.number)
@@ -70,14 +69,17 @@ async def _try_start(parameter_file: ParameterFile, screen: Screen, layout: Layo
 
 
 async def _evaluate(plan: Plan, job: Job, screen: Screen) -> Values | Failure:
-    if not isinstance(plan.evaluator, Command):
-        async with plan.evaluator.open(1) as evaluate:
-            try:
-                return interpret(await evaluate(job))
-            except Exception as error:
-                return Failure(describe(error))
-    async with plan.evaluator.open(1) as programs:
-        call = await programs.call(job)
+    async with plan.evaluator.open(1) as evaluate:
+        if isinstance(evaluate, Program):
+            evaluate = partial(_call_and_show, evaluate, screen)
+        answer = await evaluate_once(evaluate, job, plan.rules.eval_timeout)
+    if isinstance(answer, Failure) and answer.outcome is Outcome.TIMED_OUT:
+        return Failure(f"it took more than {plan.rules.eval_timeout} s")
+    return answer
+
+
+async def _call_and_show(program: Program, screen: Screen, job: Job) -> Values | Failure:
+    call = await program.call(job)
     screen.write(f"Command: {shlex.join(call.words)}", *_excerpt("Sent", call.sent))
     screen.write(*_excerpt("Received", decode(call.received or b"")))
     if call.stderr:

@@ -151,6 +151,20 @@ class Worker:
         self._timer = self._deadline = None
 
 
+async def evaluate_once(evaluate: Evaluate, job: Job, seconds: float | None) -> Values | Failure:
+    """Outside a run, but by a run's rules for exceptions, exits and time limits."""
+    answers: Inbox[Values | Failure] = Inbox()
+    worker = Worker(evaluate, seconds, lambda _, answer, __: answers.put(answer))
+    worker.start(job)
+    async with anyio.create_task_group() as tasks:
+        tasks.start_soon(worker.work)
+        try:
+            answer = await answers.get()
+        finally:
+            worker.stop()
+    return answer
+
+
 def _is_waking(task: asyncio.Task[object]) -> bool:
     """Whether what it awaits has just come, which cancelling would lose. anyio looks there too."""
     awaited = getattr(task, "_fut_waiter", None)

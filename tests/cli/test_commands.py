@@ -68,3 +68,30 @@ def test_the_examples_run_from_anywhere_and_leave_nothing(cli, name, best, error
     assert (result["success"], done.err) == (True, "")
     assert result["fun"] == pytest.approx(best, abs=error)
     assert not list(Path().iterdir())
+
+
+@pytest.mark.parametrize("kind", ["def", "async def"])
+def test_check_fails_if_the_function_exits(cli, kind):
+    done = cli("check", linked(f"import sys\n{kind} f(x): sys.exit(0)"))
+    assert (done.status, "the evaluation failed: SystemExit" in done.err) == (1, True)
+
+
+def test_check_does_not_time_what_a_run_would_not(cli):
+    source = """
+import asyncio, contextlib
+from aiohops.evaluators import Evaluator
+
+class SlowToStart(Evaluator):
+    @contextlib.asynccontextmanager
+    async def open(self, workers):
+        await asyncio.sleep(0.1)
+        yield self.evaluate
+
+    async def evaluate(self, job):
+        with job.off_the_clock():
+            await asyncio.sleep(0.1)
+        return 1.0
+
+f = SlowToStart()
+"""
+    assert cli("check", linked(source), "--eval-timeout", 0.05)[::2] == (0, "")
