@@ -38,7 +38,7 @@ async def solve_file(
 
     Args:
         path: The file.
-        fresh: Set the study's journal and work folders aside, and begin again.
+        fresh: Set the study's journal, work folders and cache file aside, and begin again.
         force: Carry the study on, although its command, files or outputs have changed.
         mpi: Run the study's simulator on the other ranks. Every rank must make this call.
         executor: Run it on this executor or Dask client, whose workers see the study's folder.

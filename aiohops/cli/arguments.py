@@ -18,8 +18,8 @@ other commands:
   aiohops status FILE  show how a study stands, also while it runs
   aiohops plot FILE    draw a study, a journal, a cache file or a saved history
 
-exit status: 0 with a best point; 1 without one, or if the run broke off; 2 for bad input;
-130 after Ctrl-C and 143 after SIGTERM, which both print and save the best point so far.
+exit status: 0 with a best point; 1 without one, or if the run or its saving broke off; 2 for
+bad input; 128 plus a signal's number, as 130 after Ctrl-C, once the best point so far is saved.
 """
 
 
@@ -53,13 +53,6 @@ def _run() -> ArgumentParser:
     _add_file(parser)
     add = parser.add_argument
     add("--workers", type=_whole(1), metavar="N", help="evaluations at once")
-    add(
-        "--max-evals",
-        type=_whole(0),
-        metavar="N",
-        help="evaluations at most, in this run or the journal's study",
-    )
-    add("--max-time", type=_seconds, metavar="SECONDS", help="end the run after this long")
     add("--seed", type=_whole(0), metavar="N", help="seed of every random choice")
     add("--mpi", action="store_true", help="evaluate on the other ranks that mpiexec started")
     add("--json", action="store_true", help="print the result as JSON, and nothing else")
@@ -84,6 +77,13 @@ def _add_file(parser: ArgumentParser) -> None:
     add("file", type=Path, metavar="FILE", help="a study file or a parameter file")
     add("--auto", action="store_true", help="use the default team, not the file's citizens")
     add("--cache", type=Path, metavar="FILE", help="a cache file to read, and append to")
+    add(
+        "--max-evals",
+        type=_whole(0),
+        metavar="N",
+        help="evaluations at most, in this run or the journal's study",
+    )
+    add("--max-time", type=_seconds, metavar="SECONDS", help="end the run after this long")
     add("--eval-timeout", type=_seconds, metavar="SECONDS", help="time limit of one evaluation")
 
 

@@ -14,7 +14,7 @@ from aiohops.cli.json_output import result_json
 from aiohops.cli.screen import Screen
 from aiohops.engine.evaluator import Job
 from aiohops.engine.observer import Observer, Progress
-from aiohops.engine.stopping import Status
+from aiohops.engine.stopping import INTERRUPTIONS, Status
 from aiohops.engine.study import Study
 from aiohops.problem.evaluation import Evaluation, Outcome
 
@@ -137,7 +137,7 @@ class StudyDisplay(Display):
             return
         summary, write = self._summary(result), self._screen.write
         again = " The same command carries it on." * (result.status is Status.STOPPED)
-        if result.nfev and not (self._started or again):
+        if result.nfev and not (self._started or result.status in INTERRUPTIONS):
             again = "\nNothing new was evaluated. To begin the study again, add --fresh."
         write(
             "",

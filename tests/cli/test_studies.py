@@ -519,3 +519,16 @@ def test_a_history_replaces_only_a_history(cli, name):
     assert (Path(name).read_text(), Path("study.runs").exists()) == (before, False)
     write("h", "")
     assert [cli("study.toml", "--history", "h").status for _ in range(2)] == [0, 0]
+
+
+def test_a_study_that_ran_out_of_time_is_not_told_to_begin_again(cli):
+    cli(study(), "--max-evals", 2)
+    out = cli("study.toml", "--max-time", 1e-9).out
+    assert ("time limit" in out, "holds 2 evaluations" in out) == (True, True)
+    assert "--fresh" not in out
+
+
+@pytest.mark.parametrize("limit", ["--max-evals", "--max-time"])
+def test_check_takes_the_limit_that_the_run_will_get(cli, limit):
+    path = study(run="multimodal = true")
+    assert (cli("check", path).status, cli("check", path, limit, 50).status) == (2, 0)

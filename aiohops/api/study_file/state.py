@@ -25,7 +25,8 @@ def find_journal(path: Path) -> Path:
     if not is_study_file(path):
         return path
     if not (journal := journal_of(Findings(path))).exists():
-        raise ValueError(f"{path} has not been run yet: there is no {journal}")
+        advice = "If a run was given --journal, name that file instead"
+        raise ValueError(f"{path} has not been run yet: there is no {journal}. {advice}")
     return journal
 
 
