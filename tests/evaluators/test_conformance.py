@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from aiohops import solve_sync
 from aiohops.evaluators import Command, Futures, Processes, Threads
 from tests.evaluators.conformance import (
     CHECKS,
@@ -52,3 +53,5 @@ def test_names_and_residuals_on_a_dask_cluster(tmp_path, tmp_path_factory):
         for check in variables_arrive_in_the_users_units, *FUNCTION_CHECKS:
             folder = tmp_path_factory.mktemp("simulation")
             asyncio.run(check(Futures(Simulation(folder), client), folder))
+        wrapping = Futures(lambda x: asyncio.sleep(0, x[0]), client)
+        assert solve_sync(wrapping, [4], max_evals=1).fun == 4

@@ -32,6 +32,12 @@ async def test_an_async_function_runs_in_the_executor():
 
     with ThreadPoolExecutor(1) as pool:
         assert (await run(Futures(fun, pool), asking(1))).fun == 0
+        assert (await run(Futures(lambda x: fun(2 * x), pool), asking(1))).fun == 0
+
+
+async def test_a_lambda_round_a_coroutine_is_awaited_in_a_job_of_submitit(tmp_path):
+    executor = submitit.AutoExecutor(tmp_path, cluster="local")
+    assert (await run(Futures(lambda x: asyncio.sleep(0, x[0]), executor), asking(4))).fun == 4
 
 
 async def test_an_executor_that_is_shut_down_ends_the_run_with_the_best_point():

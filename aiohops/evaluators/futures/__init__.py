@@ -1,8 +1,9 @@
 """Python functions on any executor: a pool, Dask, submitit, or whatever follows the standard."""
 
 import asyncio
+import inspect
 from collections.abc import AsyncIterator
-from concurrent.futures import Executor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import asynccontextmanager
 from functools import partial
 from typing import Any
@@ -35,14 +36,15 @@ class Futures(Evaluator):
 
     @asynccontextmanager
     async def open(self, workers: int) -> AsyncIterator[Evaluate]:
-        # A plain function goes as it is, so that a cluster's nodes need not have aiohops.
-        call = partial(_run_to_end, self.fun) if is_async(self.fun) else self.fun
         if _comes_from("submitit", self.executor):
-            yield batch_jobs.BatchJobs(self.executor, call).evaluate
+            yield batch_jobs.BatchJobs(self.executor, _awaiting(self.fun)).evaluate
         elif _comes_from("distributed", self.executor):
-            async with dask_cluster.calling_once(self.executor, call) as evaluate:
+            async with dask_cluster.calling_once(self.executor, _awaiting(self.fun)) as evaluate:
                 yield evaluate
-        else:
+        elif isinstance(self.executor, ThreadPoolExecutor):
+            yield pool.Pool(self.executor, _awaiting(self.fun)).evaluate
+        else:  # it may not pickle a closure, and its workers may lack aiohops
+            call = partial(_run_to_end, self.fun) if is_async(self.fun) else self.fun
             yield pool.Pool(self.executor, call).evaluate
 
 
@@ -52,3 +54,13 @@ def _comes_from(package: str, executor: object) -> bool:
 
 def _run_to_end(fun: Function, x: object) -> object:
     return asyncio.run(fun(x))
+
+
+def _awaiting(fun: Function) -> Function:
+    """A closure travels by value. It uses nothing of aiohops, which the nodes may lack."""
+
+    def evaluate(x: object) -> object:
+        answer = fun(x)  # only this shows that a lambda wraps an `async def`
+        return asyncio.run(answer) if inspect.iscoroutine(answer) else answer
+
+    return evaluate
