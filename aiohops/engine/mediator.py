@@ -4,11 +4,13 @@ import asyncio
 import inspect
 import math
 from collections.abc import Mapping
+from itertools import takewhile
 
 import anyio
 
 from aiohops.engine.conveyor import Conveyor
 from aiohops.engine.evaluator import BackEndError, BackEndStoppedError, Evaluator, Failure
+from aiohops.engine.final_failures import FAILS_ALL_ROUND, fails_all_round
 from aiohops.engine.inbox import Inbox
 from aiohops.engine.observer import Callback, Observer, Progress
 from aiohops.engine.port import Child, Citizen, Port
@@ -39,6 +41,7 @@ _MEASURED = (
 _TIME_MARGIN, _MOST_TIME = 1.5, 0.25
 # The noise in earlier runs' points is fitted in this many stages, as each fit builds on the last.
 _STAGES = 8
+_ERROR_BARS = "error bars"
 
 
 class Mediator:
@@ -155,10 +158,13 @@ class Mediator:
         # New values could put a noisy estimate back on the wrong side of the target.
         if status not in _MEASURED or (status is Status.TARGET and record.estimate):
             return status
+        if not record.problem.noisy:  # the differences that an earlier run made cost nothing
+            earlier = reversed(record.study.history)
+            left += len([*takewhile(lambda point: point.citizen == _ERROR_BARS, earlier)])
         feasible = answer and record.problem.feasible(answer)
         if answer and feasible and (citizen := self._error_bars.citizen(answer, left)):
             self._searched, self._estimator, conveyor.reserved = status, None, 0
-            return await self._run_team({"error bars": citizen})
+            return await self._run_team({_ERROR_BARS: citizen})
         return status
 
     async def _run_team(
@@ -334,5 +340,8 @@ class Mediator:
             return Status.GAVE_UP
         if (estimate := self._record.estimate) and estimate.flat and not self._searched:
             self.detail = LOST_IN_NOISE
+            return Status.GAVE_UP
+        if not self._searched and fails_all_round(self._record):
+            self.detail = FAILS_ALL_ROUND
             return Status.GAVE_UP
         return Status.CONVERGED

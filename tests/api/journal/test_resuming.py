@@ -405,6 +405,21 @@ async def test_a_fit_keeps_its_residuals_and_gets_its_error_bars(journal):
     assert all(len(point.residuals) == 5 for point in result.history)
 
 
+@pytest.mark.parametrize("probes", [1, 3])
+@in_virtual_time
+async def test_error_bars_at_the_end_of_the_budget_use_the_earlier_probes(journal, probes):
+    def decay(x):
+        return Values(residuals=x[0] * np.exp(-x[1] * np.arange(5)) - [2, 1.2, 0.8, 0.4, 0.3])
+
+    keywords = {"x0": [1, 1], "max_evals": 30} | AUTO
+    whole, study = await Study(None, decay, **keywords).run(), Study(journal, decay, **keywords)
+    searched = sum(point.citizen != "error bars" for point in whole.history)
+    await study.run(callback=lambda progress: progress.nfev == searched + probes)
+    result = await study.run()
+    assert result.nfev <= 30
+    assert result.stderr == pytest.approx(whole.stderr, rel=1e-2)
+
+
 @in_virtual_time
 async def test_long_residuals_are_let_go_of_but_for_the_best(journal, monkeypatch):
     monkeypatch.setattr("aiohops.engine.residual_window.MOST_BYTES", 0)
