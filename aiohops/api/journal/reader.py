@@ -32,6 +32,7 @@ from aiohops.problem.values import Values
 _OPENING = f'{{"format": "aiohops history {JOURNAL}"'
 BLANK = "\ufeff \t\r\n"
 _MOST_BLANK_LINES = 100
+_HOPELESS = (Status.ALL_FAILED, Status.BROKEN)
 _DAMAGE = (AttributeError, KeyError, TypeError, ValueError, OverflowError, RecursionError)
 # Each read drops the GIL for an instant, which restarts the 5 ms after which a waiting event loop
 # may demand it. So this many characters are read at once, and then parsed without a read.
@@ -94,7 +95,10 @@ class Contents:
 
     @property
     def all_failed(self) -> bool:
-        return bool(self.history) and not self.any_success
+        """So the study begins again. A driver that leaves its block early has not shown that."""
+        last = self.runs[-1] if self.runs else JournalRun(0, {})
+        goes_on = last.settings.get("ask_and_tell") and last.status not in _HOPELESS
+        return bool(self.history) and not (self.any_success or goes_on)
 
     @property
     def notes(self) -> Any:

@@ -61,6 +61,8 @@ def describe_run(plan: Plan) -> Settings:
         "known": known and _digest([known.points, *known_values]),
         "notes": plan.journal_notes,
     }
+    if plan.trials_outlive_run:
+        settings["ask_and_tell"] = True
     return dict(as_json(settings, strict=True))
 
 

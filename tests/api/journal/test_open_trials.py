@@ -119,3 +119,35 @@ async def test_solve_evaluates_what_a_driver_left_open(journal):
         out = await search.ask_many(3)
     await (study := Study(journal)).run(max_evals=3)
     assert [x.tolist() for x in study.calls] == [trial.x.tolist() for trial in out]
+
+
+@in_virtual_time
+async def test_a_driver_that_tells_one_trial_to_a_block_gets_past_a_start_that_fails(journal):
+    points = []
+    for _ in range(4):
+        async with opened(journal) as search:
+            points.append(tuple((trial := await search.ask()).x))
+            search.tell(trial, None if len(points) < 3 else valley(trial.x))
+    assert (len(set(points)), search.result.nfev, len(load_history(journal))) == (4, 4, 4)
+
+
+@in_virtual_time
+async def test_a_driver_whose_whole_search_failed_begins_again(journal):
+    for _ in range(2):
+        async with opened(journal, max_evals=3) as search:
+            told = [search.fail(trial) async for trial in search]
+        assert (told, search.result.status) == ([True] * 3, Status.ALL_FAILED)
+
+
+@in_virtual_time
+async def test_open_trials_of_a_finished_study_come_back_when_it_is_carried_on(journal):
+    async with opened(journal, patience=1) as search:
+        trials = await search.ask_many(4)
+        search.tell(trials[0], 1)
+        search.tell(trials[1], 2)
+    assert search.result.status is Status.STALLED
+    async with opened(journal, patience=1) as search:
+        assert (search.pending, search.tell(trials[2].tag, -5)) == ([], False)
+    async with opened(journal) as search:
+        assert search.tell(trials[2].tag, -5)
+    assert search.result.fun == -5
