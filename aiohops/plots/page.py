@@ -72,19 +72,23 @@ def _summary(run: PlotData) -> str:
 
 def _variables_to_show(run: PlotData) -> list[int]:
     """All the variables, or of many those whose values go most closely with the level's rank."""
-    n, rows = run.x.shape[1], run.thinned(~np.isnan(run.level))
-    if n <= _MOST_VARIABLES or len(rows) < 2:
-        return (np.flatnonzero(~run.fixed).tolist() or list(range(n)))[:_MOST_VARIABLES]
+    free, rows = _free_variables(run), run.thinned(~np.isnan(run.level))
+    if len(free) <= _MOST_VARIABLES or len(rows) < 2:
+        return free[:_MOST_VARIABLES]
     x, logarithmic = run.x[rows], [label.log for label in run.labels]
     x[:, logarithmic] = np.log(x[:, logarithmic])
     x -= x.mean(axis=0)
     ranks = run.level[rows].argsort().argsort()
     closeness = np.abs((ranks - ranks.mean()) @ x) / (np.linalg.norm(x, axis=0) + 1e-300)
-    return sorted(np.argsort(-closeness, kind="stable")[:_MOST_VARIABLES].tolist())
+    return sorted(sorted(free, key=lambda each: -closeness[each])[:_MOST_VARIABLES])
+
+
+def _free_variables(run: PlotData) -> list[int]:
+    return np.flatnonzero(~run.fixed).tolist() or list(range(run.x.shape[1]))
 
 
 def _draw_variables(part: SubFigure, run: PlotData, variables: list[int], rows: int) -> None:
-    n, columns = run.x.shape[1], math.ceil(len(variables) / rows)
+    n, columns = len(_free_variables(run)), math.ceil(len(variables) / rows)
     against = run.names[0] if run.is_named else f"the {run.level_name}"
     title = f"Each variable against {against}"
     if n > _MOST_VARIABLES:

@@ -7,9 +7,10 @@ import pytest
 from matplotlib import pyplot
 from matplotlib.text import Text
 
-from aiohops import Choice, Values, load_history, solve
+from aiohops import Choice, Real, Values, load_history, solve
 from aiohops.api.history_file import history_of
 from aiohops.plots import draw
+from aiohops.plots.captions import Captions
 from tests.api.problems import EVERY_KIND, HEAT_SINK, Listed, heat_sink, of_every_kind
 from tests.virtual_time import run_virtually
 
@@ -164,3 +165,11 @@ def test_what_cannot_be_drawn_gets_a_clear_message(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     with pytest.raises(ImportError, match="pip install matplotlib"):
         draw(cached([1.0]))
+
+
+def test_fixed_variables_get_no_panel_however_many_there_are():
+    variables = {f"v{k}": Real(0 if k < 3 else 1, 1) for k in range(30)}
+    result = run_virtually(solve(lambda p: sum(p.values()), variables=variables, max_evals=5))
+    figure = draw(result.history, captions=Captions(fixed=[*variables][3:]))
+    texts = {text.get_text() for text in figure.findobj(Text)}
+    assert texts & {*variables} == {"v0", "v1", "v2"}
