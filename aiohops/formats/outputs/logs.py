@@ -41,10 +41,12 @@ _EXPONENT_APART = re.compile(
     re.I,
 )
 _NOT_ZERO = r"[0.]*+[1-9][\d.]*+(?:e[-+]?\d+)?"
-_IMAGINARY_PART = re.compile(rf" *[-+] *(?:{_NOT_ZERO}\*?(?:[ij]|im)\b|[ij]\*?{_NOT_ZERO})", re.I)
+_IMAGINARY_PART = re.compile(
+    rf" *[-+] *(?:{_NOT_ZERO}[* ]?(?:[ij]|im)\b|[ij][* ]?{_NOT_ZERO})", re.I
+)
 # A complex number as Fortran and C++ write it, and as SPICE does.
 _COMPLEX_PAIR = re.compile(
-    rf"(?<=\()[^\s,]+,[-+]?{_NOT_ZERO}(?=\))|[-+\d.]+e[-+]\d+,[-+]?{_NOT_ZERO}(?!\S)", re.I
+    rf"\( *[^\s,]+ *, *[-+]?{_NOT_ZERO} *\)|[-+\d.]+e[-+]\d+,[-+]?{_NOT_ZERO}(?!\S)", re.I
 )
 _MORE_OF_NUMBER = re.compile(r"\d|\.\d|\.?[edq][-+]?\d|[-+]\d{3}\b|\.?#", re.I)
 # What MATLAB prints between a factor and a number that it applies to.
@@ -71,9 +73,8 @@ def number_after(stream: BinaryIO, text: str, decimal: str | None = None) -> Rea
                 raise _refusal(block, last.end(), f"{quoted(text)} is the start of a longer word")
             spans = [_next_word(block.text, each.end()) for each in found]
             spans[-1] = _with_all_parts(block, *spans[-1], decimal)
-            if decimal != "," and (pair := _COMPLEX_PAIR.match(block.text, spans[-1][0])):
-                complaint = f'{quoted(pair[0])} may be complex; read each part with a "pattern"'
-                raise _refusal(block, pair.start(), complaint)
+            if decimal != ",":
+                _refuse_complex_pair(block, last.end(), spans[-1][0])
             reading = _read(block, spans, decimal, 'take the number alone with a "pattern"')
             if _WITHIN_WORD.match(block.text, last.start()):
                 advice = f'to rule that out, begin it with a space: " {text}"'
@@ -146,6 +147,14 @@ def _with_all_parts(block: Block, start: int, end: int, decimal: str | None) -> 
             advice = "read each part with a pattern that spans both"
             raise _refusal(block, start, f"{quoted(text[start : found.end()])} {what}; {advice}")
     return start, end
+
+
+def _refuse_complex_pair(block: Block, label_end: int, start: int) -> None:
+    """A label that ends with the bracket asks for the first part."""
+    for at in block.text.rfind("(", label_end, start), start:
+        if at >= 0 and (pair := _COMPLEX_PAIR.match(block.text, at)):
+            complaint = f'{quoted(pair[0])} may be complex; read each part with a "pattern"'
+            raise _refusal(block, at, complaint)
 
 
 def _refuse_scaled(block: Block, found: re.Match[str]) -> None:

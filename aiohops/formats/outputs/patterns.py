@@ -8,7 +8,7 @@ from typing import NamedTuple
 from aiohops.formats.outputs.numbers import ANY_VALUE
 from aiohops.formats.text import FormatError
 
-_PREFIXES = "[fpnu\xb5\u03bcmkKMG]"
+_PREFIXES = "[fpnu\xb5\u03bcmckKMGT]"
 # A class or an escape, which stays as it is, or else a run of white space.
 _SPACES = re.compile(r"\[(?:\\.|[^\]])+\]|((?:(?: |\\[st ])(?:[+*?]|\{[\d,]+\})?\??)+)|\\.")
 
@@ -66,17 +66,23 @@ def _padded(source: str) -> str:
     def loosened(found: re.Match[str]) -> str:
         if not found[1] or not (earlier := source[: found.start()].strip("^")):
             return found[0]
-        blank = r"\s" if r"\s" in found[1] else r"[^\S\n]"
-        return blank + ("+" if earlier[-1].isalnum() and "*" not in found[1] else "*")
+        is_needed = earlier[-1].isalnum() and not re.search(r"[*?]|\{[0,]", found[1])
+        return _blank(found[1]) + ("+" if is_needed else "*")
 
     return _SPACES.sub(loosened, source)
 
 
+def _blank(spaces: str) -> str:
+    return r"\s" if r"\s" in spaces else r"[^\S\n]"
+
+
 def _prefixed(source: str) -> str:
-    """A program that prints 950ms may go on to 1.2s."""
-    if not (unit := re.match(rf" ?{_PREFIXES}?(?=[A-Za-z])", source)):
-        return source
-    return rf"[^\S\n]*{_PREFIXES}?{source[unit.end() :]}"
+    """What follows the group, padded. A program that prints 950ms may go on to 1.2s."""
+    spaces = (found := _SPACES.match(source)) and found[1]
+    rest = source.removeprefix(spaces or "")
+    if unit := re.match(rf"{_PREFIXES}?(?=[^\W\d]|[%°])", rest):
+        return f"{_blank(spaces or '')}*{_PREFIXES}?{_padded(rest[unit.end() :])}"
+    return _padded(f"0{source}")[1:]  # the 0 stands for the number
 
 
 def _alone(source: str, flags: int) -> re.Pattern[str] | None:

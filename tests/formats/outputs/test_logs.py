@@ -88,7 +88,10 @@ def test_utf_16_that_was_appended_to_a_plain_log():
             for rest in ("E+03", "e3", "E -03", "x 10^3", "x 10 ^ 3", "x10E3", r"\times 10^{3}")
         ),
         ("gain = 1.5\xa0\xd7\xa010\u207b\xb3\n", "exponent apart"),
-        *((f"gain = 1.5 + {part}\n", "complex") for part in ("2.0i", "2.5im", "2.5*I", "j2.5")),
+        *(
+            (f"gain = 1.5 + {part}\n", "complex")
+            for part in ("2.0i", "2.0 i", "2.5im", "2.5*I", "j2.5", "j 2.5")
+        ),
         ("gain = 10-100\n", "not a number"),
         ("gain = 1.5E+02-3.2E+01\n", "not a number"),
         ("gain = 1_000\n", "not a number"),
@@ -179,6 +182,13 @@ def test_nor_does_one_with_a_unit_or_without_a_label(pattern, line, word):
         (r"E = ([\d.]+)", "E = 9.5", "E =  3.5"),
         (r"total E =  (\S+)", "total E =  1.5", "total  E = -2.5"),
         (r"took ([\d.]+)ms", "took 950ms", "took 1.2s"),
+        (r"took ([\d.]+)\s*ms", "took 950 ms", "took 1.2 s"),
+        (r"took ([\d.]+) +ms", "took 950 ms", "took 1.2 s"),
+        (r"R (\S+) kΩ", "R 900 kΩ", "R 1.2 MΩ"),
+        (r"f (\S+) GHz", "f 900 GHz", "f 1.2 THz"),
+        (r"d (\S+) mm", "d 9 mm", "d 1.2 cm"),
+        (r"r (\S+) \( \d+ it", "r 1.5 ( 9 it)", "r 2.5 (10 it)"),
+        (r"share (\S+) %", "share 10.5 %", "share 9.5  %"),
         (r"P (\S+) W", "P 950 W", "P 1.2 kW"),
         (r"Result\n\s*(\S+)", "Result\n  1.5", "Result"),
     ],
@@ -200,6 +210,8 @@ def test_a_pattern_does_not_take_the_end_of_a_number(number):
     [
         ("-1.71085e+01,-1.47866e-02", "complex"),
         ("(1.5,2.5)", "complex"),
+        ("( 1.0000E+00, 2.0000E+00)", "complex"),
+        ("(  1.5   ,  -2.5   )", "complex"),
         *((f"(1.2 {sign} 0.1)e-03", "exponent apart") for sign in ("+/-", "\xb1")),
         ("(1.2 \xb1 0.1) \xd7 10^-3", "exponent apart"),
     ],
@@ -207,6 +219,7 @@ def test_a_pattern_does_not_take_the_end_of_a_number(number):
 def test_a_word_that_is_only_part_of_the_value(word, complaint):
     with pytest.raises(FormatError, match=complaint):
         after(f"gain = {word}\n")
+    assert after("gain = ( 1.5, 2.5)\n", "gain = (") == 1.5
     assert after("gain = 1.5e+00,0.0e+00\n") == after("gain = (1.5 +/- 0.1) V\n") == 1.5
 
 
