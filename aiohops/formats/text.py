@@ -89,7 +89,7 @@ def decode_blocks(stream: io.BufferedReader) -> Iterator[tuple[int, str]]:
                 complaint = f"the line is longer than the limit of {MAX_LINE:,} characters"
                 raise FormatError(complaint, line=line + block.count("\n"))
             block += rest
-            if not block.isascii():
+            if not block.isascii() or "\x1a" in block:
                 block = _plain(block)
             yield line, block
             line += block.count("\n")

@@ -30,7 +30,7 @@ class DecimalMarks:
                         self._grouped.add(mark)
         self._all = set[str]().union(*self._shown.values())
         self._took_point = False
-        if layout.separator == ";" and not (stated or self._all):
+        if layout.separator in ";\t" and not (stated or self._all):
             for place in layout.places:
                 _refuse_grouping_points([found[place] for found in sample if place < len(found)])
 

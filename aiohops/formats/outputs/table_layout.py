@@ -43,7 +43,7 @@ class TableLayout(NamedTuple):
     rows: list[TableLine]
     """Those that have been read already."""
     units: Sequence[str] = ()
-    """For each wanted column, the unit in its header, if the column was named without that."""
+    """For each wanted column, the unit in or below its header, if its name leaves that out."""
 
 
 def find_layout(
@@ -56,7 +56,7 @@ def find_layout(
     if (last := max(layout.places)) >= layout.width:
         complaint = f"there is no column {last + 1}: the table has {layout.width}"
         raise FormatError(complaint, line=layout.rows[0].number)
-    return _below_units(layout, lines)
+    return _with_row_of_units(_below_units(layout, lines), columns)
 
 
 class _HeaderLine(NamedTuple):
@@ -79,12 +79,12 @@ def _by_header(lines: Iterator[TableLine], columns: Sequence[Column]) -> TableLa
         if not goes_on and (own := _as_header(line, wanted)):
             headers = sorted([*own, *headers], key=lambda each: each.line.is_comment)
         elif not line.is_comment and (rows := [h for h in headers if _is_row(line, h.separator)]):
-            for header in (_with_index(each, line) for each in rows):
+            for header in (_with_index(_without_padding(each, line), line) for each in rows):
                 between = [e for e in recent if e.number > header.line.number and not e.is_comment]
                 if not (misfit := _misfit(header, between, line)):
                     places = [_place(header, column) for column in columns]
                     separator, heading = header.separator, [header.line, *between]
-                    key = [*map(is_value, cells(line, separator)), True].index(True)
+                    key = [*map(looks_like_number, cells(line, separator)), True].index(True)
                     key, width = min(key, *places), len(header.names)
                     units = [_unit(header, column) for column in columns]
                     return TableLayout(separator, width, places, key, heading, [line], units)
@@ -101,6 +101,19 @@ def _by_header(lines: Iterator[TableLine], columns: Sequence[Column]) -> TableLa
     if shown := above_numbers or next(iter(recent), None):
         raise FormatError(f"{complaint}; the table begins with {quoted(shown.text.strip(), 200)}")
     raise FormatError("the file is empty")
+
+
+def _without_padding(header: _HeaderLine, row: TableLine) -> _HeaderLine:
+    """Tabs are doubled to line a header up, and a separator may follow a comment's mark."""
+    separator, names = header.separator, header.names
+    found = cells(row, separator)
+    if row.text.count(separator) + 1 >= len(names) or not all(found):
+        return header
+    if header.line.is_comment and not names[0]:
+        names = names[1:]
+    if separator == "\t":
+        names = [*names[:1], *filter(None, names[1:])]
+    return header._replace(names=names)
 
 
 def _with_index(header: _HeaderLine, row: TableLine) -> _HeaderLine:
@@ -125,17 +138,42 @@ def _below_units(layout: TableLayout, lines: Iterator[TableLine]) -> TableLayout
     return layout._replace(rows=layout.rows[:1] + following)
 
 
+def _with_row_of_units(layout: TableLayout, columns: Sequence[Column]) -> TableLayout:
+    if not layout.units or len(layout.heading) < 2:
+        return layout
+    row = cells(layout.heading[1], layout.separator)
+    if layout.separator == SPACES and len(row) != layout.width:  # so which column has none?
+        return layout
+    row += [""] * layout.width
+    units = [
+        unit or row[place].strip("[]()- ") * isinstance(column, str)
+        for unit, place, column in zip(layout.units, layout.places, columns, strict=True)
+    ]
+    return layout._replace(units=units)
+
+
 def _as_header(line: TableLine, wanted: list[str]) -> list[_HeaderLine]:
     folded = _folded(line.text.replace('"', ""))
     if not all(_folded(name.replace('"', "")) in folded for name in wanted):
         return []
-    ways = [(each, cells(line, each)) for each in SEPARATORS if each in line.text.strip()]
+    ways = [(each, _names(line, each)) for each in SEPARATORS[:-1] if each in line.text.strip()]
     # Where spaces separate, a name may have some of its own: "Time (s)", or "wall  tip speed".
     with_units = re.findall(r"\S+(?: (?:\([^)]*\)|\[[^\]]*\]))?", line.text)
     ways += [(SPACES, cells(line, SPACES)), (SPACES, with_units)]
     ways += [(SPACES, re.split(r"\s{2,}|\t", line.text.strip()))]
     found = (_HeaderLine(line, *way) for way in ways)
     return [each for each in found if all(_matching(each.names, name) for name in wanted)]
+
+
+def _names(line: TableLine, separator: str) -> list[str]:
+    """The comma in V(a,b) separates nothing."""
+    names: list[str] = []
+    for cell in cells(line, separator):
+        if names and re.search(r"[(\[][^)\]]*$", names[-1]) and '"' not in line.text:
+            names[-1] += separator + cell
+        else:
+            names.append(cell)
+    return names
 
 
 def _folded(name: str) -> str:
@@ -224,6 +262,9 @@ def _by_shape(lines: Iterator[TableLine], places: list[int], decimal: str | None
     # A line with a number where the rows have theirs is a damaged row, unless it counts them.
     if (len(above) == width or (len(above) == 1 and first > 1)) and any(map(is_value, above)):
         first -= 1
+    # pandas numbers the columns that have no names, and leaves its index without one.
+    numbered = ["", *map(str, range(width - 1))]
+    first += cells(sample[first], separator) == numbered and first + 1 < len(sample) and not key
     layout = TableLayout(separator, width, places, key, sample[:first][-3:], sample[first:])
     return _with_commas_settled(layout, decimal)
 

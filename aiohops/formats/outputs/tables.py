@@ -37,6 +37,9 @@ from aiohops.formats.outputs.table_lines import (
 )
 from aiohops.formats.text import FormatError, quoted
 
+_CAPTION = re.compile(r"\s*[^\W\d][\w ]*:(?!\S)")
+_WORD = re.compile(r"\s[^\W\d]")
+
 
 def read_rows(
     stream: io.BufferedReader,
@@ -94,7 +97,7 @@ def _refuse_other_units(
             raise FormatError(
                 f"column {column!r} is in {quoted(own)}, but in the measurements it is in "
                 f"{quoted(other)}; convert one, or if they are the same unit, name the column "
-                "by its whole header",
+                "by its whole header or its number",
                 line=layout.heading[0].number,
             )
 
@@ -136,6 +139,8 @@ def _rows(layout: TableLayout, lines: Iterator[TableLine]) -> Iterator[tuple[Tab
         found = cells(line, separator)
         if found in heading:
             remark = None
+        elif _is_caption(line, last) and line.number > last.number + 1:
+            remark = remark or line
         elif line is layout.rows[0] or _is_row(line, found, layout):
             if remark is not None:
                 complaint = f"{quoted(remark.text.strip())} interrupts the table"
@@ -149,6 +154,8 @@ def _rows(layout: TableLayout, lines: Iterator[TableLine]) -> Iterator[tuple[Tab
                 raise FormatError(
                     f"{complaint}; begin it with #, to leave it out", line=line.number
                 )
+            if _is_caption(line, last) or (separator == SPACES and _is_sentence(line, last)):
+                raise _remark_or_row(line, "a row", "begin a remark with #")
             yield (last := line), found
         else:
             _refuse_bare_name(line, last, layout)
@@ -192,9 +199,27 @@ def _refuse_bare_name(line: TableLine, row: TableLine, layout: TableLayout) -> N
         return
     words = (" ".join(cells(each, layout.separator)).partition(" ")[0] for each in (line, row))
     if len({(word[:1].islower(), word.endswith((".", ":"))) for word in words}) == 1:
-        complaint = f"{quoted(line.text.strip())} may be a remark, or a row that lacks its numbers"
         advice = "begin a remark with #, or put an empty line above it"
-        raise FormatError(f"{complaint}; {advice}", line=line.number)
+        raise _remark_or_row(line, "a row that lacks its numbers", advice)
+
+
+def _is_caption(line: TableLine, row: TableLine) -> bool:
+    """As `Elapsed: 12.5` is, below a row that does not begin so."""
+    return ":" in line.text and bool(_CAPTION.match(line.text)) and not _CAPTION.match(row.text)
+
+
+def _is_sentence(line: TableLine, row: TableLine) -> bool:
+    """Such as `2 rows written`, which has as many words as the row above it has numbers."""
+    if not _WORD.search(line.text):
+        return False
+    pairs = zip(cells(line, SPACES), cells(row, SPACES), strict=False)
+    words = sum(_is_label(own) and looks_like_number(above) for own, above in pairs)
+    return words > (line.number == row.number + 1)
+
+
+def _remark_or_row(line: TableLine, row: str, advice: str) -> FormatError:
+    complaint = f"{quoted(line.text.strip())} may be a remark, or {row}"
+    return FormatError(f"{complaint}; {advice}", line=line.number)
 
 
 def _is_numbered_alike(name: str, other: str) -> bool:

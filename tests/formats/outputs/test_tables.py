@@ -39,6 +39,10 @@ SAVED = {
     "notes": 'time,v,note\n0,1.5,"two\nlines, here"\n0.5,-2000\n1,0.25,ok\n',
     "colours": PLAIN.replace("1.5", "\x1b[31m1.5\x1b[0m"),
     "pages": "Page\n----\ntime   v\n----\n0\t1.5\t\n\x0c\ntime   v\n----\n0.5\t-2e3\t\n1\t.25\t\n",
+    "a header lined up with tabs": PLAIN.replace(",", "\t").replace("time", "time\t"),
+    "a tab after the comment's mark": "#\t" + PLAIN.replace(",", "\t"),
+    "a caption below": PLAIN.replace(",", " ") + "\nElapsed: 12.5\n",
+    "an end-of-file mark": f"{PLAIN}\x1a",
     "bars": "| time | v |\n|---|---|\n| 0 | 1.5 |\n| 0.5 | -2000 |\n| 1 | 0.25 |\n",
 }
 
@@ -86,6 +90,16 @@ def test_encodings(encoding):
         ("t  wall heat  q\n0 1 2\n", "wall heat", [1]),
         ("Index time v(out)\n0 0 1\n", "v(out)", [1]),
         ("t,400,500\n0,1,2\n", "500", [2]),
+        ("t\t\tv\t\tw\n0\t10\t300\n1\t20\t310\n", "v", [10, 20]),
+        ("#\tt\tv\tw\n0\t10\t300\n", "v", [10]),
+        ("t\t\tv\tnote\n0\t\t10\n", "v", [10]),
+        ("f,V(a,b),v,phase\n1,0.5,20,-90\n", "v", [20]),
+        ("f,V(a,b),v\n1,0.5,20\n", "V(a,b)", [0.5]),
+        ("case v\nwing 2\ntail 4\n\nElapsed: 12.5\n", "v", [2, 4]),
+        ("case v\nwing: 2\n\ntail: 4\n", "v", [2, 4]),
+        ("t v w\n0 1 2\n1 2 lost\n\n2 3 4\n", "v", [1, 2, 3]),
+        (",0,1\n0,0.5,1.5\n1,1.0,2.5\n", 3, [1.5, 2.5]),
+        ("damping,v\nnone,9\nlow,5\n", "v", [9, 5]),
         ("v\n" + "1\n" * 300 + "2.5\n", "v", [1] * 300 + [2.5]),
     ],
 )
@@ -135,6 +149,10 @@ def test_no_row_is_dropped_or_read_as_zero(row, place, column):
         ("# t v w\n1 2 3\n# t w v\n1 3 2\n", "v", "interrupts the table"),
         ("t v\n1 0.5\nerror 1e-6\n", "v", '"error" where the others have a number'),
         ("t;v\n0;987\n1;1.234\n2;12.500\n", "v", "about 12 or 12500"),
+        ("t\tv\n0\t987\n1\t1.250\n", "v", "about 1 or 1250"),
+        ("case v\nwing 2\nElapsed: 12.5\n", "v", "line 3: .* may be a remark"),
+        ("case v w\nwing 2 7\n\nElapsed 12.5 s\n", "v", "line 4: .* may be a remark"),
+        ("v y z\n0.1 2 3\n0.3 4 5\n2 rows written\n", "v", "line 4: .* may be a remark"),
         ("t,v\n0 s,1 V\n", "v", "unit or prefix"),
         ("t,v\n0,1.2345\n1,1.2", "v", "cut off"),
         ("v\n1\ndiverged\n", "v", "diverged"),
@@ -195,6 +213,16 @@ def test_a_units_letter_case_counts_only_where_it_tells_milli_from_mega(own, mea
     else:
         with pytest.raises(FormatError, match="but in the measurements it is in"):
             next(rows)
+
+
+@pytest.mark.parametrize(
+    "heading", ["t,v\ns,V", "t,v\n[s],[V]", "t,v\ns,1", "t,v\ns,", "t v\n(s) (V)"]
+)
+def test_units_in_a_row_of_their_own_are_compared_too(heading):
+    text = f"{heading}\n0{heading[1]}5\n"
+    assert read(text, "t", units=["s"]) == read(text, 1, units=["min"]) == [[0]]
+    with pytest.raises(FormatError, match='is in "s", but in the measurements it is in "min"'):
+        read(text, "t", units=["min"])
 
 
 def test_gaps_on_request():
