@@ -84,7 +84,8 @@ def _lines(state: StudyState) -> Iterator[str]:
     if state.best is not None:
         typical = statistics.median(point.finished - point.started for point in history[-1000:])
         ago = counted(state.since_improvement, "evaluation")
-        yield f"One takes about {_duration(typical)}. The last improvement was {ago} ago."
+        news = f"improvement was {ago} ago" if state.since_improvement else "one was an improvement"
+        yield f"One takes about {_duration(typical)}. The last {news}."
     if state.running is not False:
         silence = max(0.0, time.time() - state.journal.stat().st_mtime)
         yield f"The journal was last written {_duration(silence)} ago."

@@ -532,3 +532,11 @@ def test_a_study_that_ran_out_of_time_is_not_told_to_begin_again(cli):
 def test_check_takes_the_limit_that_the_run_will_get(cli, limit):
     path = study(run="multimodal = true")
     assert (cli("check", path).status, cli("check", path, limit, 50).status) == (2, 0)
+
+
+def test_status_tells_when_the_last_improvement_came(cli):
+    path = study(command="echo f = {{ TAG }}; : {{ x }}")
+    cli(path, "--max-evals", 1)
+    assert "The last one was an improvement." in cli("status", path).out
+    cli(path, "--max-evals", 3)
+    assert "The last improvement was 2 evaluations ago." in cli("status", path).out
