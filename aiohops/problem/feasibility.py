@@ -37,7 +37,7 @@ _AGREEMENT = 3.0
 _FAR = 30.0
 # A constraint may flatten at its root, as x ** 3 does, or soar far away, as exp(x) does. So the
 # steepest slope counts, but only up to this many times that of the short moves.
-_MOST_ABOVE_LOCAL = 1e4
+_MOST_ABOVE_LOCAL = 1e3
 # Short moves are forgotten once the constraint has come this many times nearer to zero, unless they
 # were made at its root: within this share of x, going by their slope.
 _NEARER, _AT_ROOT = 100.0, 1e-8

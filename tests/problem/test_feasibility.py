@@ -123,3 +123,9 @@ async def test_auto_learns_the_tolerance_unless_the_file_states_it(line, stated,
     outside = table["ineq[0]"] < -1e-10
     assert outside.any()
     assert set(table["feasible"][outside]) == {stated}
+
+
+@pytest.mark.parametrize("unit", [1e-12, 1e-9])
+def test_long_moves_up_a_steep_constraint_do_not_excuse_a_thousandth_of_x(unit):
+    volts = 1.6, 1.55, 1.5, 1.45, 1.4, 1.35, 1.3, 0.7, 0.7000016, 0.701
+    assert run(asking(*volts), diode("ineq", unit), [1.6]).x == pytest.approx([0.7], abs=1e-5)
