@@ -6,15 +6,13 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 from typing import Any, ParamSpec, TypeVar
 
+from aiohops.api.interruptible import LONGEST_WAIT, run_interruptibly
 from aiohops.api.solve import solve
 from aiohops.evaluators.mpi import MPI
 from aiohops.evaluators.mpi.thread_level import is_funneled
 
 P = ParamSpec("P")
 T = TypeVar("T")
-
-# Seconds. A signal that goes to another thread, or lands just as a wait begins, does not end it.
-_NAP = 0.2
 
 
 def _blocking(entry_point: Callable[P, Coroutine[Any, Any, T]]) -> Callable[P, T]:
@@ -26,7 +24,7 @@ def _blocking(entry_point: Callable[P, Coroutine[Any, Any, T]]) -> Callable[P, T
         fun = arguments[0] if arguments else keywords.get("fun")
         # Asking starts MPI, which must happen in this thread: the one that will finalize it.
         here = isinstance(fun, MPI) and is_funneled() and not _has_running_loop()
-        return (asyncio.run if here else _run_aside)(entry_point(*arguments, **keywords))
+        return (run_interruptibly if here else _run_aside)(entry_point(*arguments, **keywords))
 
     solve_sync.__qualname__ = solve_sync.__name__
     solve_sync.__dict__["__wrapped__"] = entry_point  # for `help` and `inspect.signature`
@@ -62,7 +60,7 @@ def _run_aside(coroutine: Coroutine[Any, Any, T]) -> T:
         try:
             outcome = thread.submit(run)
             while not outcome.done():
-                wait([outcome], _NAP)
+                wait([outcome], LONGEST_WAIT)
             return outcome.result()
         finally:
             with suppress(RuntimeError):  # the loop is closed, unless the wait was interrupted

@@ -1,12 +1,12 @@
 """`aiohops check FILE`: every mistake in the file, then one evaluation, shown in full."""
 
-import asyncio
 import shlex
 from argparse import Namespace
 from functools import partial
 
 import anyio
 
+from aiohops.api.interruptible import run_interruptibly
 from aiohops.api.parameter_file.reader import ParameterFile
 from aiohops.api.plan import Plan
 from aiohops.api.study_file.paths import is_study_file
@@ -41,7 +41,7 @@ def perform(arguments: Namespace) -> int:
             records = read_cache(path, plan.problem.n, plan.problem.counts)
             screen.write(f"Cache: {path} holds {len(records.values)} points")
     screen.write(f"\nEvaluating the start, x={layout.vector(plan.problem.start)}")
-    return asyncio.run(_try_start(parameter_file, screen, layout))
+    return run_interruptibly(_try_start(parameter_file, screen, layout))
 
 
 async def _try_start(parameter_file: ParameterFile, screen: Screen, layout: Layout) -> int:

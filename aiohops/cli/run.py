@@ -1,6 +1,5 @@
 """`aiohops FILE`."""
 
-import asyncio
 import os
 import sys
 from argparse import Namespace
@@ -12,6 +11,7 @@ from typing import NamedTuple
 
 from aiohops.api.execution import execute
 from aiohops.api.history_file import format_version, save_history
+from aiohops.api.interruptible import run_interruptibly
 from aiohops.api.parameter_file.outputs import unusable
 from aiohops.api.plan import Plan
 from aiohops.api.result import Result
@@ -92,7 +92,7 @@ def _under_mpi(arguments: Namespace, screen: Screen) -> tuple[int, str]:
         try:
             loaded = _load(arguments, screen, quiet=not speaks)
         except Exception as error:
-            asyncio.run(world.withdraw(error))  # else the other ranks would wait for this one
+            run_interruptibly(world.withdraw(error))  # else the other ranks would wait for this one
             raise
         return _RunCommand(loaded, arguments, screen).perform()
     except Exception as error:
@@ -112,7 +112,7 @@ class _RunCommand:
         """The exit status, and the JSON if that is wanted and this process is the one to tell."""
         with self._interruption:  # to the end, lest a second Ctrl-C cut the saving short
             try:
-                result = asyncio.run(self._execute())
+                result = run_interruptibly(self._execute())
             except BaseException:
                 self._display.break_off()
                 self._loaded.save_solution(self._screen.tally.best)

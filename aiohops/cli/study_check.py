@@ -1,6 +1,5 @@
 """`aiohops check STUDY`: the start is run once, and all that goes in and comes out is shown."""
 
-import asyncio
 import os
 from collections.abc import Iterator
 from contextlib import suppress
@@ -11,6 +10,7 @@ import anyio
 import numpy as np
 
 from aiohops.api import cache_file
+from aiohops.api.interruptible import run_interruptibly
 from aiohops.api.journal.resuming import JournalFile, check_path
 from aiohops.api.study_file.reader import StudyFile
 from aiohops.api.study_file.record import StudyGuard, notes_of
@@ -47,7 +47,7 @@ def check_study(study: StudyFile) -> int:
     job = Job(x, folders.free_tag(1), 0, False, None, params=params_of(plan.coordinates.labels, x))
     with suppress(FormatError):  # the evaluation will tell
         screen.write(*_inputs(study, job))
-    status = asyncio.run(_StartCheck(study, folders, job, screen).perform())
+    status = run_interruptibly(_StartCheck(study, folders, job, screen).perform())
     if status == FAILED:
         screen.write(f"\nThe work folder is kept: {study.paths.checks / str(job.tag)}")
     else:
@@ -68,7 +68,7 @@ def _try_journal(study: StudyFile, journal: Path) -> None:
     guard = _GuardThatMovesNothing(study, notes)
     plan = replace(study.plan, journal_notes=notes, journal_guard=guard)
     try:
-        asyncio.run(JournalFile(journal, plan).load())
+        run_interruptibly(JournalFile(journal, plan).load())
     except ValueError as error:
         tell("warning", f"a run will be refused: {error}")
 

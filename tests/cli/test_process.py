@@ -18,6 +18,7 @@ import pytest
 from aiohops import __version__
 from aiohops.api.history_file import load_history
 from tests.parameter_files import BOWL, linked, params, script
+from tests.studies import study
 
 AIOHOPS = [sys.executable, "-m", "aiohops"]
 SCRIPTS = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
@@ -33,6 +34,23 @@ def f(x):
         open("hangs", "w").close()
         time.sleep(1000)
     return 8
+"""
+# A signal to another thread leaves the loop asleep, just like one that lands as it falls asleep.
+SIGNAL_TO_ANOTHER_THREAD = """
+import glob, signal, sys, threading, time
+from aiohops.cli import main
+
+def is_asleep():
+    frame = sys._current_frames()[threading.main_thread().ident]
+    return frame.f_code.co_name == "select" and frame.f_locals["timeout"] != 0
+
+def interrupt():
+    while not (glob.glob("**/hangs", recursive=True) and is_asleep()):
+        time.sleep(0.01)
+    signal.pthread_kill(threading.get_ident(), signal.SIGINT)
+
+threading.Thread(target=interrupt, daemon=True).start()
+sys.exit(main(sys.argv[1:]))
 """
 
 
@@ -84,6 +102,16 @@ def test_a_signal_prints_and_saves_the_best_point(number, in_thread):
     assert Path("solution").read_text().startswith("f=[  8.0")
     assert in_thread or not psutil.pid_exists(int(Path("hangs").read_text()))
     assert not list(Path().glob("*put.*"))
+
+
+@pytest.mark.parametrize("command", ["run", "check"])
+@pytest.mark.parametrize("is_study", [False, True])
+def test_a_signal_is_heeded_although_it_does_not_wake_the_loop(command, is_study):
+    hanging = FUNCTION.replace("x.any()", "True")
+    path = study(command="touch hangs; sleep 1000") if is_study else linked(hanging)
+    with started(sys.executable, "-c", SIGNAL_TO_ANOTHER_THREAD, command, path) as process:
+        _, err = process.communicate(timeout=60)
+    assert (process.returncode, "Traceback" in err) == (130, False)
 
 
 def test_insisting_ends_even_a_coroutine_that_hogs_the_loop():
