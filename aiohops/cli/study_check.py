@@ -18,7 +18,8 @@ from aiohops.cli.exits import FAILED, killed_by, tell
 from aiohops.cli.screen import Screen
 from aiohops.cli.signals import Interruption
 from aiohops.cli.study_layout import aligned, purpose, relation_text, shown
-from aiohops.engine.evaluator import Failure, Job
+from aiohops.engine.evaluator import BackEndError, Failure, Job
+from aiohops.engine.worker import evaluate_once
 from aiohops.evaluators.simulation.outputs import Output, open_result, shown_name
 from aiohops.evaluators.simulation.runner import Runner
 from aiohops.evaluators.simulation.scoring import Role
@@ -29,7 +30,9 @@ from aiohops.formats.outputs.logs import NO_MATCH, NO_TEXT, labels
 from aiohops.formats.outputs.numbers import Reading
 from aiohops.formats.text import FormatError, quoted
 from aiohops.problem.arrays import Vector
+from aiohops.problem.evaluation import Outcome
 from aiohops.problem.naming import params_of
+from aiohops.problem.values import NO_VALUES, Values
 
 _MOST_LABELS, _LAST_LINES = 12, 10
 
@@ -93,12 +96,10 @@ class _StartCheck:
         self._simulation = replace(study.simulation, folders=folders)
 
     async def perform(self) -> int:
-        interruption, timeout = Interruption(), self._study.plan.rules.eval_timeout
-        failure: Failure | None = Failure(f"the command took more than {timeout} s")
-        began = anyio.current_time()
+        interruption, began = Interruption(), anyio.current_time()
         async with self._simulation.open(1) as runner:
-            with interruption, interruption.cancelling(), anyio.move_on_after(timeout):
-                failure = await runner.run(self._job)
+            with interruption, interruption.cancelling():
+                failure = await self._run_command(runner)
         if interruption.number:
             return killed_by(interruption.number)
         seconds = anyio.current_time() - began
@@ -113,6 +114,19 @@ class _StartCheck:
             if name not in self._study.outputs.files:
                 tell("warning", f"the command names {name}; if it reads that, list it under copy")
         return FAILED
+
+    async def _run_command(self, runner: Runner) -> Failure | None:
+        async def run(job: Job) -> Values | Failure:
+            return await runner.run(job) or NO_VALUES
+
+        timeout = self._study.plan.rules.eval_timeout
+        answer = await evaluate_once(run, self._job, timeout)
+        if not isinstance(answer, Failure):
+            return None
+        if isinstance(answer.cause, BackEndError):  # there may be no work folder to look in
+            raise answer.cause
+        is_late = answer.outcome is Outcome.TIMED_OUT
+        return Failure(f"the command took more than {timeout} s") if is_late else answer
 
     def _ends_of_logs(self, with_stdout: bool) -> Iterator[str]:
         """Many simulators explain a failure there. That of a command quotes its output already."""

@@ -220,6 +220,19 @@ def test_check_tells_every_output_that_fails_and_keeps_the_folder(cli):
     assert [line.split(":")[2] for line in done.err.splitlines()] == ["3", "6", "11"]
 
 
+def test_check_does_not_time_the_copying_of_large_files(cli, monkeypatch):
+    copy = shutil.copyfile
+    monkeypatch.setattr(shutil, "copyfile", lambda *paths: time.sleep(2.5) or copy(*paths))
+    write("mesh", "0" * 10**5)
+    assert cli("check", study(simulation='copy = ["mesh"]'), "--eval-timeout", 2)[::2] == (0, "")
+
+
+def test_check_points_to_no_folder_that_it_could_not_make(cli):
+    write("study.check", "")
+    done = cli("check", study())
+    assert (bool(done.status), "study.check" in done.err, "kept" in done.out) == (True, True, False)
+
+
 def test_a_fit_is_drawn_over_its_measurements(cli):
     shutil.copytree(ROOT / "examples/cooling", "c")
     result = json.loads(cli("c/study.toml", "--json", "--max-evals", 20).out)
