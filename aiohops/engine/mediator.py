@@ -4,7 +4,6 @@ import asyncio
 import inspect
 import math
 from collections.abc import Mapping
-from itertools import takewhile
 
 import anyio
 
@@ -41,7 +40,6 @@ _MEASURED = (
 _TIME_MARGIN, _MOST_TIME = 1.5, 0.25
 # The noise in earlier runs' points is fitted in this many stages, as each fit builds on the last.
 _STAGES = 8
-_ERROR_BARS = "error bars"
 
 
 class Mediator:
@@ -154,17 +152,15 @@ class Mediator:
                 conveyor.reserved = self._error_bars.evaluations(record.best, self._budget)
         conveyor.announce_known(self._scheduler.root)
         status = await self._run_team(self._citizens, resumption)
-        answer, left = record.answer, conveyor.left
         # New values could put a noisy estimate back on the wrong side of the target.
         if status not in _MEASURED or (status is Status.TARGET and record.estimate):
             return status
-        if not record.problem.noisy:  # the differences that an earlier run made cost nothing
-            earlier = reversed(record.study.history)
-            left += len([*takewhile(lambda point: point.citizen == _ERROR_BARS, earlier)])
-        feasible = answer and record.problem.feasible(answer)
-        if answer and feasible and (citizen := self._error_bars.citizen(answer, left)):
+        answer, bars = record.answer, self._error_bars
+        if not (answer and record.problem.feasible(answer)):
+            return status
+        if citizen := bars.citizen(answer, conveyor.left, record.study.history):
             self._searched, self._estimator, conveyor.reserved = status, None, 0
-            return await self._run_team({_ERROR_BARS: citizen})
+            return await self._run_team({bars.name: citizen})
         return status
 
     async def _run_team(

@@ -1,6 +1,6 @@
 """What the mediator needs from those who say how sure the answer is."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Protocol
 
 from aiohops.engine.port import Citizen
@@ -16,8 +16,13 @@ class Estimator(Protocol):
 class ErrorBars(Protocol):
     """Measures the answer once the search has ended, with evaluations of its own."""
 
+    name: str
+    """That of its citizen, which its points bear."""
+
     def evaluations(self, latest: Evaluation, budget: float) -> int:
         """How many of the run's budget to keep for that, now that this point has been seen."""
 
-    def citizen(self, answer: Evaluation, left: float) -> Citizen | None:
+    def citizen(
+        self, answer: Evaluation, left: float, history: Sequence[Evaluation]
+    ) -> Citizen | None:
         """The one that measures it with the evaluations that are left; None if there is no need."""

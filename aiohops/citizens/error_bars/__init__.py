@@ -5,8 +5,9 @@ it are biased, and new ones are not. In a data fit, differences give the residua
 """
 
 import math
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
 from functools import partial
+from itertools import takewhile
 
 import numpy as np
 
@@ -37,6 +38,8 @@ class _Measuring(Citizen):
 class ErrorBarProbe:
     """Measures one run's error bars. What it has found stands, if the run ends in the middle."""
 
+    name = "error bars"
+
     def __init__(self, problem: Problem, coordinates: Coordinates) -> None:
         self.estimate: Estimate | None = None
         self._problem, self._coordinates = problem, coordinates
@@ -55,7 +58,11 @@ class ErrorBarProbe:
             differences = int(min(_PER_VARIABLE * self._count, most))
         return repeats + differences
 
-    def citizen(self, answer: Evaluation, left: float) -> Citizen | None:
+    def citizen(
+        self, answer: Evaluation, left: float, history: Sequence[Evaluation]
+    ) -> Citizen | None:
+        if not self._problem.noisy:  # the differences that an earlier run made cost nothing
+            left += len([*takewhile(lambda point: point.citizen == self.name, reversed(history))])
         self._is_fit |= answer.residuals is not None
         differentiates = self._is_fit and 0 < 2 * self._count <= left
         repeats = int(min(_REPEATS, left - 2 * self._count * differentiates))
