@@ -49,10 +49,15 @@ def find_citizen(name: str, folder: Path) -> type[Citizen]:
     return found
 
 
+def split_reference(reference: str) -> tuple[str, str]:
+    """The module and the name in "package.module:name". People also write "module.py:name"."""
+    module, _, attribute = (part.strip() for part in reference.partition(":"))
+    return module.removesuffix(".py"), attribute
+
+
 def find_object(reference: str, folder: Path) -> object:
     """Import "package.module:name" from `folder`, the current directory or the usual places."""
-    module, _, attribute = (part.strip() for part in reference.partition(":"))
-    module = module.removesuffix(".py")
+    module, attribute = split_reference(reference)
     try:
         with _importing(module.partition(".")[0], [str(folder.absolute()), str(Path.cwd())]):
             return reduce(getattr, attribute.split("."), importlib.import_module(module))

@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 
-from aiohops.api.parameter_file.imports import find_citizen, find_object
+from aiohops.api.parameter_file.imports import find_citizen, find_object, split_reference
 from aiohops.api.parameter_file.sublists import (
     AMPL_CALL,
     MAX_UNKNOWNS,
@@ -53,7 +53,7 @@ def evaluator_files(form: Form) -> list[Path]:
     """The program, script, model or module that it names. Call `read_evaluator` first."""
     entries = map(form.entry, ("executable_name", "model_file", "evaluator_type"))
     program, model, reference = (str(entry.value) if entry else "" for entry in entries)
-    module = reference.partition(":")[0].strip().removesuffix(".py").replace(".", "/")
+    module = split_reference(reference)[0].replace(".", "/")
     names = [program, model, f"{module}.py", f"{module}/__init__.py"]
     with suppress(ValueError):  # the whole string may be a file's name, with a quote in it
         names += shlex.split(program)

@@ -69,10 +69,8 @@ class StepProblem:
         self._hessians = basis.T @ model.hessians @ basis
         self._known: dict[bytes, tuple[Vector, Matrix]] = {}
         if not length(origin):
-            self._known[np.zeros(basis.shape[1]).tobytes()] = (
-                model.at_centre,
-                model.gradients @ basis,
-            )
+            zero = np.zeros(basis.shape[1])
+            self._known[zero.tobytes()] = model.at_centre, model.gradients @ basis
 
     def _at(self, v: Vector) -> tuple[Vector, Matrix]:
         if (key := v.tobytes()) not in self._known:

@@ -102,6 +102,5 @@ def _copy(source: SourceFile, target: str) -> None:
         raise BackEndError(f"{source.name} was changed while the study ran.")
     shutil.copyfile(source.path, target)
     os.chmod(target, source.mode)
-    os.utime(
-        target, ns=(source.modified_ns, source.modified_ns)
-    )  # or `make` would build it all again
+    # With a new time, `make` would build it all again.
+    os.utime(target, ns=(source.modified_ns, source.modified_ns))

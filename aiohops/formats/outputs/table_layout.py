@@ -9,6 +9,7 @@ from typing import NamedTuple, TypeAlias
 
 from aiohops.formats.outputs.numbers import DECIMAL_ADVICE, begins_like_number, looks_like_number
 from aiohops.formats.outputs.table_lines import (
+    DELIMITERS,
     SEPARATORS,
     SPACES,
     TableLine,
@@ -156,7 +157,7 @@ def _as_header(line: TableLine, wanted: list[str]) -> list[_HeaderLine]:
     folded = _folded(line.text.replace('"', ""))
     if not all(_folded(name.replace('"', "")) in folded for name in wanted):
         return []
-    ways = [(each, _names(line, each)) for each in SEPARATORS[:-1] if each in line.text.strip()]
+    ways = [(each, _names(line, each)) for each in DELIMITERS if each in line.text.strip()]
     # Where spaces separate, a name may have some of its own: "Time (s)", or "wall  tip speed".
     with_units = re.findall(r"\S+(?: (?:\([^)]*\)|\[[^\]]*\]))?", line.text)
     ways += [(SPACES, cells(line, SPACES)), (SPACES, with_units)]

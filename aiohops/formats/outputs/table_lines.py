@@ -11,7 +11,8 @@ from aiohops.formats.outputs.numbers import looks_like_number, means_no_value
 from aiohops.formats.text import FormatError, decode_blocks
 
 SPACES = " "
-SEPARATORS = ("\t", ";", ",", "|", SPACES)
+DELIMITERS = ("\t", ";", ",", "|")
+SEPARATORS = (*DELIMITERS, SPACES)
 """In the order in which they are believed, where several would do."""
 
 _EMPTY_OR_RULE = re.compile(r'[\s,;|"]*|[\s|+:]*[-=_]{3}[-=_\s|+:]*|"?sep=.?"?[,;\s]*')
