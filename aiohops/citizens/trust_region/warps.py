@@ -18,6 +18,7 @@ from aiohops.problem.arrays import Matrix, Vector
 _POWERS = {0.0: (0.003, 0.1, 1, 10, 100), 0.5: (0.01, 0.3, 3), 2.0: (0.03, 0.3, 1, 3)}
 _POWER, _DEPTH = np.array([(power, depth) for power in _POWERS for depth in _POWERS[power]]).T
 _SQUASHES = np.array([0.3, 3, 30])
+_SHARE_OF_REACH = 0.1
 _MAX_EXPONENT = 50.0
 
 
@@ -96,7 +97,13 @@ def objective_warps(y: Vector, near: int) -> Warped:
 
 
 def constraint_warps(y: Vector, near: int) -> Warped:
-    widths = _SQUASHES * _typical(np.abs(y[:near]))
+    """Sized by the first `near` values, or by how far all of them reach on both sides of zero.
+
+    Steps end on the constraint, so most near values may be all but zero. The likelihood would
+    reward a warp as narrow as those, whose model has lost the constraint's slope.
+    """
+    reach = float(min(y.max(), -y.min()))
+    widths = _SQUASHES * max(_typical(np.abs(y[:near])), _SHARE_OF_REACH * reach)
     t, warps = y / widths[:, None], [*map(Squash, widths.tolist())]
     return _after_plain(y, warps, widths[:, None] * np.arcsinh(t), np.log1p(t * t).sum(axis=1) / -2)
 

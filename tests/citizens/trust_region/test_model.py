@@ -125,6 +125,21 @@ def test_every_warp_rises_and_is_undone():
         assert -np.log([warp.rate(value) for value in warped]).sum() == pytest.approx(log_slopes)
 
 
+def test_a_constraint_seldom_loses_its_slope_where_most_near_points_lie_on_it():
+    def is_lost(count):
+        rng, middle = np.random.default_rng(count), np.array([2.0, 0.0, 0.0])
+        rays = rng.normal(0, 0.05, (count, 3)) - middle
+        on_sphere = middle + rays * ((2 + rng.normal(0, 1e-9, count)) / lengths(rays))[:, None]
+        around = rng.normal(0, 0.4, (4, 3))
+        offsets = np.vstack([np.zeros(3), on_sphere, around, -around])
+        offsets = offsets[np.argsort(lengths(offsets))]
+        values = np.array([[quadratic(u), np.linalg.norm(u - middle) - 2] for u in offsets])
+        model = Model(offsets, values, np.eye(3))
+        return model.gradients[1] * model.rates[1] != pytest.approx([-1, 0, 0], abs=0.05)
+
+    assert sum(map(is_lost, range(5, 45))) <= 6
+
+
 @SEEDS
 def test_triangular_systems_solved_in_halves_give_the_same_fit(seed, monkeypatch):
     places = np.random.default_rng(seed).normal(size=(5, 3))
