@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from aiohops.citizens.local.scales import ROUNDING
 from aiohops.problem.arrays import Vector, every
 
 TEST_LENGTH = 1e-4
@@ -37,8 +38,12 @@ class Noise:
         return bool(self._last_digit) or not self._refuted_above
 
     def observe(self, deviation: float, changes: Vector, level: float) -> None:
-        """A new model sees noise with this standard deviation, and these changes from `level`."""
-        self._suspected, self._last_digit = deviation, _last_digit(np.abs(changes), abs(level))
+        """A new model sees noise with this standard deviation, and these changes from `level`.
+
+        Noise in the last bits is not worth averaging: values that differ so little count as equal.
+        """
+        self._suspected = deviation if deviation > ROUNDING * abs(level) else 0.0
+        self._last_digit = _last_digit(np.abs(changes), abs(level))
 
     def begin_test(self) -> bool:
         """Return whether there is a suspicion to test."""

@@ -17,6 +17,18 @@ def test_a_test_vouches_only_for_noise_of_about_the_size_that_it_saw():
     assert not noise.is_possible
 
 
+def test_the_last_bits_of_a_value_are_no_noise_to_average():
+    noise, changes = Noise(), np.array([1e-12, 2.5e-12])
+    noise.observe(3e-15, changes, -17.0)
+    assert not noise.begin_test()
+    noise.observe(3e-15, changes, 1e-6)
+    assert noise.begin_test()
+    noise.tested(0.0)
+    assert noise.threshold > 0
+    noise.observe(3e-15, changes, 17.0)
+    assert noise.threshold == 0
+
+
 def test_a_test_refutes_only_noise_that_it_would_have_seen():
     noise = Noise()
     noise.observe(1.0, np.ones(3), 5.0)
