@@ -22,7 +22,6 @@ from aiohops.engine.worker import evaluate_once
 from aiohops.evaluators.command.program import Program
 from aiohops.formats.records import read_cache
 from aiohops.formats.text import decode
-from aiohops.problem.evaluation import Outcome
 from aiohops.problem.values import Values
 
 _LINES_SHOWN = 40
@@ -72,10 +71,7 @@ async def _evaluate(plan: Plan, job: Job, screen: Screen) -> Values | Failure:
     async with plan.evaluator.open(1) as evaluate:
         if isinstance(evaluate, Program):
             evaluate = partial(_call_and_show, evaluate, screen)
-        answer = await evaluate_once(evaluate, job, plan.rules.eval_timeout)
-    if isinstance(answer, Failure) and answer.outcome is Outcome.TIMED_OUT:
-        return Failure(f"it took more than {plan.rules.eval_timeout} s")
-    return answer
+        return await evaluate_once(evaluate, job, plan.rules.eval_timeout)
 
 
 async def _call_and_show(program: Program, screen: Screen, job: Job) -> Values | Failure:

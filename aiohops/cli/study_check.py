@@ -18,7 +18,7 @@ from aiohops.cli.exits import FAILED, killed_by, tell
 from aiohops.cli.screen import Screen
 from aiohops.cli.signals import Interruption
 from aiohops.cli.study_layout import aligned, purpose, relation_text, shown
-from aiohops.engine.evaluator import BackEndError, Failure, Job
+from aiohops.engine.evaluator import Failure, Job
 from aiohops.engine.worker import evaluate_once
 from aiohops.evaluators.simulation.outputs import Output, open_result, shown_name
 from aiohops.evaluators.simulation.runner import Runner
@@ -30,7 +30,6 @@ from aiohops.formats.outputs.logs import NO_MATCH, NO_TEXT, labels
 from aiohops.formats.outputs.numbers import Reading
 from aiohops.formats.text import FormatError, quoted
 from aiohops.problem.arrays import Vector
-from aiohops.problem.evaluation import Outcome
 from aiohops.problem.naming import params_of
 from aiohops.problem.values import NO_VALUES, Values
 
@@ -119,14 +118,8 @@ class _StartCheck:
         async def run(job: Job) -> Values | Failure:
             return await runner.run(job) or NO_VALUES
 
-        timeout = self._study.plan.rules.eval_timeout
-        answer = await evaluate_once(run, self._job, timeout)
-        if not isinstance(answer, Failure):
-            return None
-        if isinstance(answer.cause, BackEndError):  # there may be no work folder to look in
-            raise answer.cause
-        is_late = answer.outcome is Outcome.TIMED_OUT
-        return Failure(f"the command took more than {timeout} s") if is_late else answer
+        answer = await evaluate_once(run, self._job, self._study.plan.rules.eval_timeout)
+        return answer if isinstance(answer, Failure) else None
 
     def _ends_of_logs(self, with_stdout: bool) -> Iterator[str]:
         """Many simulators explain a failure there. That of a command quotes its output already."""

@@ -152,7 +152,10 @@ class Worker:
 
 
 async def evaluate_once(evaluate: Evaluate, job: Job, seconds: float | None) -> Values | Failure:
-    """Outside a run, but by a run's rules for exceptions, exits and time limits."""
+    """Outside a run, but by a run's rules for exceptions, exits and time limits.
+
+    Raises a `BackEndError`, which is no fault of the point.
+    """
     answers: Inbox[Values | Failure] = Inbox()
     worker = Worker(evaluate, seconds, lambda _, answer, __: answers.put(answer))
     worker.start(job)
@@ -162,6 +165,8 @@ async def evaluate_once(evaluate: Evaluate, job: Job, seconds: float | None) -> 
             answer = await answers.get()
         finally:
             worker.stop()
+    if isinstance(answer, Failure) and isinstance(answer.cause, BackEndError):
+        raise answer.cause
     return answer
 
 

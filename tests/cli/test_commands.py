@@ -43,7 +43,11 @@ def test_check_tells_every_mistake_and_doubt(cli):
 
 @pytest.mark.parametrize(
     ("program", "cause"),
-    [("printf '1\\n0,5' > $2", "decimal comma"), ("exit 3", "3"), ("sleep 1000", "took more")],
+    [
+        ("printf '1\\n0,5' > $2", "decimal comma"),
+        ("exit 3", "3"),
+        ("sleep 1000", "timed out after 0.1 s"),
+    ],
 )
 def test_check_fails_with_the_evaluation(cli, program, cause):
     path = params(mediator='"Evaluation Timeout" double 0.1' * ("sleep" in program))
@@ -74,6 +78,18 @@ def test_the_examples_run_from_anywhere_and_leave_nothing(cli, name, best, error
 def test_check_fails_if_the_function_exits(cli, kind):
     done = cli("check", linked(f"import sys\n{kind} f(x): sys.exit(0)"))
     assert (done.status, "the evaluation failed: SystemExit" in done.err) == (1, True)
+
+
+def test_check_does_not_blame_the_start_for_a_broken_executor(cli):
+    source = """
+from concurrent.futures import ThreadPoolExecutor
+from aiohops.evaluators import Futures
+
+with ThreadPoolExecutor(1) as closed:
+    f = Futures(sum, closed)
+"""
+    done = cli("check", linked(source))
+    assert (done.status, done.err.startswith("error: The executor takes no work")) == (1, True)
 
 
 def test_check_does_not_time_what_a_run_would_not(cli):

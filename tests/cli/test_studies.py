@@ -215,7 +215,8 @@ def test_check_tells_every_output_that_fails_and_keeps_the_folder(cli):
     assert ("f = 5" in done.out, folders("study.check")) == (True, [1])
     write("table", "")
     assert "names table; if it reads that" in cli("check", study(command="cat table")).err
-    assert "took more" in cli("check", study(command="sleep 9"), "--eval-timeout", 0.05).err
+    late = cli("check", study(command="sleep 9"), "--eval-timeout", 0.05)
+    assert "timed out after 0.05 s" in late.err
     done = cli("check", study(deck="{{ x + z }}", run="workers = 0"))
     assert [line.split(":")[2] for line in done.err.splitlines()] == ["3", "6", "11"]
 
