@@ -33,7 +33,6 @@ class Event(enum.Enum):
 
 
 _ANY_TIME = {
-    Event.READY: Phase.STEP,
     Event.NO_GAIN_IN_SIGHT: Phase.CRITICAL,
     Event.ONLY_NOISE_IN_SIGHT: Phase.AVERAGE,
     Event.EXHAUSTED: Phase.DONE,
@@ -41,13 +40,13 @@ _ANY_TIME = {
 TRANSITIONS: dict[Phase, dict[Event, Phase]] = {
     Phase.OPEN: {Event.READY: Phase.STEP, Event.EXHAUSTED: Phase.DONE},
     Phase.STEP: _ANY_TIME | {Event.POOR_STEP: Phase.CHECK, Event.POOR_AT_FLOOR: Phase.REDUCE},
-    Phase.CHECK: _ANY_TIME | {Event.POOR_AT_FLOOR: Phase.REDUCE},
-    Phase.REDUCE: _ANY_TIME,
+    Phase.CHECK: _ANY_TIME | {Event.READY: Phase.STEP, Event.POOR_AT_FLOOR: Phase.REDUCE},
+    Phase.REDUCE: _ANY_TIME | {Event.READY: Phase.STEP},
     Phase.CRITICAL: {Event.READY: Phase.STEP, Event.EXHAUSTED: Phase.DONE},
     Phase.AVERAGE: _ANY_TIME | {Event.GAIN_IN_SIGHT: Phase.CHECK},
     Phase.DONE: {Event.READY: Phase.STEP},
 }
-"""An event that is not listed leaves the phase as it is."""
+"""An event that is not listed leaves the phase as it is. Every phase may end in DONE."""
 
 # Of the gain over the promise: above these the models are good, and fair.
 _GOOD, _FAIR = 0.7, 0.1
