@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from aiohops.engine.stopping import Goal, Rules
-from aiohops.problem.naming import nearest_name
 from aiohops.problem.options import Options, OptionTypeError, declarations, option
+from aiohops.problem.spelling import did_you_mean
 
 LIMITS = ("max_evals", "max_time", "eval_timeout", "patience")
 
@@ -45,7 +45,7 @@ SCALARS = {
 def refuse_unknown(keywords: Iterable[str], known: Collection[str]) -> None:
     for keyword in keywords:
         if keyword not in known:
-            hint = f"; did you mean {near!r}?" if (near := nearest_name(keyword, known)) else ""
+            hint = did_you_mean(keyword, known)
             raise TypeError(f"unexpected keyword argument {keyword!r}{hint}")
 
 

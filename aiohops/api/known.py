@@ -10,9 +10,10 @@ import numpy as np
 from aiohops.api.arguments import read_vector
 from aiohops.engine.cache import Stored
 from aiohops.problem.declared import option_index, real
-from aiohops.problem.naming import Label, suggest_name
+from aiohops.problem.naming import Label
 from aiohops.problem.options import OptionError, OptionTypeError
 from aiohops.problem.problem import Problem
+from aiohops.problem.spelling import suggest_variable
 from aiohops.problem.values import Values
 
 
@@ -50,7 +51,7 @@ def _by_name(place: str, x: Any, labels: tuple[Label, ...]) -> list[float]:
         raise OptionTypeError(place, f"{complaint}, not {reprlib.repr(x)}")
     for name in x:
         if name not in names:
-            complaint = f"names {name!r}, which is no variable; {suggest_name(name, names)}"
+            complaint = f"names {name!r}, which is no variable{suggest_variable(name, names)}"
             raise OptionError(place, complaint)
     for name in names:
         if name not in x:

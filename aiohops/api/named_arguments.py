@@ -14,9 +14,9 @@ from aiohops.problem.axes import LogAxis
 from aiohops.problem.coordinates import Coordinates
 from aiohops.problem.declared import Declared, declare, limit, real
 from aiohops.problem.definition import define
-from aiohops.problem.naming import suggest_name
 from aiohops.problem.options import OptionError, OptionTypeError
 from aiohops.problem.problem import Problem
+from aiohops.problem.spelling import suggest_variable
 from aiohops.problem.variables import Linear
 
 
@@ -78,7 +78,7 @@ def _rows(constraint: Linear, names: tuple[str, ...]) -> Rows:
     row = np.zeros((1, len(names)))
     for name, coefficient in terms.items():
         if name not in names:
-            complaint = f"names {name!r}, which is no variable; {suggest_name(name, names)}"
+            complaint = f"names {name!r}, which is no variable{suggest_variable(name, names)}"
             raise OptionError("Linear", complaint)
         row[0, names.index(name)] = real(f"Linear: the coefficient of {name!r}", coefficient)
     lower, upper = _limits(constraint, f"Linear in {', '.join(map(repr, terms))}:")

@@ -5,11 +5,11 @@ import os
 import sys
 from argparse import ArgumentParser, ArgumentTypeError, Namespace, RawDescriptionHelpFormatter
 from collections.abc import Callable, Mapping, Sequence
-from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
 from aiohops import __version__
+from aiohops.problem.spelling import did_you_mean
 
 _EPILOG = """\
 other commands:
@@ -28,12 +28,11 @@ def parse_arguments(argv: Sequence[str] | None, defaults: Mapping[str, object]) 
     words = list(sys.argv[1:] if argv is None else argv)
     others = {"init": _init, "check": _check, "status": _status, "plot": _plot}
     if len(words) > 1 and not (words[0] in others or words[0].startswith("-")):
-        # The user may have meant a command, unless there is a file of that name.
-        near = get_close_matches(words[0], ["run", *others], 1) * (not os.path.exists(words[0]))
+        may_be_file = "." in words[0] or os.path.exists(words[0])
         if words[0] == "run" and (os.path.isfile(words[1]) or not os.path.isfile("run")):
             del words[0]
-        elif near and "." not in words[0]:
-            _run().error(f"there is no command or file {words[0]!r}; did you mean {near[0]!r}?")
+        elif not may_be_file and (advice := did_you_mean(words[0], ["run", *others])):
+            _run().error(f"there is no command or file {words[0]!r}{advice}")
     command = words.pop(0) if words and words[0] in others else "run"
     if command == "status" and len(words) == 2 and words[0] == "--csv":
         words.reverse()  # the one file is the study

@@ -18,7 +18,7 @@ from aiohops.formats.inputs.expressions import is_name
 from aiohops.formats.inputs.placeholders import DELIMITERS, MarkedText
 from aiohops.formats.inputs.shell_syntax import ShellSyntax, split_flag
 from aiohops.formats.toml import written_key, written_string
-from aiohops.problem.naming import suggest_name
+from aiohops.problem.spelling import suggest_variable
 
 # Without --vary, a deck that names more numbers than this is not searched as a whole.
 _MOST_VARIABLES = 12
@@ -118,8 +118,8 @@ def _chosen(
     for name in wanted:
         by_hand = f"write {marks[0]} {name} {marks[1]} in place of the number to vary"
         if name not in found:
-            advice = suggest_name(name, single) if single else by_hand
-            raise ValueError(f"--vary {name}: no deck has {name} = number; {advice}")
+            advice = suggest_variable(name, single) if single else f"; {by_hand}"
+            raise ValueError(f"--vary {name}: no deck has {name} = number{advice}")
         if name not in single:
             raise ValueError(f"--vary {name}: it is given several values; {by_hand}")
     if not wanted and len(single) > _MOST_VARIABLES:

@@ -1,7 +1,8 @@
 """Explains a `KeyError` from a function that was given a dict of variables."""
 
 from aiohops.engine.evaluator import Failure, MisuseError
-from aiohops.problem.naming import Label, nearest_name, suggest_name
+from aiohops.problem.naming import Label
+from aiohops.problem.spelling import did_you_mean, list_variables
 
 
 def explained(failure: Failure, labels: tuple[Label, ...]) -> Failure:
@@ -15,9 +16,9 @@ def explained(failure: Failure, labels: tuple[Label, ...]) -> Failure:
     key, names = error.args[0], [label.name for label in labels]
     if isinstance(key, str) and any(key in (label.name, *label.options) for label in labels):
         return failure
-    advice = suggest_name(key, names)
-    if nearest_name(key, names) is None:
-        return failure._replace(message=f"{failure.message}; if that means a variable, {advice}")
-    misuse = MisuseError(f"{failure.message}, which is no variable; {advice}")
+    if not (advice := did_you_mean(key, names)):
+        listed = list_variables(names)
+        return failure._replace(message=f"{failure.message}; if that means a variable, {listed}")
+    misuse = MisuseError(f"{failure.message}, which is no variable{advice}")
     misuse.__cause__ = error
     return failure._replace(message=str(misuse), cause=misuse)

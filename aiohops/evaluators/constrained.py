@@ -19,8 +19,8 @@ from aiohops.engine.evaluator import (
 from aiohops.evaluators.daemon_threads import DaemonThreads
 from aiohops.evaluators.functions import is_async
 from aiohops.problem.arrays import Vector
-from aiohops.problem.naming import nearest_name
 from aiohops.problem.options import OptionError
+from aiohops.problem.spelling import nearest_name
 from aiohops.problem.values import NO_VALUES, Values, altered, unmasked
 
 # At this many points the constraint functions are called both before and after the objective. One

@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from aiohops.formats.text import FormatError
-from aiohops.problem.naming import nearest_name
+from aiohops.formats.text import FormatError, quoted
+from aiohops.problem.spelling import did_you_mean
 
 # A file with more mistakes than this is some other kind of file.
 _MAX_ERRORS = 30
@@ -37,6 +37,5 @@ class Findings:
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
-    """The end of a complaint about an unknown name, if a known one is near it."""
-    near = nearest_name(name, known, likeness=0.5)
-    return f'; did you mean "{near}"?' if near else ""
+    """`did_you_mean` for a file: in its quotes, and from further off."""
+    return did_you_mean(name, known, quoted, likeness=0.5)

@@ -6,8 +6,8 @@ from typing import Any, TypeAlias, TypeVar
 from aiohops.formats.findings import Findings, suggestion
 from aiohops.formats.parameters import Entry, Sublist, same_value, twice
 from aiohops.formats.text import quoted
-from aiohops.problem.naming import folded
 from aiohops.problem.options import UNSET, Declaration, OptionError, Options, declarations
+from aiohops.problem.spelling import folded
 
 T = TypeVar("T", bound=Options)
 Numbers: TypeAlias = tuple[float, ...]

@@ -20,7 +20,7 @@ from aiohops.formats.literals import (
     split_remark,
 )
 from aiohops.formats.text import FormatError, decode, quoted, uncommented
-from aiohops.problem.naming import folded
+from aiohops.problem.spelling import folded
 
 MAX_BYTES = 2**25
 MAX_NAMES = 2000

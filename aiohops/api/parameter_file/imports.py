@@ -15,7 +15,7 @@ from aiohops.engine.evaluator import describe
 from aiohops.engine.port import Citizen
 from aiohops.formats.findings import suggestion
 from aiohops.formats.text import quoted
-from aiohops.problem.naming import folded
+from aiohops.problem.spelling import folded
 
 _GROUP = "aiohops.citizens"
 

@@ -24,8 +24,8 @@ from aiohops.formats.findings import suggestion
 from aiohops.formats.forms import Form
 from aiohops.formats.parameters import Sublist
 from aiohops.formats.text import FormatError, quoted
-from aiohops.problem.naming import folded
 from aiohops.problem.options import UNSET, OptionError
+from aiohops.problem.spelling import folded
 
 _CITIZEN = re.compile(r"citizen ?0*([1-9][0-9]{0,8})")
 

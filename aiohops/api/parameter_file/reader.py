@@ -33,9 +33,9 @@ from aiohops.formats.records import solution_line
 from aiohops.formats.text import LineWriter, quoted
 from aiohops.problem.evaluation import Evaluation
 from aiohops.problem.feasibility import ConstraintTolerances
-from aiohops.problem.naming import folded
 from aiohops.problem.options import OptionError
 from aiohops.problem.problem import Problem
+from aiohops.problem.spelling import folded
 
 _SUBLISTS = ("Problem Definition", "Linear Constraints", "Evaluator", "Mediator")
 

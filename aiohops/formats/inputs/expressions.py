@@ -13,7 +13,7 @@ from jinja2.runtime import Context
 from jinja2.sandbox import SandboxedEnvironment
 
 from aiohops.formats.text import FormatError, quoted
-from aiohops.problem.naming import suggest_name
+from aiohops.problem.spelling import suggest_variable
 
 Scalar: TypeAlias = bool | int | float | str
 
@@ -60,7 +60,7 @@ class Expression:
     def check_names(self, known: Collection[str]) -> None:
         for name in self.names:
             if name not in known and name not in _CONSTANTS:
-                raise FormatError(f"{name!r} is not defined; {suggest_name(name, known)}")
+                raise FormatError(f"{name!r} is not defined{suggest_variable(name, known)}")
 
     def __call__(self, values: Mapping[str, Any]) -> Scalar:
         try:
