@@ -20,7 +20,7 @@ from aiohops.citizens.member import CertifiedMember
 from aiohops.citizens.trust_region import finish_from
 from aiohops.engine.port import Port
 from aiohops.problem.arrays import Vector
-from aiohops.problem.evaluation import Evaluation, Trial, drop_residuals
+from aiohops.problem.evaluation import Evaluation, Trial, drop_residuals, is_new
 from aiohops.problem.lattice import nearest_whole
 from aiohops.problem.options import option
 from aiohops.problem.problem import Problem
@@ -61,10 +61,7 @@ class Division:
         self._root = _Part(box.centre, box.sides, 0)
         self._axes = rng.permutation(np.flatnonzero(region.free))
         # Shuffled, so that the order in which the options were listed does not matter.
-        self._options = {
-            axis: rng.permutation(np.arange(region.lower[axis], region.upper[axis] + 1))
-            for axis in problem.choices
-        }
+        self._options = {axis: rng.permutation(problem.options(axis)) for axis in problem.choices}
         self._waiting, self._order = deque([self._root]), count()
         self._by_cuts = defaultdict[int, list[tuple[tuple[float, ...], int, _Part]]](list)
         self._left = np.inf if boxes is None else boxes * max(len(self._axes), 1)
@@ -73,7 +70,7 @@ class Division:
 
     def tell(self, point: Evaluation) -> None:
         if point.mine and isinstance(part := point.note, _Part):
-            self._pending, self._known = self._pending - 1, 0 if point.tag else self._known + 1
+            self._pending, self._known = self._pending - 1, 0 if is_new(point) else self._known + 1
             self._file(self._problem.rank(point), part)
             if self._problem.better(point, self._best):
                 self._best = drop_residuals(point)

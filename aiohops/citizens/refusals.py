@@ -1,17 +1,14 @@
 """Refusals of problems that a citizen cannot treat, each naming a citizen that can."""
 
 from aiohops.engine.port import Citizen
-from aiohops.problem.arrays import some
 from aiohops.problem.problem import Problem
 
-
-def has_integers(problem: Problem) -> bool:
-    return some(problem.free_integer)
+_MIP, _NLC = 'MIP ("GSS-MIP")', 'NLC ("GSS-NLC")'
 
 
 def refuse_integers(citizen: Citizen, problem: Problem) -> None:
-    if has_integers(problem):
-        _refuse(citizen, "integer variables", 'MIP ("GSS-MIP")')
+    if problem.has_integers:
+        _refuse(citizen, "integer variables", _MIP)
 
 
 def refuse_choices(citizen: Citizen, problem: Problem) -> None:
@@ -21,7 +18,7 @@ def refuse_choices(citizen: Citizen, problem: Problem) -> None:
 
 def refuse_nonlinear_constraints(citizen: Citizen, problem: Problem) -> None:
     if problem.nonlinear:
-        _refuse(citizen, "nonlinear constraints", 'NLC ("GSS-NLC")')
+        _refuse(citizen, "nonlinear constraints", _MIP if problem.has_integers else _NLC)
 
 
 def refuse_several_objectives(citizen: Citizen, problem: Problem) -> None:

@@ -124,6 +124,11 @@ class Evaluation(NamedTuple):
         return f"Evaluation({where}, {what}{violation}, citizen={self.citizen!r})"
 
 
+def is_new(point: Evaluation) -> bool:
+    """Whether this run hands it over for the first time, be it evaluated or from a cache file."""
+    return bool(point.tag)
+
+
 def drop_residuals(point: Evaluation) -> Evaluation:
     """Without its residuals, for keeping many."""
     return point._replace(values=without_residuals(point.values))

@@ -8,7 +8,7 @@ from itertools import compress
 
 import numpy as np
 
-from aiohops.problem.arrays import Mask, Matrix, Vector, frozen, lengths
+from aiohops.problem.arrays import Mask, Matrix, Vector, frozen, lengths, some
 from aiohops.problem.axes import LogAxis
 from aiohops.problem.evaluation import Evaluation, Outcome
 from aiohops.problem.feasibility import USUAL_TOLERANCE, ConstraintTolerances
@@ -77,6 +77,15 @@ class Problem:
         return self.integer & self.region.free
 
     @cached_property
+    def free_continuous(self) -> Mask:
+        """The other variables that are not fixed."""
+        return self.region.free & ~self.integer
+
+    @property
+    def has_integers(self) -> bool:
+        return some(self.free_integer)
+
+    @cached_property
     def unordered(self) -> Mask:
         """Which variables are choices: always whole, and with no value nearer to another."""
         return np.isin(np.arange(self.n), self.choices)
@@ -89,14 +98,23 @@ class Problem:
     @property
     def step_reached(self) -> float | None:
         """The scaled length of the longest of `steps`, in the continuous variables."""
-        if self.steps is None or not (moving := self.region.free & ~self.integer).any():
+        if self.steps is None or not (moving := self.free_continuous).any():
             return None
         return float(lengths((self.steps / self.region.scaling[:, None])[moving].T).max()) or None
+
+    def options(self, choice: int) -> Vector:
+        """The whole values that stand for the options of the choice with this index."""
+        return np.arange(self.region.lower[choice], self.region.upper[choice] + 1)
+
+    def random_options(self, draws: Matrix, which: Mask) -> Matrix:
+        """An option for each of some choices, from uniform draws between 0 and 1."""
+        lower, upper = self.region.lower[which], self.region.upper[which]
+        return lower + np.floor((upper - lower + 1) * draws)
 
     def other_options(self, x: Vector) -> Iterator[Vector]:
         """The points that differ from x in one choice."""
         for index in self.choices:
-            for option in range(int(self.region.lower[index]), int(self.region.upper[index]) + 1):
+            for option in self.options(index):
                 if option != x[index]:
                     yield np.where(np.arange(self.n) == index, option, x)
 

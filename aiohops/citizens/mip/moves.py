@@ -30,9 +30,8 @@ class Lattice:
         self._region, self._whole, self._rng = problem.region, problem.integer, rng
         self._problem = problem
         self._axes = np.flatnonzero(problem.free_integer & ~problem.unordered)
-        continuous = problem.region.free & ~problem.integer
-        self._can_slide = bool(continuous.any())
-        self._rigid = ~problem.region.matrix[:, continuous].any(axis=1)
+        self._can_slide = bool(problem.free_continuous.any())
+        self._rigid = ~problem.region.matrix[:, problem.free_continuous].any(axis=1)
         """The linear constraints that no move of a continuous variable can mend."""
         self._detour = lru_cache(_REMEMBERED_DETOURS)(self._find_detour)
 

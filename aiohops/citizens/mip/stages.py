@@ -4,7 +4,6 @@ from collections.abc import Awaitable, Callable, Iterable, Iterator
 from dataclasses import replace
 from itertools import islice
 
-from aiohops.citizens import refusals
 from aiohops.citizens.mip.settings import LatticeSettings
 from aiohops.citizens.mip.walk import Walk
 from aiohops.citizens.nlc.choice import continuous_search
@@ -25,12 +24,12 @@ class Stages:
         self._settings, self._port, problem = settings, port, port.problem
         self._step = settings.initial_step or problem.initial_step
         self._walk = Walk(problem, self._step, port.rng)
-        self._continuous = bool((problem.region.free & ~problem.integer).any())
+        self._continuous = bool(problem.free_continuous.any())
         self._out = 0
 
     async def run(self) -> None:
         port, walk = self._port, self._walk
-        if not refusals.has_integers(port.problem):
+        if not port.problem.has_integers:
             await port.run(continuous_search(self._settings, port.problem, self._step))
             return
         if (stage := port.checkpoint) is None and self._settings.use_relaxation:

@@ -3,7 +3,6 @@
 import math
 from typing import Any
 
-from aiohops.citizens import refusals
 from aiohops.citizens.mip import MIP
 from aiohops.citizens.multistart.basins import Basins, LocalRun, Start
 from aiohops.citizens.multistart.candidates import Candidates
@@ -12,7 +11,7 @@ from aiohops.citizens.multistart.settings import StartSettings
 from aiohops.citizens.nlc.choice import continuous_search
 from aiohops.engine.port import Citizen, Port
 from aiohops.problem.arrays import Vector, frozen
-from aiohops.problem.evaluation import Evaluation, Trial
+from aiohops.problem.evaluation import Evaluation, Trial, is_new
 
 # The first step of a descent as a share of the region: short enough to stay in its basin.
 _LOCAL_STEP = 0.1
@@ -103,7 +102,7 @@ class StartScheduler:
     def update(self, points: list[Evaluation]) -> None:
         self._offer_taken, optima = False, []
         for point in points:
-            if point.tag:
+            if is_new(point):
                 self._credit = min(self._credit + 1, self._port.workers)
             elif point.mine:
                 self._credit = max(self._credit - 1, 0)
@@ -133,7 +132,7 @@ class StartScheduler:
         """`name` is where it first began: a resumed run starts at the best point instead."""
         self._started += 1
         settings, problem = self._settings, self._port.problem.starting_at(x)
-        if refusals.has_integers(problem):
+        if problem.has_integers:
             changes = settings._for_children() | {"max_subproblem_evaluations": -1}
             search: Citizen = settings._handed_to(MIP, **changes, initial_step=self._step)
         else:

@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aiohops.citizens import refusals
 from aiohops.citizens.gss.directions import directions_in
 from aiohops.citizens.mip.moves import Lattice
 from aiohops.citizens.pareto.centres import Centre, Centres
@@ -49,7 +48,7 @@ class Multisearch:
         self.out = 0
         self.centres = Centres(problem, step, size)
         self._problem, self._step, self._tolerance, self._rng = problem, step, tolerance, rng
-        self._lattice = Lattice(problem, rng) if refusals.has_integers(problem) else None
+        self._lattice = Lattice(problem, rng) if problem.has_integers else None
         self._directions = directions_in(problem.region, normals=True, compass=False)
         self._waiting: deque[tuple[_Round, Iterator[Vector], Evaluation | None]] = deque()
 

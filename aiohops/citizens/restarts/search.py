@@ -149,9 +149,9 @@ class OtherBasins:
             home, spread = self.home, _HOP * rng.lognormal(0, 1)
         x = home + spread * self._sizes * rng.standard_normal(problem.n)
         if problem.choices:
-            options = np.where(problem.unordered, region.upper - region.lower + 1, 0)
-            drawn = region.lower + np.floor(options * rng.random(problem.n))
-            x = np.where(problem.unordered, np.where(rng.random(problem.n) < 0.5, drawn, home), x)
+            which = problem.unordered
+            draws, coins = rng.random((2, problem.n))[:, which]
+            x[which] = np.where(coins < 0.5, problem.random_options(draws, which), home[which])
         start = nearest_whole(region, problem.integer, x)
         radius = 1.0 if problem.integer.any() else _RADIUS * min(spread, 1)
         return home if start is None else start, radius

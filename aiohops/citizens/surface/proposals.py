@@ -22,12 +22,11 @@ def cloud(
     fit: SurfaceFit, rng: np.random.Generator, around: Vector, radii: Vector, changes: float
 ) -> Matrix:
     """Random points at these distances, in which about so many `changes` of choice are made."""
-    region, choices = fit.problem.region, fit.choices
+    choices = fit.choices
     u = rng.standard_normal((len(radii), fit.frame.d))
     x = around + (u * (radii / (lengths(u) + 1e-300))[:, None]) @ fit.frame.basis.T
     if count := int(choices.sum()):
-        options = (region.upper - region.lower + 1)[choices]
-        drawn = region.lower[choices] + np.floor(options * rng.random((len(x), count)))
+        drawn = fit.problem.random_options(rng.random((len(x), count)), choices)
         changed = rng.random(drawn.shape) < rng.uniform(0, 2 * changes, (len(x), 1)) / count
         x[:, choices] = np.where(changed, drawn, x[:, choices])
     return _rounded(fit, x)

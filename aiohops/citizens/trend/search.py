@@ -19,7 +19,7 @@ from aiohops.citizens.surface.fit import FITTED
 from aiohops.citizens.surface.process import GaussianProcess, Places, level_and_rise
 from aiohops.citizens.trend.distribution import SAMPLES, Distribution
 from aiohops.problem.arrays import Matrix, Vector, lengths
-from aiohops.problem.evaluation import Evaluation, Trial, drop_residuals
+from aiohops.problem.evaluation import Evaluation, Trial, drop_residuals, is_new
 from aiohops.problem.lattice import nearest_whole
 from aiohops.problem.problem import Problem
 
@@ -71,7 +71,7 @@ class TrendSearch:
     def tell(self, point: Evaluation) -> None:
         if (mine := point.note is self) and point.trial:
             self._pending.discard(point.trial.x.tobytes())
-            self.found_new_point |= bool(point.tag)
+            self.found_new_point |= is_new(point)
             self._since_fit, self._since_gain = self._since_fit + 1, self._since_gain + 1
             if self._problem.better(point, self.best):
                 self.best, self._since_gain = drop_residuals(point), 0

@@ -16,7 +16,6 @@ import numpy as np
 from aiohops.citizens.certified import CertifiedSearch
 from aiohops.citizens.local.driver import Search, Standing
 from aiohops.citizens.local.grids import finish_on_grids
-from aiohops.citizens.refusals import has_integers
 from aiohops.citizens.trust_region.integers import LatticeSearch
 from aiohops.citizens.trust_region.search import AT_EDGE, ModelSearch
 from aiohops.engine.port import Port
@@ -35,7 +34,7 @@ class TrustRegion(CertifiedSearch):
     file_type = "TrustRegion"
 
     def _search(self, problem: Problem, rng: np.random.Generator) -> Search:
-        kind = LatticeSearch if has_integers(problem) else ModelSearch
+        kind = LatticeSearch if problem.has_integers else ModelSearch
         return kind(problem, rng, _BEFORE_GRIDS if problem.log_grids else self.step_tolerance)
 
     async def _descend(self, problem: Problem, port: Port) -> Standing:

@@ -7,7 +7,6 @@ import numpy as np
 from aiohops.citizens.local.driver import Standing
 from aiohops.citizens.local.frame import Frame
 from aiohops.citizens.local.scales import ROUNDING, Tolerance, sizes
-from aiohops.citizens.refusals import has_integers
 from aiohops.citizens.trust_region.descent import Descent, ModelTrial, Purpose
 from aiohops.citizens.trust_region.samples import Sample, Samples
 from aiohops.citizens.trust_region.trouble import Trouble
@@ -81,7 +80,7 @@ class ModelSearch:
 
     def standing(self) -> Standing:
         leader, frame, trouble = self._leader, self._first.frame, self._trouble
-        answer, continuous = leader.centre and leader.centre.point, not has_integers(self._problem)
+        answer, continuous = leader.centre and leader.centre.point, not self._problem.has_integers
         if not (self._finished or (continuous and trouble.has_stalled(frame.d))):
             region = frame.basis * leader.radius.size if continuous else None
             return Standing(answer, region, False)
