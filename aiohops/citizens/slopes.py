@@ -10,15 +10,15 @@ from aiohops.problem.problem import Problem
 from aiohops.problem.projection import distinct_units, least_distance, split_space
 
 # A correction that does not cut the violation to this share shows that the model no longer holds.
-_HEADWAY = 0.7
+_LEAST_REDUCTION = 0.7
 # An equality is met to this share of its value: with no room at all, rounding would leave no step.
 _ROOM = 1e-6
 # Simulations say "far inside" or "hopeless" with infinity or the largest float.
 _LARGEST = 1e100
 
 
-def _levels(point: Evaluation) -> Vector:
-    """The costs, then the equalities, then the inequalities."""
+def _all_outputs(point: Evaluation) -> Vector:
+    """Every cost, then the equalities, then the inequalities. A model search sees just one cost."""
     return np.clip([*point.costs, *point.values.eq, *point.values.ineq], -_LARGEST, _LARGEST)
 
 
@@ -29,11 +29,13 @@ class Slopes:
         self._problem, self._region = problem, problem.region
         self._centre, self._basis = centre, problem.region.tangents
         self._splits = len(centre.costs), len(centre.costs) + len(centre.values.eq)
-        levels = _levels(centre)
+        at_centre = _all_outputs(centre)
         sound = [point for point in others if point.ok and len(point.costs) == len(centre.costs)]
         moves = np.reshape([point.x - centre.x for point in sound], (-1, problem.n))
         moves = moves / self._region.scaling @ self._basis.T
-        rises = np.reshape([_levels(point) - levels for point in sound], (len(sound), len(levels)))
+        rises = np.reshape(
+            [_all_outputs(point) - at_centre for point in sound], (len(sound), len(at_centre))
+        )
         # The error of a linear model grows with the square of the distance.
         errors = (moves**2).sum(axis=1, keepdims=True)
         errors[errors == 0] = np.inf
@@ -60,13 +62,13 @@ class Slopes:
         if not point.ok or self._problem.meets_constraints(point.values, point.violation):
             return None
         if before is not None:
-            if point.violation > _HEADWAY * before.violation:
+            if point.violation > _LEAST_REDUCTION * before.violation:
                 return None
             move = (point.x - before.x) / self._region.scaling @ self._basis.T
-            miss = _levels(point) - _levels(before) - self._gradients @ move
+            miss = _all_outputs(point) - _all_outputs(before) - self._gradients @ move
             self._gradients = self._gradients + np.outer(miss, move / (move @ move))
         _, of_eq, of_ineq = np.split(self._gradients, self._splits)
-        _, eq, ineq = np.split(_levels(point), self._splits)
+        _, eq, ineq = np.split(_all_outputs(point), self._splits)
         room = _ROOM * point.violation
         rows = np.vstack([of_eq, -of_eq, -of_ineq, self._region.faces[0] @ self._basis.T])
         limits = np.concatenate([room - eq, room + eq, ineq, self._region.slacks(point.x).clip(0)])

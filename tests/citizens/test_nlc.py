@@ -5,11 +5,12 @@ import pytest
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from aiohops import Evaluation, Outcome, Status, Values
-from aiohops.citizens import NLC
+from aiohops.citizens import GSS, MIP, NLC, MultiStart, Surface
 from aiohops.citizens.gss.penalty import FUNCTIONS, Penalty
 from aiohops.citizens.nlc.schedule import Schedule
 from aiohops.citizens.slopes import Slopes
 from aiohops.problem.definition import define
+from aiohops.problem.info import as_json
 from tests.citizens.runs import bowl, run
 
 LINE = define(np.array([-np.inf]), np.array([np.inf]))
@@ -93,6 +94,82 @@ def test_a_penalty_too_light_to_hold_the_objective_is_raised():
     result = run(citizen, lambda x: Values(-50 * x[0], ineq=2.5 - x[0]), [0], max_evals=1000)
     assert result.success
     assert result.x == pytest.approx([2.5])
+
+
+@pytest.mark.parametrize("kind", [NLC, MIP, MultiStart])
+def test_a_beam_is_sized_in_kilograms_and_pascals(kind):
+    def beam(x):
+        return Values(5400 * x[0] * x[1], ineq=150e6 - 60e3 / (x[0] * x[1] ** 2))
+
+    result = run(kind(), beam, [0.07, 0.08], bounds=[(0.02, 0.1)] * 2)
+    assert (result.success, result.fun) == (True, pytest.approx(21.6, rel=1e-4))
+
+
+@pytest.mark.parametrize("units", [(1, 1e8), (1, 1e-6), (1e9, 1), (1e-6, 1)])
+def test_the_units_of_the_outputs_do_not_matter(units):
+    def fun(x):
+        cost, slack = np.multiply(units, [x[0] + 2 * x[1], 1 - x @ x])
+        return Values(cost, ineq=[slack, 0.8 + x[1]])
+
+    result = run(NLC(), fun, [0.1, 0.23], max_evals=1500)
+    assert result.success
+    assert result.x == pytest.approx([-0.6, -0.8], abs=1e-4)
+
+
+def test_a_search_that_stalls_under_a_heavy_penalty_goes_on_along_the_constraint():
+    result = run(NLC(penalty_parameter=1e8), in_a_disc, [0.1, 0.23])
+    assert result.success
+    assert result.fun == pytest.approx(-math.sqrt(5), abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("citizen", "advice"),
+    [
+        (NLC(penalty_parameter=0), "heaviest penalty"),
+        (NLC(penalty_parameter=1e-9, penalty_parameter_maximum=1e-8), "heaviest penalty"),
+        (MIP(penalty_parameter=0), "heaviest penalty"),
+        (MultiStart(penalty_parameter=0, total_start_points=2), "heaviest penalty"),
+        (GSS(penalty_parameter=0.01), "Raise penalty_parameter"),
+    ],
+    ids=["no weight", "a low maximum", "MIP", "MultiStart", "GSS"],
+)
+def test_a_feasible_point_that_was_only_passed_is_no_success(citizen, advice):
+    result = run(citizen, in_a_disc, [0.1, 0.23], bounds=[(-5, 5)] * 2, tol=1e-3)
+    assert (result.status, advice in result.message) == (Status.GAVE_UP, True)
+
+
+def test_a_fixed_penalty_succeeds_where_it_holds():
+    result = run(GSS(penalty_function="L1"), lambda x: Values(-x[0] / 2, ineq=2 - x[0]), [0.3])
+    assert (result.success, result.x[0]) == (True, pytest.approx(2, abs=1e-5))
+
+
+@pytest.mark.parametrize(
+    ("kind", "kinds"), [(NLC, "CC"), (MIP, "CC"), (MIP, "CO"), (MultiStart, "CC")]
+)
+def test_a_search_that_was_cut_off_is_no_success(kind, kinds):
+    citizen = kind(max_subproblem_evaluations=3)
+    result = run(citizen, bowl(3.1234, 2.3456), [0.1, 0], bounds=[(-5, 5)] * 2, integrality=kinds)
+    assert (result.status, "cut off" in result.message) == (Status.GAVE_UP, True)
+
+
+def test_the_final_tolerance_holds_for_children_that_need_no_penalty():
+    fun = bowl(3.1234, 2.3456)
+    result = run(MIP(final_step_tolerance=1e-9), fun, [0.1, 0], integrality="CO", tol=1e-2)
+    assert result.x == pytest.approx([3.1234, 2], abs=1e-7)
+    result = run(MultiStart(final_step_tolerance=0.1), fun, [0.1, 0.23], bounds=[(-5, 5)] * 2)
+    assert len(result.optima) == 1
+
+
+def test_a_refusal_names_a_citizen_that_takes_integers_too():
+    with pytest.raises(ValueError, match="use MIP"):
+        run(Surface(), in_a_disc, [0, 0], integrality="CO")
+
+
+def test_the_units_are_kept_for_a_later_run():
+    schedule, later = Schedule(NLC(), LINE), Schedule(NLC(), LINE)
+    schedule.adopt_units([point(Values(0, eq=1)), point(Values(6, eq=1e6 + 1), x=2.0)])
+    later.restore(as_json(schedule.state()))
+    assert (later.penalty.units, later.wants_units) == (Values(3, eq=5e5), False)
 
 
 def test_infinite_slack_and_nan_do_no_harm():

@@ -15,7 +15,9 @@ from aiohops.problem.region import Region
 # A search returns to the few active sets round it, and seldom to those it has left behind.
 _REMEMBERED_SETS = 32
 # The components of a unit vector below this are rounding, and would lift a point off its bounds.
-_DUST = 1e-14
+_ROUNDING = 1e-14
+# Directions that are independent by less than this share would only magnify the slopes' errors.
+_DEPENDENT = 1e-8
 
 Keys: TypeAlias = list[int]
 
@@ -100,7 +102,7 @@ def _generators(
         axes = cone.lines.T @ cone.lines
         parts += [axes, -axes]
     vectors = distinct_units(np.vstack(parts))
-    return cone, np.where(np.abs(vectors) < _DUST, 0.0, vectors)
+    return cone, np.where(np.abs(vectors) < _ROUNDING, 0.0, vectors)
 
 
 class _Conforming:
@@ -156,7 +158,7 @@ class _Conforming:
             return []
         self._this_round = {key}
         slopes = np.array(list(self._slopes.values()))
-        gradient = np.linalg.lstsq(self._vectors[list(self._slopes)], slopes, rcond=1e-8)[0]
+        gradient = np.linalg.lstsq(self._vectors[list(self._slopes)], slopes, _DEPENDENT)[0]
         descent = self._cone.project(-gradient / (np.linalg.norm(gradient) or 1.0))
         return self._add(distinct_units(descent[None]))
 
@@ -164,7 +166,7 @@ class _Conforming:
         region, reach = self._region, self._reaches[key]
         x = self._x + min(step, reach) * self._vectors[key] * region.scaling
         if reach <= step:  # land on a bound, not a rounding error short of it
-            x = region.snap_to_bounds(x, _DUST * reach)
+            x = region.snap_to_bounds(x, _ROUNDING * reach)
         inside = region.project(x)  # rounding carries a long run of steps off an equality
         return self._x if inside is None else inside
 

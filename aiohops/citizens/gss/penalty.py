@@ -48,26 +48,36 @@ class Penalty:
 
     function: str = "L2 Squared"
     weight: float = 1.0
-    smoothing: float = 0.0
+    smoothing: float = 1.0
     shifts: Values | None = None
     """Taken off the constraints. With "L2 Squared", that makes an augmented Lagrangian."""
+    units: Values | None = None
+    """Those in which the objective and each constraint are weighed, if not the user's own."""
 
     def merit(self, point: Evaluation) -> float:
         """Lower is better. It is infinite for a point that failed."""
         values = point.values
         if not (values.eq or values.ineq) or point.cost == math.inf:
             return point.cost
-        eq, ineq = self.shifted(point)
         with np.errstate(over="ignore", invalid="ignore"):
+            eq, ineq = self.in_units(*self.shifted(point))
             if self.smoothing and (smooth := SMOOTHED.get(self.function)):
                 term = smooth(self.weight * eq, self.weight * ineq, self.smoothing)
             else:
                 norm = _NORMS[self.function.removesuffix(" (smoothed)")]
                 term = self.weight * norm(_breaches(eq, ineq))
+        term *= self.units.f[0] if self.units else 1.0
         return math.inf if math.isnan(term) else point.cost + term
 
+    def in_units(self, eq: Vector, ineq: Vector) -> tuple[Vector, Vector]:
+        return (eq / self.units.eq, ineq / self.units.ineq) if self.units else (eq, ineq)
+
+    def largest_breach(self, eq: Vector, ineq: Vector) -> float:
+        with np.errstate(over="ignore"):
+            return float(_breaches(*self.in_units(eq, ineq)).max(initial=0.0))
+
     def shifted(self, point: Evaluation) -> tuple[Vector, Vector]:
-        """The equalities and inequalities as the penalty sees them."""
+        """The equalities and inequalities, less the shifts."""
         if self.shifts is None:
             return point.eq, point.ineq
         return point.eq - self.shifts.eq, point.ineq - self.shifts.ineq

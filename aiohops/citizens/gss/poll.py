@@ -14,7 +14,7 @@ from aiohops.problem.region import Region
 # A failed evaluation does not show that a step was too long, and where failures strike at random
 # the steps would wither. So a success undoes the contractions that they caused: but only this
 # many, or the search could never close in on the edge of a region where all fail.
-_FORGIVEN = 4
+_MOST_UNDONE = 4
 
 
 class Pattern(NamedTuple):
@@ -38,6 +38,8 @@ class PollMove(NamedTuple):
 
 
 class PatternPoll:
+    """It is `exhausted` once the step in every direction has fallen below the tolerance."""
+
     def __init__(self, pattern: Pattern, x: Vector, merit: float, step: float) -> None:
         self.x, self.merit, self.step = x, merit, step
         self.directions = pattern.directions(x)
@@ -59,12 +61,12 @@ class PatternPoll:
 
     @property
     def exhausted(self) -> bool:
-        return not (self._out or self._untried or self._again)
+        return not (self._out or self.waiting)
 
     @property
     def stalled(self) -> bool:
         """Whether all that is left is trials that later ones have overtaken."""
-        if self._untried or self._again or not self._out:
+        if self.waiting or not self._out:
             return False
         return next(reversed(self._out.values())).serial < self._latest_answered
 
@@ -95,7 +97,7 @@ class PatternPoll:
         if self._out.get(move.key) is move:
             if merit == math.inf:
                 self._failed_from.setdefault(move.key, move.step)
-            elif self._failed_from:
+            else:
                 self._failed_from.pop(move.key, None)
             self._queue(self.directions.learn(move.key, move.step, merit - self.merit), move.step)
             self._contract(move)
@@ -104,7 +106,7 @@ class PatternPoll:
         """The step of the next poll: the one that succeeded, unless failures have shortened it."""
         if not self._failed_from:
             return success.step
-        longest = success.step / self._pattern.contraction**_FORGIVEN
+        longest = success.step / self._pattern.contraction**_MOST_UNDONE
         return max(success.step, min(longest, max(self._failed_from.values())))
 
     def hurry(self) -> None:

@@ -86,7 +86,7 @@ class PatternSearch:
         for point in points:
             merit = self._merit(point)
             if point.trial is None:
-                self._consider_oracle(point, merit)
+                self._consider_foreign(point, merit)
             elif isinstance(note := point.trial.note, PollMove):
                 self._consider_trial(point, merit, note)
             elif isinstance(note, _Leap):
@@ -117,7 +117,7 @@ class PatternSearch:
         elif merit < self.poll.merit:
             self._move(point, merit, first.step)
 
-    def _consider_oracle(self, point: Evaluation, merit: float) -> None:
+    def _consider_foreign(self, point: Evaluation, merit: float) -> None:
         """The length of the jump to another citizen's point says on what scale progress is made."""
         if merit < self.poll.merit and not self._problem.objection(point.x):
             jump = self._problem.region.distance(point.x, self.poll.x) if self.best else math.inf

@@ -12,7 +12,7 @@ from aiohops.problem.problem import Problem
 # steps would zigzag towards a face instead of running along it.
 _EPSILON_MAX = 0.02
 
-Heir = TypeVar("Heir", bound="PatternSettings")
+Settings = TypeVar("Settings", bound="PatternSettings")
 
 
 class Lengths(NamedTuple):
@@ -98,10 +98,16 @@ class PatternSettings(Citizen):
             complaint = f"must be above the step tolerance, {self.step_tolerance:g}"
             raise OptionError("minimum_step", complaint)
 
+    def _first_step(self, problem: Problem) -> float:
+        return self.initial_step or problem.initial_step
+
+    def _step_tolerance(self, problem: Problem) -> float:
+        return self.step_tolerance or problem.tol
+
     def _lengths(self, problem: Problem) -> Lengths:
-        tolerance = self.step_tolerance or problem.tol
+        tolerance = self._step_tolerance(problem)
         snap = tolerance / 2 if self.snap_distance is None else self.snap_distance
-        initial = self.initial_step or problem.initial_step
+        initial = self._first_step(problem)
         if reached := problem.step_reached:
             # One of the steps that it took before, so that the cache knows the points they gave.
             contractions = round(
@@ -120,13 +126,17 @@ class PatternSettings(Citizen):
         weight, smoothing = self.penalty_parameter, self.penalty_smoothing_value
         return Penalty(
             self.penalty_function or Penalty.function,
-            1.0 if weight is None else weight,
-            1.0 if smoothing is None else smoothing,
+            Penalty.weight if weight is None else weight,
+            Penalty.smoothing if smoothing is None else smoothing,
         )
 
-    def _handed_to(self, heir: type[Heir], **changes: Any) -> Heir:
-        """A child with the options that both have, other than those that every citizen has."""
+    def _child(self, kind: type[Settings], **changes: Any) -> Settings:
+        """A child with the options that both have, other than those that every citizen has.
+
+        `changes` take their place, as far as it has such options.
+        """
         own = {each.keyword for each in declarations(type(self))}
         own -= {each.keyword for each in declarations(Citizen)}
-        shared = (each.keyword for each in declarations(heir) if each.keyword in own)
-        return heir(**{keyword: getattr(self, keyword) for keyword in shared} | changes)
+        given = {keyword: getattr(self, keyword) for keyword in own} | changes
+        wanted = (each.keyword for each in declarations(kind) if each.keyword in given)
+        return kind(**{keyword: given[keyword] for keyword in wanted})

@@ -14,13 +14,15 @@ from aiohops.problem.problem import Problem
 # Pairs grow with the square of the number of variables. Each is paired with at most this many.
 _PARTNERS = 24
 # Moves of three units or more are tried while they are few. Beyond four they are tried only until
-# there are as many as the axes would give, which matters where an equality forbids most moves.
-_FEW, _SHORT, _LONGEST = 200, 4, 24
+# there are so many for each variable, which matters where an equality forbids most moves.
+_FEW, _SHORT, _LONGEST, _PER_VARIABLE = 200, 4, 24, 4
 # The moves of one length are sifted, at no cost in evaluations, if there are at most this many.
 _MOST_SIFTED = 20_000
 # A poll is made again each time the continuous variables have moved, and a detour may take a
 # branch and bound to find.
 _REMEMBERED_DETOURS = 1024
+# The sifting is only a short cut, so it forgives more than rounding: this share of a row's terms.
+_ROW_ALLOWANCE = 1e-9
 
 
 class Lattice:
@@ -72,7 +74,8 @@ class Lattice:
             found += len(points)
             yield from self._all_completed(points)
         for length in range(3, _LONGEST + 1) if count else ():
-            if (length > _SHORT and found >= 4 * count) or _size(count, length) > _MOST_SIFTED:
+            enough = length > _SHORT and found >= _PER_VARIABLE * count
+            if enough or _size(count, length) > _MOST_SIFTED:
                 return
             if len(points := self._sifted(x, _shell(count, length))) > _FEW:
                 return
@@ -97,10 +100,10 @@ class Lattice:
         points = np.tile(x, (len(moves), 1))
         points[:, self._axes] += moves
         levels = points @ region.matrix[rigid].T
-        rounding = 1e-9 * np.abs(points) @ np.abs(region.matrix[rigid]).T
+        allowed = _ROW_ALLOWANCE * np.abs(points) @ np.abs(region.matrix[rigid]).T
         outside = np.maximum(region.row_lower[rigid] - levels, levels - region.row_upper[rigid])
         inside = ((region.lower <= points) & (points <= region.upper)).all(axis=1)
-        return points[inside & (outside <= rounding).all(axis=1)]
+        return points[inside & (outside <= allowed).all(axis=1)]
 
     def _all_completed(self, points: Matrix) -> Iterator[Vector]:
         return (y for y in map(self._completed, points) if y is not None)

@@ -1,12 +1,14 @@
 """Puts the stages of a walk on the lattice to the workers."""
 
+import math
 from collections.abc import Awaitable, Callable, Iterable, Iterator
 from dataclasses import replace
 from itertools import islice
 
 from aiohops.citizens.mip.settings import LatticeSettings
 from aiohops.citizens.mip.walk import Walk
-from aiohops.citizens.nlc.choice import continuous_search
+from aiohops.citizens.nlc.cascade import continuous_search
+from aiohops.citizens.nlc.settings import why_unfinished
 from aiohops.engine.port import Child, Port
 from aiohops.problem.arrays import Vector
 from aiohops.problem.evaluation import Trial
@@ -15,6 +17,8 @@ from aiohops.problem.problem import Problem
 
 # Tolerances as shares of the first step. The integers settle long before the last digits matter.
 _COARSE, _FINE = 1 / 32, 1 / 1024
+# One neighbour in this many goes on from a coarse search to a fine one.
+_FINALISTS = 3
 
 
 class Stages:
@@ -22,16 +26,25 @@ class Stages:
 
     def __init__(self, settings: LatticeSettings, port: Port) -> None:
         self._settings, self._port, problem = settings, port, port.problem
-        self._step = settings.initial_step or problem.initial_step
+        self._step = settings._first_step(problem)
         self._walk = Walk(problem, self._step, port.rng)
         self._continuous = bool(problem.free_continuous.any())
         self._out = 0
+        self._last_search: Child | None = None
+        """Of the continuous variables at the best assignment."""
 
     async def run(self) -> None:
+        port = self._port
+        if port.problem.has_integers:
+            await self._walk_to_the_end()
+        else:
+            search = continuous_search(self._settings, port.problem, self._step)
+            self._last_search = await port.run(search)
+        if self._last_search and (reason := why_unfinished(self._last_search)):
+            port.give_up(reason)
+
+    async def _walk_to_the_end(self) -> None:
         port, walk = self._port, self._walk
-        if not port.problem.has_integers:
-            await port.run(continuous_search(self._settings, port.problem, self._step))
-            return
         if (stage := port.checkpoint) is None and self._settings.use_relaxation:
             await self._relax()
         if stage:  # the start is the point that an earlier run had brought this far
@@ -66,7 +79,7 @@ class Stages:
             return
         self._submit([Trial(problem.start)])  # so that there is an answer, however soon it ends
         relaxed = replace(problem.fixing(problem.ordinal, problem.start), kinds="C" * problem.n)
-        child = self._spawn(relaxed, 1, _COARSE * _COARSE)
+        child = self._spawn(relaxed, 1, _FINE)
         while not child.done:
             await self._listen()
         if child.answer is not None:
@@ -78,6 +91,7 @@ class Stages:
         """Try neighbours, while a child searches the continuous variables with workers to spare."""
         port, walk, moves = self._port, self._walk, self._walk.moves
         child = self._search_continuous(walk.x, first, last) if self._continuous else None
+        self._last_search = child
         supply: Iterator[Trial] | None = iter(trials)
         while walk.moves == moves:
             batch: list[Trial] = []
@@ -115,7 +129,7 @@ class Stages:
                         child.stop()
                     return
             answers = sorted(filter(None, (c.answer for c in children)), key=port.problem.rank)
-            starts = [point.x for point in answers[: (len(answers) + 2) // 3]]
+            starts = [point.x for point in answers[: math.ceil(len(answers) / _FINALISTS)]]
         for x in rivals:
             walk.mark_searched(x)
 
@@ -135,7 +149,7 @@ class Stages:
         settings = self._settings
         # A penalty starts out light, and lets the point drift far before it comes back.
         step = self._step * (1 if problem.nonlinear else first)
-        tolerance = last and max(self._step * last, settings.step_tolerance or problem.tol)
+        tolerance = last and max(self._step * last, settings._step_tolerance(problem))
         return self._port.spawn(continuous_search(settings, problem, step, tolerance), problem)
 
     def _submit(self, batch: list[Trial]) -> None:

@@ -27,3 +27,5 @@ class MultiStart(StartSettings):
             elif not scheduler.start_descents():
                 scheduler.update(await port.receive(or_idle=scheduler.can_grow))
         port.say(1, "Distinct local optima:", len(scheduler.basins.optima))
+        if reason := scheduler.basins.unfinished:
+            port.give_up(reason)

@@ -5,8 +5,9 @@ from typing import TypeAlias
 
 import numpy as np
 
+from aiohops.citizens.nlc.settings import why_unfinished
 from aiohops.engine.port import Child
-from aiohops.problem.arrays import Vector
+from aiohops.problem.arrays import Mask, Matrix, Vector
 from aiohops.problem.evaluation import Evaluation
 from aiohops.problem.problem import Problem
 
@@ -18,7 +19,7 @@ Start: TypeAlias = tuple[float, ...]
 
 
 @dataclass(eq=False)
-class LocalRun:
+class LocalDescent:
     child: Child
     start: Start
     awaited: bool
@@ -27,17 +28,26 @@ class LocalRun:
 
 
 class Basins:
+    """Stops a descent that enters the basin of a better one, and lists the distinct optima."""
+
     def __init__(self, problem: Problem, radii: Vector, tolerance: float) -> None:
         """Two points share a basin if they are within `radii` in every variable."""
-        self.running: list[LocalRun] = []
+        self.running: list[LocalDescent] = []
         self.ended: list[tuple[Start, Vector | None]] = []
         """The start of each awaited descent that is over, and the optimum that it added."""
         self.optima: list[Evaluation] = []
         self._problem, self._radii = problem, radii
         # Two searches that end at one optimum differ by this: it is flat there, to second order.
-        self._blur = np.sqrt(tolerance) * problem.region.scaling
+        self._same_optimum = np.sqrt(tolerance) * problem.region.scaling
         self._best_rank = problem.rank(None)
         self._since_merge = 0
+        self._best_end = self._best_rank, ""
+        """Of the best point at which a descent ended: its rank, and why it may be no optimum."""
+
+    @property
+    def unfinished(self) -> str:
+        """Why the best of the descents did not converge; empty if it did."""
+        return self._best_end[1]
 
     @property
     def awaited(self) -> bool:
@@ -53,13 +63,16 @@ class Basins:
         for descent in [descent for descent in self.running if descent.child.done]:
             self.running.remove(descent)
             point = descent.child.answer
+            end = self._problem.rank(point), why_unfinished(descent.child)
+            self._best_end = min(self._best_end, end)
             added = point.x if descent.child.converged and point and self.add(point) else None
             if descent.awaited:
                 self.ended.append((descent.start, added))
         return self.optima[known:]
 
     def add(self, point: Evaluation) -> bool:
-        """Take the end of a descent. Return whether it is a new optimum."""
+        """Take the end of a descent that converged. Return whether it is a new optimum."""
+        self._best_end = min(self._best_end, (self._problem.rank(point), ""))
         if is_new := self._is_new_optimum(point):
             self.optima.append(point)
             self._best_rank = min(self._best_rank, self._problem.rank(point))
@@ -73,7 +86,7 @@ class Basins:
         for descent in moved:
             descent.point = descent.child.answer
         rank = self._problem.rank
-        holders: list[tuple[LocalRun | None, Evaluation]] = [(None, point) for point in self.optima]
+        holders: list[tuple[LocalDescent | None, Evaluation]] = [(None, p) for p in self.optima]
         holders += [(descent, descent.point) for descent in self.running if descent.point]
         places = np.array([point.x for _, point in holders])
         for descent in moved:
@@ -81,7 +94,7 @@ class Basins:
             own = rank(descent.point)
             if own < self._best_rank:
                 self._best_rank, descent.awaited = own, True
-            for index in np.flatnonzero((abs(places - descent.point.x) < self._radii).all(axis=1)):
+            for index in np.flatnonzero(self._share_basin(places, descent.point.x)):
                 other, point = holders[index]
                 if other is descent or (other and other.child.done) or rank(point) > own:
                     continue
@@ -90,10 +103,13 @@ class Basins:
                     other.awaited |= descent.awaited
                 break
 
+    def _share_basin(self, places: Matrix, x: Vector) -> Mask:
+        return np.asarray((abs(places - x) < self._radii).all(axis=1))
+
     def _is_new_optimum(self, point: Evaluation) -> bool:
         if not self._problem.feasible(point):
             return False
-        offsets = abs(np.reshape([each.x for each in self.optima], (-1, len(point.x))) - point.x)
-        near = np.flatnonzero((offsets <= self._radii).all(axis=1))
-        distinct = (offsets > self._blur).any(axis=1).all()
+        places = np.reshape([each.x for each in self.optima], (-1, len(point.x)))
+        near = np.flatnonzero(self._share_basin(places, point.x))
+        distinct = (abs(places - point.x) > self._same_optimum).any(axis=1).all()
         return bool(distinct) and all(self._problem.better(point, self.optima[k]) for k in near)

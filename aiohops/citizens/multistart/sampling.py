@@ -16,7 +16,7 @@ from aiohops.problem.region import Region
 # as far for that, since a chord that is nearly endless says nothing of where to look.
 _OVERREACH = 100.0
 _BLOCK = 64  # Sobol points are balanced in powers of two
-_CENTRING_SWEEPS = 10
+_CENTRING_SWEEPS = 10  # the centre need only be well inside, not exact
 
 
 class Sampler:

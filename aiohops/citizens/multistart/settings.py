@@ -7,6 +7,9 @@ from aiohops.problem.options import option
 class StartSettings(LatticeSettings):
     """The options of a multi-start, and of every level below it."""
 
+    initial_step: float | None = option(
+        None, "The first step of each search. By default a tenth of the widest range.", above=0
+    )
     total_start_points: int | None = option(
         None,
         "How many searches to start, the first from the initial point. By default 5 per variable, "

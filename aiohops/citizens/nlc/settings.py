@@ -1,15 +1,34 @@
 """The parameters of the manual's section 4.8, which the parents of NLC take too."""
 
 from aiohops.citizens.gss.settings import PatternSettings
+from aiohops.engine.port import Child
 from aiohops.problem.options import OptionError, option
 from aiohops.problem.problem import Problem
 
 INITIAL_STEP_TOLERANCE = 0.1  # the manual's default
 
 
+def needs_no_penalty(problem: Problem) -> bool:
+    """Until the first answer, that may be unknown."""
+    return problem.counts is not None and not problem.nonlinear
+
+
+def why_unfinished(child: Child) -> str:
+    """The reason for its parent to give up, if its answer is the last; empty if it converged."""
+    cut_off = "Its last search was cut off. Raise max_subproblem_evaluations."
+    return "" if child.converged else child.gave_up or cut_off
+
+
 class PenaltySettings(PatternSettings):
     """The options of a sequence of penalized searches, and of the searches themselves."""
 
+    penalty_parameter: float | None = option(
+        None,
+        "The first weight of the penalty, in your own units. In Python, by default each output is "
+        "measured by its change over the first steps, and the weight is 1 in those units.",
+        at_least=0,
+        file_default=1.0,
+    )
     penalty_parameter_increase: float = option(
         4.0,
         "Multiplies the weight of the penalty after a subproblem that ends too infeasible.",
@@ -36,13 +55,16 @@ class PenaltySettings(PatternSettings):
     )
     final_step_tolerance: float | None = option(
         None,
-        "The step tolerance of the last subproblem. "
-        "In Python, by default `step_tolerance`, or else `tol`.",
+        "The step tolerance of the last subproblem. In a file, Step Tolerance counts only where a "
+        "parent starts GSS directly. In Python, each is by default the other, or else `tol`.",
         above=0,
         file_default=0.001,
     )
     step_tolerance_decrease: float = option(
-        0.5, "Multiplies the step tolerance after each subproblem.", at_least=0, at_most=1
+        0.5,
+        "Multiplies the step tolerance after each subproblem. At 1, the first is also the last.",
+        at_least=0,
+        at_most=1,
     )
     max_subproblem_evaluations: int = option(
         -1, "New evaluations for each child at most. Negative is no limit."
@@ -58,18 +80,23 @@ class PenaltySettings(PatternSettings):
         if final and self.initial_step_tolerance and self.initial_step_tolerance < final:
             complaint = f"must be at least the final step tolerance, {final:g}"
             raise OptionError("initial_step_tolerance", complaint)
-        divides = penalty.function in ("L1 (smoothed)", "L_inf (smoothed)")
-        if divides and not self.smoothing_value_minimum:
+        must_smooth = penalty.function in ("L1 (smoothed)", "L_inf (smoothed)")  # says the manual
+        if must_smooth and not self.smoothing_value_minimum:
             complaint = f'must be above 0 for the penalty function "{penalty.function}"'
             raise OptionError("smoothing_value_minimum", complaint)
 
     def _final_tolerance(self, problem: Problem) -> float:
-        return self.final_step_tolerance or self.step_tolerance or problem.tol
+        return self.final_step_tolerance or self._step_tolerance(problem)
 
-    def _for_children(self, tolerance: float | None = None) -> dict[str, object]:
-        """What a child's options take from its parent's, if it is to stop at `tolerance`."""
+    def _step_tolerance(self, problem: Problem) -> float:
+        return self.step_tolerance or self.final_step_tolerance or problem.tol
+
+    def _for_children(self, step: float, tolerance: float | None = None) -> dict[str, object]:
+        """How the options differ for a child that goes from `step` down to `tolerance`."""
         changes: dict[str, object] = {
+            "initial_step": step,
             "maximum_evaluations": self.max_subproblem_evaluations,
+            "max_subproblem_evaluations": -1,  # the child's own limit covers its children
             "display": self.display_subproblem,
         }
         if tolerance is not None:

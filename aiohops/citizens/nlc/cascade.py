@@ -2,7 +2,7 @@
 
 from aiohops.citizens.gss import GSS
 from aiohops.citizens.nlc import NLC
-from aiohops.citizens.nlc.settings import PenaltySettings
+from aiohops.citizens.nlc.settings import PenaltySettings, needs_no_penalty
 from aiohops.engine.port import Citizen
 from aiohops.problem.problem import Problem
 
@@ -11,10 +11,11 @@ def continuous_search(
     parent: PenaltySettings, problem: Problem, step: float, tolerance: float | None = None
 ) -> Citizen:
     """GSS if that is known to do, else NLC. `tolerance` ends it sooner than its parent would."""
-    changes = parent._for_children(tolerance) | {"initial_step": step}
-    if problem.counts and not problem.nonlinear:
-        return parent._handed_to(GSS, **changes)
+    if needs_no_penalty(problem):
+        changes = parent._for_children(step, tolerance or parent._step_tolerance(problem))
+        return parent._child(GSS, **changes)
+    changes = parent._for_children(step, tolerance)
     if tolerance is not None:
         first = parent.initial_step_tolerance and max(parent.initial_step_tolerance, tolerance)
         changes |= {"final_step_tolerance": tolerance, "initial_step_tolerance": first}
-    return parent._handed_to(NLC, **changes, max_subproblem_evaluations=-1)
+    return parent._child(NLC, **changes)
