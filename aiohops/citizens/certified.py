@@ -43,6 +43,8 @@ class Handovers:
 
 
 class CertifiedSearch(CertifiedMember):
+    """Searches and polls in turn, until the poll finds nothing better."""
+
     @abstractmethod
     def _search(self, problem: Problem, rng: np.random.Generator) -> Search: ...
 

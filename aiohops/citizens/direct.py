@@ -14,10 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from aiohops.citizens.box import Box
+from aiohops.citizens.global_search import GlobalSearch
 from aiohops.citizens.local.driver import Standing, drive
 from aiohops.citizens.local.scales import sizes
-from aiohops.citizens.member import CertifiedMember
-from aiohops.citizens.trust_region import finish_from
 from aiohops.engine.port import Port
 from aiohops.problem.arrays import Vector
 from aiohops.problem.evaluation import Evaluation, Trial, drop_residuals, is_new
@@ -29,22 +28,22 @@ from aiohops.problem.problem import Problem
 _MOST_CUTS = 5
 # It ends once this many centres in a row were known, as on a small lattice.
 _MOST_KNOWN = 1000
+# Sides differ by powers of three, so those within this factor are equal but for rounding.
+_ALIKE = 1.5
 
 
-class Direct(CertifiedMember):
+class Direct(GlobalSearch):
     """Looks all over the bounds, and most closely where the values are low."""
 
     file_type = "Direct"
 
     boxes: int | None = option(
-        100, "End after this many boxes for each variable. None is no limit.", at_least=1
+        100, "End after this many boxes for each variable. In Python, None is no limit.", at_least=1
     )
 
-    async def run(self, port: Port) -> None:
+    async def _explore(self, port: Port) -> Evaluation | None:
         port.listen("own")
-        best = (await drive(partial(Division, port.problem, port.rng, self.boxes), port)).answer
-        if self.certify and best is not None:
-            await finish_from(best.x, port, self.step_tolerance)
+        return (await drive(partial(Division, port.problem, port.rng, self.boxes), port)).answer
 
 
 class _Part(NamedTuple):
@@ -66,16 +65,17 @@ class Division:
         self._by_cuts = defaultdict[int, list[tuple[tuple[float, ...], int, _Part]]](list)
         self._left = np.inf if boxes is None else boxes * max(len(self._axes), 1)
         self._best: Evaluation | None = None
-        self._pending = self._known = 0
+        self._pending = self._known_in_a_row = 0
 
     def tell(self, point: Evaluation) -> None:
         if point.mine and isinstance(part := point.note, _Part):
-            self._pending, self._known = self._pending - 1, 0 if is_new(point) else self._known + 1
-            self._file(self._problem.rank(point), part)
+            self._pending -= 1
+            self._known_in_a_row = 0 if is_new(point) else self._known_in_a_row + 1
+            self._keep_for_cutting(self._problem.rank(point), part)
             if self._problem.better(point, self._best):
                 self._best = drop_residuals(point)
 
-    def _file(self, rank: tuple[float, ...], part: _Part) -> None:
+    def _keep_for_cutting(self, rank: tuple[float, ...], part: _Part) -> None:
         if self._side_to_cut(part) is not None:
             heapq.heappush(self._by_cuts[part.cuts], (rank, next(self._order), part))
 
@@ -84,11 +84,15 @@ class Division:
         shares = (part.sides / self._root.sides)[self._axes]
         shares[(self._problem.integer & (part.sides <= 1))[self._axes]] = 0.0
         longest = shares.max(initial=0.0)
-        fine = longest < 1.5 / 3**_MOST_CUTS
-        return None if fine else int(self._axes[(shares > longest / 1.5).argmax()])
+        fine = longest < _ALIKE / 3**_MOST_CUTS
+        return None if fine else int(self._axes[(shares > longest / _ALIKE).argmax()])
+
+    @property
+    def _may_go_on(self) -> bool:
+        return self._left > 0 and self._known_in_a_row <= _MOST_KNOWN
 
     def ask(self) -> Trial | None:
-        if self._left <= 0 or self._known > _MOST_KNOWN:
+        if not self._may_go_on:
             return None
         if not self._waiting:
             self._divide()
@@ -109,10 +113,9 @@ class Division:
         for rank, _, part in reversed(chosen):
             move = part.sides / 3 * (np.arange(len(part.sides)) == self._side_to_cut(part))
             middle = _Part(part.centre, part.sides - 2 * move, part.cuts + 1)
-            self._file(rank, middle)
+            self._keep_for_cutting(rank, middle)
             self._waiting += [middle._replace(centre=part.centre + way) for way in (move, -move)]
 
     def standing(self) -> Standing:
-        more = self._left > 0 and self._known <= _MOST_KNOWN
-        more = more and bool(self._waiting or any(self._by_cuts.values()))
+        more = self._may_go_on and bool(self._waiting or any(self._by_cuts.values()))
         return Standing(self._best, None, not (more or self._pending))

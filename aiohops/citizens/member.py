@@ -26,4 +26,8 @@ class Member(Citizen):
 
 
 class CertifiedMember(Member):
-    certify: bool = option(True, "End with a poll. Turn it off only if another citizen polls.")
+    certify: bool = option(
+        True,
+        "End with a poll; a global search makes a model search first. "
+        "Turn it off only if another citizen polls.",
+    )

@@ -105,7 +105,7 @@ def test_a_limit_is_required_and_patience_is_one():
 
 
 def test_direct_begins_in_the_middle_and_cuts_in_thirds():
-    result = run(Direct(), bowl(8), [1], bounds=[(0, 9)], max_evals=5)
+    result = run(Direct(certify=False), bowl(8), [1], bounds=[(0, 9)], max_evals=5)
     assert sorted(path(result)[:, 0]) == pytest.approx([1.5, 4.5, 6.5, 7.5, 8.5])
 
 

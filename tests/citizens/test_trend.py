@@ -6,7 +6,7 @@ from scipy.optimize import LinearConstraint
 
 from aiohops import Status
 from aiohops.api.solve import plan_search
-from aiohops.citizens import Citizen, Trend
+from aiohops.citizens import Citizen, Direct, Trend
 from aiohops.citizens.local.frame import Frame
 from aiohops.citizens.trend.distribution import Distribution
 from tests.citizens.runs import bowl, path, run
@@ -100,3 +100,13 @@ def test_its_answer_is_the_best_of_all_descents_even_if_it_is_cut_short():
 def test_without_a_limit_it_ends_when_a_lattice_has_run_out():
     result = run(Trend(descents=None), bowl(1.2, 2.9), bounds=[(0, 3)] * 2, integrality=True)
     assert (result.status, result.x.tolist()) == (Status.CONVERGED, [1, 3])
+
+
+@pytest.mark.parametrize("kind", [Direct, Trend])
+@pytest.mark.parametrize("workers", [1, 4])
+def test_a_global_search_alone_ends_no_higher_than_its_start(kind, workers):
+    def fun(x):
+        return bowl(1, 2)(x) / 10 - 10 * math.exp(-50 * bowl(-4.13, -3.7)(x))
+
+    result = run(kind(), fun, [-4.1, -3.72], bounds=BOX[:2], workers=workers)
+    assert (result.success, result.fun < -4.12) == (True, True)

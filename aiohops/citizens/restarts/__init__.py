@@ -2,10 +2,10 @@
 
 from aiohops.citizens.member import CertifiedMember, restarts_option
 from aiohops.citizens.restarts.search import OtherBasins, Restart
-from aiohops.citizens.trust_region import TrustRegion, finish_from
+from aiohops.citizens.trust_region.children import finish_from, short_descent
 from aiohops.engine.port import Child, Port
 
-# A descent only has to show how low its basin is, so it is coarse and short.
+# Of each descent from another start.
 _TOLERANCE, _EVALUATIONS_PER_VARIABLE = 1e-4, 25
 # Each computes models of its own, so more at once would only queue for the processor.
 _AT_ONCE = 4
@@ -26,13 +26,13 @@ class Restarts(CertifiedMember):
             search.hear([await port.evaluate(port.problem.start)] if self.certify else port.recent)
         await self._look(port, search)
         if self.certify:
-            await finish_from(search.home, port, self.step_tolerance)
+            await finish_from(search.best_x, port, self.step_tolerance)
 
     async def _look(self, port: Port, search: OtherBasins) -> None:
         running, simplex_size = dict[Child, Restart](), search.d + 1
         limit = _EVALUATIONS_PER_VARIABLE * simplex_size
         limit *= 1 + port.problem.multimodal  # so that those worth listing can converge
-        descent = TrustRegion(step_tolerance=_TOLERANCE, certify=False, maximum_evaluations=limit)
+        descent = short_descent(_TOLERANCE, limit)
         while True:
             for child, restart in list(running.items()):
                 if search.is_over(restart, child.answer, child.evaluations, child.done):
@@ -40,9 +40,9 @@ class Restarts(CertifiedMember):
                         port.report_optimum(child.answer)
                     child.stop()
                     del running[child]
-            if (room := port.workers - port.busy) > 0 and not search.descends:
+            if (room := port.workers - port.busy) > 0 and not search.looks_nonconvex:
                 port.submit(await port.offload(search.probes, room, keep_turn=True))
-            if room > 0 and search.descends and not search.finished:
+            if room > 0 and search.looks_nonconvex and not search.finished:
                 while len(running) < min(port.workers / simplex_size, _AT_ONCE):
                     restart = search.next_restart()
                     child = port.spawn(descent, restart.problem, isolated=True, name="model")

@@ -9,6 +9,10 @@ from aiohops.problem.projection import nonnegative_fit
 _MARGIN = 0.02
 # Points lower than this share of the median height are the last digits of the best.
 _LOW = 1e-3
+# A point this many times as high as another says no more than "higher".
+_HIGHEST = 1e6
+# The system has a solution if its least squares leave less than this.
+_SOLVED = 1e-6
 _MOST_POINTS, _MOST_TESTED = 150, 30
 
 
@@ -28,8 +32,8 @@ def is_convex(points: Matrix, costs: Vector) -> bool:
     tested = np.union1d(high[: _MOST_TESTED // 2], high[-_MOST_TESTED // 2 :])[:, None]
     moves = points[rows] - points[tested]
     moves /= np.abs(moves).mean(axis=1, keepdims=True) + 1e-300
-    rises = np.minimum(heights[rows] / heights[tested], 1e6) - (1 - _MARGIN)
+    rises = np.minimum(heights[rows] / heights[tested], _HIGHEST) - (1 - _MARGIN)
     systems = np.dstack([moves, rises])
     systems /= lengths(systems)[..., None]
     downwards = -np.eye(systems.shape[2])[-1]
-    return all(nonnegative_fit(system.T, downwards)[1] >= 1e-6 for system in systems)
+    return all(nonnegative_fit(system.T, downwards)[1] >= _SOLVED for system in systems)

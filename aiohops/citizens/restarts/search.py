@@ -32,7 +32,7 @@ _ALWAYS_LISTED = 3
 _OPTIMISM = 10.0
 # A gain of this share of all progress makes earlier misses out of date.
 _SIGNIFICANT_GAIN = 1e-3
-# Evaluations per variable that a descent makes outside the best basin, if it is a miss.
+# On resuming, this many evaluations per variable outside the best basin count as one miss.
 _USUAL_DESCENT = 2
 # Only the latest ends of descents are kept, and the first and the latest points.
 _OPTIMA_KEPT, _POINTS_KEPT = 1000, 1000
@@ -76,7 +76,7 @@ class OtherBasins:
         self._probing = 0
 
     @property
-    def home(self) -> Vector:
+    def best_x(self) -> Vector:
         return self._problem.start if self._best is None else self._best.x
 
     @property
@@ -86,7 +86,7 @@ class OtherBasins:
         return self._misses >= self._tries
 
     @property
-    def descends(self) -> bool:
+    def looks_nonconvex(self) -> bool:
         return not self._convex
 
     def hear(self, points: Iterable[Evaluation]) -> None:
@@ -108,10 +108,10 @@ class OtherBasins:
         return np.where(self._problem.unordered, _CHOICE_SIZE, first_steps(self._problem, x))
 
     def carry_on(self, points: Sequence[Evaluation]) -> None:
-        """Hear an earlier run. What it spent far from home since its last gain counts as misses."""
+        """Hear an earlier run. Its far points since the last gain count as misses."""
         self.hear(points)
         since = dropwhile(lambda point: point.cost > self._cost_at_gain, points)
-        far = sum(length((point.x - self.home) / self._sizes) > _BASIN for point in since)
+        far = sum(length((point.x - self.best_x) / self._sizes) > _BASIN for point in since)
         self._misses = far / (_USUAL_DESCENT * (self.d + 1))
 
     def probes(self, room: int) -> list[Vector]:
@@ -122,7 +122,7 @@ class OtherBasins:
                 self._misses += self._chords_drawn * self._convex
             self._chords_drawn = min(room, self._tries) if self._convex and not self.finished else 0
             for far in [self._draw()[0] for _ in range(self._chords_drawn)]:
-                self._chords += [far, (far + self.home) / 2]
+                self._chords += [far, (far + self.best_x) / 2]
         probes, self._chords = self._chords[:room], self._chords[room:]
         self._probing += len(probes)
         return probes
@@ -142,19 +142,19 @@ class OtherBasins:
     def _draw(self) -> tuple[Vector, float]:
         """A start near the best point or near the user's, at any of several distances."""
         problem, rng, region = self._problem, self._rng, self._problem.region
-        home = self.home if rng.random() < 0.5 else problem.first_start
+        origin = self.best_x if rng.random() < 0.5 else problem.first_start
         spread = min(1 + self._misses / _MISSES_PER_SIZE, _MAX_SPREAD) * rng.lognormal(0, _SCATTER)
         hops = _HOPS * min(1, _MISSES_OF_HOPS / (self._misses + 1))
         if problem.multimodal and rng.random() < hops:
-            home, spread = self.home, _HOP * rng.lognormal(0, 1)
-        x = home + spread * self._sizes * rng.standard_normal(problem.n)
+            origin, spread = self.best_x, _HOP * rng.lognormal(0, 1)
+        x = origin + spread * self._sizes * rng.standard_normal(problem.n)
         if problem.choices:
             which = problem.unordered
             draws, coins = rng.random((2, problem.n))[:, which]
-            x[which] = np.where(coins < 0.5, problem.random_options(draws, which), home[which])
+            x[which] = np.where(coins < 0.5, problem.random_options(draws, which), origin[which])
         start = nearest_whole(region, problem.integer, x)
         radius = 1.0 if problem.integer.any() else _RADIUS * min(spread, 1)
-        return home if start is None else start, radius
+        return origin if start is None else start, radius
 
     def is_over(self, restart: Restart, answer: Evaluation | None, spent: int, done: bool) -> bool:
         """Whether a descent has nothing more to offer. If so, it counts as a miss."""

@@ -19,13 +19,16 @@ from aiohops.citizens.local.grids import finish_on_grids
 from aiohops.citizens.trust_region.integers import LatticeSearch
 from aiohops.citizens.trust_region.search import AT_EDGE, ModelSearch
 from aiohops.engine.port import Port
-from aiohops.problem.arrays import Vector
 from aiohops.problem.problem import Problem
 
-__all__ = ["AT_EDGE", "TrustRegion", "finish_from"]
+__all__ = ["AT_EDGE", "TrustRegion", "model_search"]
 
 # The tolerance of a search that only has to come near, since it is then finished on the grids.
 _BEFORE_GRIDS = 1e-2
+
+
+def model_search(problem: Problem, rng: np.random.Generator, tol: float | None) -> Search:
+    return (LatticeSearch if problem.has_integers else ModelSearch)(problem, rng, tol)
 
 
 class TrustRegion(CertifiedSearch):
@@ -34,20 +37,11 @@ class TrustRegion(CertifiedSearch):
     file_type = "TrustRegion"
 
     def _search(self, problem: Problem, rng: np.random.Generator) -> Search:
-        kind = LatticeSearch if problem.has_integers else ModelSearch
-        return kind(problem, rng, _BEFORE_GRIDS if problem.log_grids else self.step_tolerance)
+        return model_search(
+            problem, rng, _BEFORE_GRIDS if problem.log_grids else self.step_tolerance
+        )
 
     async def _descend(self, problem: Problem, port: Port) -> Standing:
         standing = await super()._descend(problem, port)
         last = partial(LatticeSearch, rng=port.rng, tol=self.step_tolerance)
         return await finish_on_grids(standing, problem, port, last)
-
-
-async def finish_from(x: Vector, port: Port, step_tolerance: float | None) -> None:
-    """End a global search with a certified local one. If that gives up, so does its parent."""
-    there = port.problem.continuing(x, None)
-    local = await port.run(TrustRegion(step_tolerance=step_tolerance), there)
-    if local.answer is not None:
-        port.report(local.answer, local.steps)
-    if local.gave_up:
-        port.give_up(local.gave_up)
