@@ -105,10 +105,8 @@ def test_failures_do_not_stop_it_even_at_the_start(citizen, workers):
 
 
 def test_a_flat_objective_ends(citizen, workers):
-    """The default team and its members cannot tell it from a plateau, and say so."""
-    doubts = isinstance(
-        citizen, Auto | TrustRegion | Poll | Population | Restarts | Direct | Surface | Trend
-    )
+    """Those that end with a poll cannot tell it from a plateau, and say so."""
+    doubts = not isinstance(citizen, GSS | NLC | MIP | MultiStart | SciPy)
     result = run(citizen, lambda x: 1.0, START, workers=workers)
     assert result.status is (Status.GAVE_UP if doubts else Status.CONVERGED)
 

@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import LinearConstraint
 
 from aiohops import Status, Values
-from aiohops.citizens import Pareto
+from aiohops.citizens import Auto, Pareto
 from tests.citizens.landscapes import hypervolume, zdt, zdt_hypervolume
 from tests.citizens.runs import bowl, run
 
@@ -71,4 +71,36 @@ def test_the_ends_are_reached_however_far_they_are():
 
 
 def test_a_front_without_end_ends_the_run():
-    assert run(SMALL, lambda x: (x[0] ** 2, -x[0]), [0], max_evals=5000).nfev < 5000
+    result = run(SMALL, lambda x: (x[0] ** 2, -x[0]), [0], max_evals=5000)
+    assert (result.status, "no floor" in result.message) == (Status.GAVE_UP, True)
+
+
+def rosenbrock(x):
+    return 100 * (x[1] - x[0] ** 2) ** 2 + (1 - x[0]) ** 2
+
+
+@pytest.mark.parametrize(
+    ("fun", "start", "ends"),
+    [
+        (lambda x: (1e4 * x[0] - [1, 2]) ** 2, [0], [0, 0]),
+        (lambda x: ((x[0] / 1e4 - [1, 2]) ** 2).round(2), [0], [0, 0]),
+        (lambda x: rosenbrock(x) + np.array([0, (x[0] - 1.1) ** 2]), [-1.2, 1], [0, 0.005]),
+    ],
+    ids=["small units", "rounded output", "a narrow valley"],
+)
+@pytest.mark.parametrize("workers", [1, 8])
+def test_a_front_is_reached_where_coarse_polls_stall(fun, start, ends, workers):
+    points = front(run(SMALL, fun, start, workers=workers))
+    assert points.min(axis=0) == pytest.approx(ends, abs=1e-6)
+    assert len(points) >= 12
+
+
+@pytest.mark.parametrize("citizen", [Pareto(), Auto()], ids=["Pareto", "Auto"])
+def test_objectives_that_never_change_are_no_success(citizen):
+    result = run(citizen, lambda x: (1.0, 1.0), [5, 5])
+    assert (result.status, "is the same in every" in result.message) == (Status.GAVE_UP, True)
+
+
+def test_one_objective_may_be_level():
+    (point,) = front(run(SMALL, lambda x: (1.0, bowl(1, 2)(x)), [5.3, 5.1]))
+    assert point == pytest.approx([1, 0], abs=1e-10)

@@ -23,7 +23,9 @@ class Auto(Citizen):
             await self._share_workers(port)
         if not _has_one_objective(port):  # which only the first answer may have shown
             port.listen("own")
-            await port.run(Pareto(step_tolerance=self.step_tolerance, display=self.display))
+            front = await port.run(Pareto(step_tolerance=self.step_tolerance, display=self.display))
+            if front.gave_up:
+                port.give_up(front.gave_up)
 
     async def _share_workers(self, port: Port) -> None:
         """The lead and the explorers take turns to come first. A population takes the rest."""

@@ -2,10 +2,18 @@
 
 import math
 
+from aiohops.citizens.pareto.ends import EndSearches
 from aiohops.citizens.pareto.search import Multisearch
 from aiohops.engine.port import Citizen, Port
 from aiohops.problem.evaluation import Evaluation
 from aiohops.problem.options import option
+
+# Each time that the ends of the front turn out to lie further on, the front is refined anew.
+_MOST_ROUNDS = 4
+_ENDLESS = (
+    "The ends of the front keep moving. If an objective has no floor, give it bounds or a "
+    "constraint. Otherwise run again from this point."
+)
 
 
 class Pareto(Citizen):
@@ -31,13 +39,33 @@ class Pareto(Citizen):
         step = self.initial_step or problem.initial_step
         tolerance = min(step, self.step_tolerance or math.sqrt(problem.tol))
         search = Multisearch(problem, step, tolerance, self.front_size, port.rng)
-        points: list[Evaluation] = []
-        size = 0
-        while True:
-            port.submit(await port.offload(search.advance, points, port.workers, keep_turn=True))
-            if not search.out:
+        for _ in range(_MOST_ROUNDS):
+            await _drive(search, port)
+            port.say(1, "Points refined on the front:", len(search.centres.all))
+            if search.centres.is_endless:
                 break
-            if size != (size := len(search.centres.all)):
-                port.say(2, "Points being refined on the front:", size)
-            points = await port.receive()
-        port.say(1, "Points refined on the front:", len(search.centres.all))
+            if not (ends := search.centres.best_in_each()):
+                return
+            alone = await port.offload(EndSearches, port.problem, ends, port.rng, keep_turn=True)
+            points = await _drive(alone, port, keep=True)
+            if not await port.offload(search.adopt, points, keep_turn=True):
+                if alone.why_blind:
+                    port.give_up(alone.why_blind)
+                return
+        port.give_up(_ENDLESS)
+
+
+async def _drive(
+    search: Multisearch | EndSearches, port: Port, keep: bool = False
+) -> list[Evaluation]:
+    """Run it to its end. With `keep`, return the points that it has heard."""
+    points, kept = list[Evaluation](), list[Evaluation]()
+    while True:
+        trials = await port.offload(search.advance, points, port.workers, keep_turn=True)
+        port.submit(trials)
+        for trial in trials:
+            port.say(2, "Trial point:", trial.x)
+        if not search.unanswered:
+            return kept
+        points = await port.receive()
+        kept += points if keep else ()

@@ -31,6 +31,7 @@ class Centres:
 
     def __init__(self, problem: Problem, step: float, size: int) -> None:
         self.all = [Centre(problem.start, None, step)]
+        self.is_endless = False
         self._problem, self._size = problem, size
         self._front = Front()
         self._costs: Matrix = np.empty((0, 0))
@@ -50,17 +51,28 @@ class Centres:
             self._replace([True], point, step)
             return
         costs = np.array(point.costs)
-        leads = self._in_spacings(self._costs - costs)
+        leads = self._in_spacings(self._costs - costs)  # over each centre, in each objective
         beaten, near = leads.min(axis=1) >= 0, np.abs(leads).max(axis=1) < 1
+        # The step grows while an end of the front moves out, and shrinks after a slight gain.
         if (extension := leads.min(axis=0).max()) > 0:
             step = 2 * step if extension > _SLIGHT else step / 2
             gone = beaten | (near & ~self._ends(costs))
+            self.is_endless |= step >= _LONGEST_STEP
             self._replace(gone, point, step if step < _LONGEST_STEP else 0.0)
         elif beaten.any():
             slight = bool(leads[beaten].max() < _SLIGHT)
             self._replace(beaten, point, step / 2 if slight else step)
         elif not near.any():
             self._replace(beaten, point, step)
+
+    def best_in_each(self) -> list[Evaluation]:
+        """The ends of the front, one for each objective. Empty until a point is feasible."""
+        front = self._front
+        return [front.points[row] for row in front.costs.argmin(axis=0)] if front.points else []
+
+    def are_slight(self, gains: Vector) -> Mask:
+        """Which gains, one in each objective, matter little beside the spacing."""
+        return np.asarray(self._in_spacings(gains[None])[0] < _SLIGHT)
 
     def is_resolved(self, centre: Centre, polled: list[Evaluation]) -> bool:
         """Whether a poll changed the objectives too little to matter. At an end, all matters."""

@@ -5,13 +5,15 @@ constraint. So each is followed by a few trials that its slopes suggest.
 """
 
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from aiohops.citizens.gss.directions import directions_in
+from aiohops.citizens.local.scales import PROGRESS, Tolerance
 from aiohops.citizens.mip.moves import Lattice
 from aiohops.citizens.pareto.centres import Centre, Centres
 from aiohops.citizens.slopes import Slopes
@@ -23,9 +25,11 @@ from aiohops.problem.problem import Problem
 # Every centre pays for a poll at each step, so steps shrink faster than in a search for one point.
 _CONTRACTION = 0.25
 
+_directions_in = partial(directions_in, normals=True, compass=False)
+
 
 @dataclass(eq=False)
-class _Round:
+class _PollRound:
     """One poll of a centre, and the trials that follow from it."""
 
     centre: Centre
@@ -33,11 +37,11 @@ class _Round:
     """With the integer variables as they are at the centre."""
     polled: list[Evaluation] = field(default_factory=list)
     slopes: Slopes | None = None
-    out: int = 0
+    unanswered: int = 0
 
 
 class _Note(NamedTuple):
-    round: _Round
+    round: _PollRound
     corrects: Evaluation | None
 
 
@@ -45,28 +49,47 @@ class Multisearch:
     def __init__(
         self, problem: Problem, step: float, tolerance: float, size: int, rng: np.random.Generator
     ) -> None:
-        self.out = 0
+        self.unanswered = 0
         self.centres = Centres(problem, step, size)
         self._problem, self._step, self._tolerance, self._rng = problem, step, tolerance, rng
         self._lattice = Lattice(problem, rng) if problem.has_integers else None
-        self._directions = directions_in(problem.region, normals=True, compass=False)
-        self._waiting: deque[tuple[_Round, Iterator[Vector], Evaluation | None]] = deque()
+        self._directions = _directions_in(problem.region)
+        self._waiting: deque[tuple[_PollRound, Iterator[Vector], Evaluation | None]] = deque()
 
     def advance(self, points: Iterable[Evaluation], workers: int) -> list[Trial]:
-        """Hear points, and give trials for the free workers. It is over when none is `out`."""
+        """Hear points, and give trials for the free workers. It is over when all are answered."""
         self._update(points)
         batch: list[Trial] = []
-        while self.out + len(batch) < workers and (self._waiting or self._begin_round()):
+        while self.unanswered + len(batch) < workers and (self._waiting or self._begin_round()):
             poll, supply, corrects = self._waiting[0]
             stale = poll.centre.dropped and poll.slopes is None
             if stale or (x := next(supply, None)) is None:
                 self._waiting.popleft()
                 self._close(poll)
             else:
-                poll.out += 1
+                poll.unanswered += 1
                 batch.append(Trial(x, _Note(poll, corrects)))
-        self.out += len(batch)
+        self.unanswered += len(batch)
         return batch
+
+    def adopt(self, points: Sequence[Evaluation]) -> bool:
+        """Take the points of the searches for its ends. Return whether an end has really moved."""
+        problem, before = self._problem, self.centres.best_in_each()
+        sound = [p for p in points if problem.feasible(p) and not problem.objection(p.x)]
+        ends = [min([old, *sound], key=lambda p: p.costs[k]) for k, old in enumerate(before)]
+        extent = max(problem.region.distance(end.x, ends[0].x) for end in ends)
+        finest = Tolerance(problem, None)
+        is_point = all(finest.multiples(end.x, end.x - ends[0].x) <= PROGRESS for end in ends)
+        if (
+            not is_point and extent < _CONTRACTION * self._step
+        ):  # a small front needs steps as small
+            self._step, self._tolerance = extent, self._tolerance * extent / self._step
+        for point in [*ends, *sound]:
+            self.centres.offer(point, self._step * _CONTRACTION)
+        old, new = (np.array([end.costs for end in each]).diagonal() for each in (before, ends))
+        moves = (finest.multiples(a.x, a.x - b.x) for a, b in zip(ends, before, strict=True))
+        is_far = np.array([*moves]) > PROGRESS
+        return bool((is_far & ~self.centres.are_slight(old - new)).any())
 
     def _update(self, points: Iterable[Evaluation]) -> None:
         for point in points:
@@ -74,7 +97,7 @@ class Multisearch:
                 if not self._problem.objection(point.x):
                     self.centres.offer(point, self._step * _CONTRACTION)
                 continue
-            self.out -= 1
+            self.unanswered -= 1
             poll, corrects = point.note
             centre = poll.centre
             jump = self._problem.region.distance(point.x, centre.x)
@@ -94,19 +117,19 @@ class Multisearch:
             return False
         centre.busy = True
         problem = self._problem
-        poll = _Round(
+        poll = _PollRound(
             centre, problem.fixing(problem.integer, centre.x) if self._lattice else problem
         )
         self._queue(poll, self._poll_points(poll))
         return True
 
-    def _poll_points(self, poll: _Round) -> Iterator[Vector]:
+    def _poll_points(self, poll: _PollRound) -> Iterator[Vector]:
         centre, x, step = poll.centre, poll.centre.x, poll.centre.step
         if centre.point is None and not centre.polls:
             yield x
         if step < self._tolerance and self._lattice is None:
             return
-        source = directions_in(poll.problem.region, True, False) if self._lattice else None
+        source = _directions_in(poll.problem.region) if self._lattice else None
         directions = (source or self._directions)(x)
         keys = self._rng.permutation(directions.open(step * _CONTRACTION))
         yield from (directions.point(key, step) for key in keys.tolist())
@@ -116,7 +139,7 @@ class Multisearch:
             if last and not poll.problem.region.free.any():
                 yield from self._lattice.diagonals(x)
 
-    def _suggestions(self, poll: _Round, point: Evaluation, slopes: Slopes) -> Iterator[Vector]:
+    def _suggestions(self, poll: _PollRound, point: Evaluation, slopes: Slopes) -> Iterator[Vector]:
         problem, step, objectives = self._problem, poll.centre.step, range(len(point.costs))
         if not problem.feasible(point):
             found = [slopes.correction(point)]
@@ -132,16 +155,16 @@ class Multisearch:
         return (x for x in found if x is not None)
 
     def _queue(
-        self, poll: _Round, xs: Iterable[Vector], corrects: Evaluation | None = None
+        self, poll: _PollRound, xs: Iterable[Vector], corrects: Evaluation | None = None
     ) -> None:
-        poll.out += 1
+        poll.unanswered += 1
         self._waiting.appendleft((poll, iter(xs), corrects))
 
-    def _close(self, poll: _Round) -> None:
+    def _close(self, poll: _PollRound) -> None:
         """Account for a trial that is answered, or a supply that has run out."""
-        poll.out -= 1
+        poll.unanswered -= 1
         centre = poll.centre
-        if poll.out or centre.dropped:
+        if poll.unanswered or centre.dropped:
             return
         if poll.slopes is None and centre.point is not None:
             poll.slopes = Slopes(poll.problem, centre.point, poll.polled)
