@@ -12,6 +12,7 @@ from aiohops.api.solve import plan_search
 from aiohops.citizens import Citizen, SciPy
 from aiohops.citizens.scipy.methods import METHODS
 from aiohops.engine.observer import Observer
+from tests.citizens.runs import bowl, run
 from tests.virtual_time import in_virtual_time
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -208,6 +209,7 @@ async def test_its_settings_reach_the_method():
         ("COBYQA", {"integrality": [True, False]}, "integer variables; use MIP"),
         ("BFGS", {"bounds": [(0, 1)] * 2}, "bounds; use .*L-BFGS-B"),
         ("Powell", {"constraints": LinearConstraint([1, 1], ub=1)}, "linear constraints; use GSS"),
+        ("BFGS", {"noisy": True}, "cannot treat noise.*use Auto"),
         ("TNC", {"constraints": {"type": "eq", "fun": sum}}, "nonlinear constraints; use NLC"),
     ],
 )
@@ -238,3 +240,23 @@ async def test_a_method_that_ends_at_its_own_limit_has_not_converged(method):
     citizen = SciPy(method, options={"maxfun" if method == "TNC" else "maxiter": 4})
     result = await solve(rosenbrock, [-1.2, 1], citizens=[citizen])
     assert (result.status.name, "a limit in its options" in result.message) == ("GAVE_UP", True)
+
+
+@pytest.mark.parametrize("name", ["SLSQP", "L-BFGS-B", "dogleg"])
+def test_a_method_that_sees_no_slope_in_rounded_output_does_not_end_at_the_start(name):
+    result = run(SciPy(name), lambda x: round(bowl(1, 2)(x), 4), [5, 5])
+    assert (result.success, result.fun) == (True, 0)
+
+
+def test_a_method_that_fails_does_not_have_the_last_word():
+    def fun(x):
+        return Values(bowl(1, 2)(x), eq=np.multiply([1, 2, 3], x[0] - x[1]))
+
+    result = run(SciPy("SLSQP"), fun, [5, 5])  # which refuses more equalities than variables
+    assert result.x == pytest.approx([1.5, 1.5], abs=1e-5)
+    assert result.history[-1].citizen.startswith("SciPy/TrustRegion")
+
+
+def test_an_error_from_a_bad_option_says_where_it_arose():
+    with pytest.raises((TypeError, ValueError), match=r"SciPy\('COBYQA', options=.*maxiter"):
+        run(SciPy(options={"maxiter": "a"}), bowl(1, 2), [5, 5])

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import optimize
 
 from aiohops.citizens.scipy.method_thread import cobyqa_unlocked
-from aiohops.citizens.scipy.methods import METHODS, MethodSettings, simplex
-from aiohops.citizens.scipy.scaled_problem import Ask, ScaledProblem
+from aiohops.citizens.scipy.methods import METHODS, MethodEnd, MethodSettings, simplex
+from aiohops.citizens.scipy.scaled_problem import BlockingEvaluateBatch, ScaledProblem
 from aiohops.problem.arrays import Vector
 from aiohops.problem.evaluation import Evaluation
 from aiohops.problem.problem import Problem
@@ -24,19 +24,15 @@ def descend(
     problem: Problem,
     centre: Evaluation,
     steps: tuple[float, float],
-    ask: Ask,
-) -> str:
-    """Minimize from `centre`, with the given first and last steps.
-
-    Return the method's message if it ran into a limit of its own. Its other complaints, such as a
-    loss of precision, also come at a true minimum.
-    """
+    ask: BlockingEvaluateBatch,
+) -> MethodEnd:
+    """Minimize from `centre`, with the given first and last steps."""
     method = METHODS[name]
     scaled = ScaledProblem(
         problem.region, centre, cobyqa_unlocked()(ask) if name == "COBYQA" else ask
     )
     if not scaled.n:
-        return ""
+        return MethodEnd()
     step, tol = max(steps), steps[1]
     given = MethodSettings(
         step, tol, problem.feasibility_tol, simplex(step, scaled.lower, scaled.upper)
@@ -55,9 +51,15 @@ def descend(
     if name == "trust-constr" and (arguments["constraints"] or "bounds" in arguments):
         # The default factorization warns of redundant constraints, and then turns to this one.
         arguments["options"].setdefault("factorization_method", "SVDFactorization")
-    with np.errstate(all="ignore"):
-        result = optimize.minimize(scaled.cost, np.zeros(scaled.n), **arguments)
-    return str(result.message) if not result.success and _AT_LIMIT.search(result.message) else ""
+    try:
+        with np.errstate(all="ignore"):
+            result = optimize.minimize(scaled.cost, np.zeros(scaled.n), **arguments)
+    except (TypeError, ValueError) as error:
+        error.add_note(f"It arose in SciPy({name!r}, options={dict(options)}).")
+        raise
+    if not result.success and _AT_LIMIT.search(result.message):
+        return MethodEnd(at_limit=str(result.message))
+    return MethodEnd(in_doubt=not result.success or scaled.is_blind)
 
 
 def _constraints(name: str, scaled: ScaledProblem, centre: Evaluation) -> list[Any]:
@@ -65,7 +67,7 @@ def _constraints(name: str, scaled: ScaledProblem, centre: Evaluation) -> list[A
         extras: dict[str, Any] = {"hess": _QuietBFGS()} if name == "trust-constr" else {}
         if METHODS[name].derivatives:
             extras["jac"] = lambda u: scaled.slopes(u)[rows]
-        return optimize.NonlinearConstraint(lambda u: scaled.levels(u)[rows], 0, upper, **extras)
+        return optimize.NonlinearConstraint(lambda u: scaled.outputs(u)[rows], 0, upper, **extras)
 
     constraints: list[Any] = []
     if len(scaled.limits):

@@ -6,7 +6,8 @@ import anyio
 
 from aiohops.citizens.batches import evaluate_all
 from aiohops.citizens.scipy.method_thread import MethodThread
-from aiohops.citizens.scipy.scaled_problem import Ask
+from aiohops.citizens.scipy.methods import MethodEnd
+from aiohops.citizens.scipy.scaled_problem import BlockingEvaluateBatch
 from aiohops.engine.port import Port
 from aiohops.problem.arrays import Vector
 from aiohops.problem.evaluation import Evaluation
@@ -14,8 +15,8 @@ from aiohops.problem.evaluation import Evaluation
 # Evaluations per variable that a method may lag behind another citizen without improving, before
 # it moves to that one's point. A move costs it its model, which takes about two to build.
 _PATIENCE = 5
-# Points tried around a start that fails, each round a little farther out.
-_START_ATTEMPTS = 100
+# Points tried around a start that fails, and how many of them it takes to go a step farther out.
+_START_ATTEMPTS, _ATTEMPTS_PER_STEP = 100, 5
 
 
 class MethodDriver:
@@ -23,28 +24,29 @@ class MethodDriver:
 
     def __init__(self, port: Port) -> None:
         self._port = port
-        self._best: Evaluation | None = None
+        self.best: Evaluation | None = None
 
     async def first_success(self, step: float) -> Evaluation | None:
         """The start, or if that fails a point near it."""
         port, problem = self._port, self._port.problem
         await self._evaluate([problem.start])
         for attempt in range(1, _START_ATTEMPTS + 1):
-            if self._best is not None:
+            if self.best is not None:
                 break
-            move = step * attempt / 5 * port.rng.standard_normal(problem.n) * problem.region.scaling
+            spread = step * attempt / _ATTEMPTS_PER_STEP
+            move = spread * port.rng.standard_normal(problem.n) * problem.region.scaling
             if (x := problem.region.project(problem.start + move)) is not None:
                 await self._evaluate([x])
-        return self._best
+        return self.best
 
     def begin(self, centre: Evaluation) -> None:
         self._centre = self._own = centre
         self._stalled, self._saw_failure = 0, False
 
-    async def follow(self, method: Callable[[Ask], str]) -> str:
+    async def follow(self, method: Callable[[BlockingEvaluateBatch], MethodEnd]) -> MethodEnd:
         """Answer a method until it ends or is left behind. Return what it returns, if it does."""
         port = self._port
-        thread: MethodThread[list[Vector], list[Evaluation]] = MethodThread(method)
+        thread = MethodThread(method)
         try:
             while self._stalled <= _PATIENCE * (port.problem.n + 1):
                 if (batch := await port.offload(thread.next_question, keep_turn=True)) is None:
@@ -65,14 +67,14 @@ class MethodDriver:
         method gets fresh starts for as long as they make progress.
         """
         if self._behind:
-            return self._own, self._best
+            return self._own, self.best
         region, x = self._port.problem.region, self._own.x
         on_a_bound = (region.slacks(x) <= region.margin(x)).any()
         return self._centre, self._own if self._saw_failure or (flattens and on_a_bound) else None
 
     @property
     def _behind(self) -> bool:
-        return self._best is not None and self._port.problem.better(self._best, self._own)
+        return self.best is not None and self._port.problem.better(self.best, self._own)
 
     def _judge(self, point: Evaluation) -> None:
         self._saw_failure |= not point.ok
@@ -85,6 +87,6 @@ class MethodDriver:
         return await evaluate_all(self._port, batch, self._hear)
 
     def _hear(self, point: Evaluation) -> None:
-        if self._port.problem.improves(point, self._best):
-            self._best = point
+        if self._port.problem.improves(point, self.best):
+            self.best = point
             self._port.report(point)

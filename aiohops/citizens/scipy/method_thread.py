@@ -5,10 +5,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib import import_module
 from queue import SimpleQueue
-from typing import Generic, TypeVar
 
-Question = TypeVar("Question")
-Answer = TypeVar("Answer")
+from aiohops.citizens.scipy.methods import MethodEnd
+from aiohops.citizens.scipy.scaled_problem import BlockingEvaluateBatch
+from aiohops.problem.arrays import Vector
+from aiohops.problem.evaluation import Evaluation
 
 # Seconds to wait for a method to finish its step. After that it unwinds on its own.
 _STOP_WAIT = 0.5
@@ -18,24 +19,24 @@ class _Stopped(BaseException):
     """Unwinds the method. It is no `Exception`, which the method might catch."""
 
 
-class MethodThread(Generic[Question, Answer]):
+class MethodThread:
     """Runs `method` in a thread, and hands it a function with which to ask and wait."""
 
-    def __init__(self, method: Callable[[Callable[[Question], Answer]], str]) -> None:
-        self.returned = ""
-        self._questions: SimpleQueue[Question | Exception | None] = SimpleQueue()
-        self._answers: SimpleQueue[Answer | None] = SimpleQueue()
+    def __init__(self, method: Callable[[BlockingEvaluateBatch], MethodEnd]) -> None:
+        self.returned = MethodEnd()
+        self._questions: SimpleQueue[list[Vector] | Exception | None] = SimpleQueue()
+        self._answers: SimpleQueue[list[Evaluation] | None] = SimpleQueue()
         self._thread = threading.Thread(target=self._run, args=[method], name="SciPy", daemon=True)
         self._thread.start()
 
-    def next_question(self) -> Question | None:
+    def next_question(self) -> list[Vector] | None:
         """Block until the next question, or until the method ends. Its error is raised here."""
         question = self._questions.get()
         if isinstance(question, Exception):
             raise question
         return question
 
-    def reply(self, answer: Answer) -> None:
+    def reply(self, answer: list[Evaluation]) -> None:
         self._answers.put(answer)
 
     def stop(self) -> None:
@@ -44,7 +45,7 @@ class MethodThread(Generic[Question, Answer]):
         self._questions.put(None)
         self._thread.join(_STOP_WAIT)
 
-    def _run(self, method: Callable[[Callable[[Question], Answer]], str]) -> None:
+    def _run(self, method: Callable[[BlockingEvaluateBatch], MethodEnd]) -> None:
         try:
             self.returned = method(self._ask)
         except _Stopped:
@@ -54,7 +55,7 @@ class MethodThread(Generic[Question, Answer]):
         finally:
             self._questions.put(None)
 
-    def _ask(self, question: Question) -> Answer:
+    def _ask(self, question: list[Vector]) -> list[Evaluation]:
         self._questions.put(question)
         if (answer := self._answers.get()) is None:
             self._answers.put(None)

@@ -7,7 +7,7 @@ import numpy as np
 
 from aiohops.problem.arrays import Matrix, Vector
 
-# The run's own budget should end a search, long before this does.
+# For the methods whose own limit would end a sound search. The run's budget comes long before.
 _PLENTY = 1_000_000
 
 
@@ -18,6 +18,13 @@ class MethodSettings(NamedTuple):
     tol: float
     feasibility_tol: float
     simplex: Matrix
+
+
+class MethodEnd(NamedTuple):
+    at_limit: str = ""
+    """The method's message, if it ran into a limit of its own."""
+    in_doubt: bool = False
+    """Whether it failed in another way, or could see no slope. Both happen at a minimum too."""
 
 
 class Method(NamedTuple):

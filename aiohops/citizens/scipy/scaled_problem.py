@@ -11,7 +11,7 @@ from aiohops.problem.arrays import Matrix, Vector
 from aiohops.problem.evaluation import Evaluation
 from aiohops.problem.region import Region
 
-Ask: TypeAlias = Callable[[list[Vector]], list[Evaluation]]
+BlockingEvaluateBatch: TypeAlias = Callable[[list[Vector]], list[Evaluation]]
 
 # The steps that balance rounding against truncation, for first and second forward differences.
 _SLOPE_STEP = float(np.finfo(float).eps) ** (1 / 2)
@@ -32,7 +32,7 @@ class ScaledProblem:
     the fixed variables. The rest of the region is `lower <= u <= upper`, `normals @ u <= limits`.
     """
 
-    def __init__(self, region: Region, centre: Evaluation, ask: Ask) -> None:
+    def __init__(self, region: Region, centre: Evaluation, ask: BlockingEvaluateBatch) -> None:
         self._region, self._origin, self._ask = region, centre.x, ask
         self._basis = region.hull(centre.x)
         self.n = len(self._basis)
@@ -53,29 +53,31 @@ class ScaledProblem:
         self._lowest, self._highest = np.inf, -np.inf
         self._first = self._read(centre)
         self._last_success: Vector = np.zeros(self.n)
+        self.is_blind = False
+        """Whether the last differences showed no change in the cost, as when it is rounded."""
         self._visit = lru_cache(_REMEMBERED)(lambda *u: self._at_or_near(np.array(u)))
         self._slopes = lru_cache(_REMEMBERED)(lambda *u: self._differences(*self._visit(*u)))
 
     def _at_or_near(self, u: Vector) -> tuple[Vector, Vector]:
         for place in u, u + _SIDESTEP * (self._last_success - u):
-            if not np.isnan(levels := self._levels_at([place])[0]).any():
+            if not np.isnan(outputs := self._outputs_at([place])[0]).any():
                 self._last_success = place
                 break
-        return place, levels
+        return place, outputs
 
-    def levels(self, u: Vector) -> Vector:
+    def outputs(self, u: Vector) -> Vector:
         """Where the evaluation fails, a cost worse than any so far, so that the method retreats."""
-        levels = np.array(self._visit(*u)[1])
-        if np.isnan(levels).any():
-            levels = self._first.copy()
-            levels[0] = self._highest + (self._highest - self._lowest or 1.0)
-        return levels
+        outputs = np.array(self._visit(*u)[1])
+        if np.isnan(outputs).any():
+            outputs = self._first.copy()
+            outputs[0] = self._highest + (self._highest - self._lowest or 1.0)
+        return outputs
 
     def cost(self, u: Vector) -> float:
-        return float(self.levels(u)[0])
+        return float(self.outputs(u)[0])
 
     def slopes(self, u: Vector) -> Matrix:
-        """The Jacobian of `levels`."""
+        """The Jacobian of `outputs`."""
         return self._slopes(*u).copy()
 
     def _differences(self, u: Vector, base: Vector) -> Matrix:
@@ -88,16 +90,18 @@ class ScaledProblem:
         for moves in np.diag(steps), np.diag(-steps):
             missing = np.flatnonzero(np.isnan(slopes).any(axis=1))
             if len(missing) and not np.isnan(base).any():
-                changes = self._levels_at(list(u + moves[missing])) - base
+                changes = self._outputs_at(list(u + moves[missing])) - base
                 slopes[missing] = changes / moves[missing, missing][:, None]
-        return np.where(np.isnan(slopes), 0.0, slopes).T
+        slopes[np.isnan(slopes)] = 0.0
+        self.is_blind = not slopes[:, 0].any()
+        return slopes.T
 
     def curvature(self, u: Vector) -> Matrix:
         """The Hessian of the cost, made positive definite, as the dogleg method demands."""
         u, base = self._visit(*u)
         moves = np.diag(_CURVATURE_STEP * np.maximum(1.0, np.abs(u)))
         pairs = list(combinations_with_replacement(range(self.n), 2))
-        costs = self._levels_at([*(u + moves), *(u + moves[i] + moves[j] for i, j in pairs)])[:, 0]
+        costs = self._outputs_at([*(u + moves), *(u + moves[i] + moves[j] for i, j in pairs)])[:, 0]
         changes, hessian = costs - base[0], np.zeros((self.n, self.n))
         for (i, j), change in zip(pairs, changes[self.n :], strict=True):
             hessian[j, i] = (change - changes[i] - changes[j]) / (moves[i, i] * moves[j, j])
@@ -106,13 +110,13 @@ class ScaledProblem:
         positive: Matrix = axes * sizes @ axes.T
         return positive
 
-    def _levels_at(self, places: Sequence[Vector]) -> Matrix:
-        """The levels at some places, asked for in one batch. NaN where an evaluation fails."""
-        recipes = [self._recipe(u) for u in places]
-        points = iter(self._ask([x for recipe in recipes for _, x in recipe]))
+    def _outputs_at(self, places: Sequence[Vector]) -> Matrix:
+        """The outputs at some places, asked for in one batch. NaN where an evaluation fails."""
+        sums = [self._extrapolation(u) for u in places]
+        points = iter(self._ask([x for weighted in sums for _, x in weighted]))
         found = np.full((len(places), len(self._first)), np.nan)
-        for row, recipe in enumerate(recipes):
-            terms = [weight * self._read(next(points)) for weight, _ in recipe]
+        for row, weighted in enumerate(sums):
+            terms = [weight * self._read(next(points)) for weight, _ in weighted]
             if terms and np.isfinite(total := np.sum(terms, axis=0)).all():
                 found[row] = total
         return found
@@ -128,8 +132,8 @@ class ScaledProblem:
     def _point(self, u: Vector) -> Vector:
         return self._origin + u @ self._basis * self._region.scaling
 
-    def _recipe(self, u: Vector) -> list[tuple[float, Vector]]:
-        """Weights and allowed points whose sum stands for the levels at u.
+    def _extrapolation(self, u: Vector) -> list[tuple[float, Vector]]:
+        """Weights and allowed points whose sum stands for the outputs at u.
 
         Outside the region they extrapolate along a line from its inside. That leaves no kink at
         the boundary, as a projection or a penalty would, to mislead the method's models.
@@ -148,8 +152,8 @@ class ScaledProblem:
             terms = [(1 + edge / depth, u + edge * inward)]
             terms += [(-edge / depth, u + (edge + depth) * inward)]
         allowed = [(weight, self._region.project(self._point(place))) for weight, place in terms]
-        recipe = [(weight, x) for weight, x in allowed if x is not None]
-        return recipe if len(recipe) == len(terms) else []
+        weighted = [(weight, x) for weight, x in allowed if x is not None]
+        return weighted if len(weighted) == len(terms) else []
 
     @cached_property
     def _inside(self) -> Vector:
