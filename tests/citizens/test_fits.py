@@ -138,6 +138,15 @@ def test_error_bars_are_in_the_users_units_on_a_log_scale_too():
     assert f"+- {result.stderr[0]:.2g}" in repr(result)
 
 
+def test_a_variable_with_a_large_offset_gets_error_bars():
+    def peak(t, height, centre):
+        return height * np.exp(-((t - centre) ** 2))
+
+    data = peak(T, 2, 2) + 0.05 * ERRORS
+    result = run(Auto(), lambda x: Values(residuals=peak(T + 1e6, *x) - data), [1, 1e6 + 1.5])
+    assert result.stderr == pytest.approx(reference(peak, data, [2, 2])[1], rel=0.02)
+
+
 def test_any_citizen_gets_error_bars():
     result = run(GSS(step_tolerance=1e-4), misfit, [2.5, 1, 1])
     assert result.stderr == pytest.approx(reference()[1], rel=0.02)

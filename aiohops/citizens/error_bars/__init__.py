@@ -44,18 +44,23 @@ class ErrorBarProbe:
         self.estimate: Estimate | None = None
         self._problem, self._coordinates = problem, coordinates
         self._discrete = problem.integer | np.isnan(coordinates.derivatives(problem.start))
-        self._count = int(np.count_nonzero(problem.region.free & ~self._discrete))
+        self._variables = int(np.count_nonzero(problem.region.free & ~self._discrete))
+        self._fewest_differences = 2 * self._variables
         self._is_fit = False
         self._jacobian: Jacobian | None = None
 
+    def _hear(self, point: Evaluation) -> None:
+        """A point from a cache file has no residuals, so any one that has them shows a fit."""
+        self._is_fit |= point.residuals is not None
+
     def evaluations(self, latest: Evaluation, budget: float) -> int:
-        self._is_fit |= latest.residuals is not None
+        self._hear(latest)
         repeats = differences = 0
         if self._problem.noisy and _SHARE_FOR_REPEATS * budget >= _FEWEST_REPEATS:
             repeats = int(min(_REPEATS, _SHARE_FOR_REPEATS * budget))
-        if self._is_fit and _SHARE_FOR_JACOBIAN * budget >= 2 * self._count:
-            most = max(2 * self._count, _SHARE_FOR_MORE * budget)
-            differences = int(min(_PER_VARIABLE * self._count, most))
+        if self._is_fit and _SHARE_FOR_JACOBIAN * budget >= self._fewest_differences:
+            most = max(self._fewest_differences, _SHARE_FOR_MORE * budget)
+            differences = int(min(_PER_VARIABLE * self._variables, most))
         return repeats + differences
 
     def citizen(
@@ -63,9 +68,9 @@ class ErrorBarProbe:
     ) -> Citizen | None:
         if not self._problem.noisy:  # the differences that an earlier run made cost nothing
             left += len([*takewhile(lambda point: point.citizen == self.name, reversed(history))])
-        self._is_fit |= answer.residuals is not None
-        differentiates = self._is_fit and 0 < 2 * self._count <= left
-        repeats = int(min(_REPEATS, left - 2 * self._count * differentiates))
+        self._hear(answer)
+        differentiates = self._is_fit and 0 < self._fewest_differences <= left
+        repeats = int(min(_REPEATS, left - self._fewest_differences * differentiates))
         repeats *= self._problem.noisy and bool(answer.costs) and repeats >= _FEWEST_REPEATS
 
         async def measure(port: Port) -> None:
@@ -96,7 +101,9 @@ class ErrorBarProbe:
 
     def covariance(self, answer: Evaluation | None) -> Matrix | None:
         """In the user's units. None if the problem is no fit."""
-        if answer is None or not (self._is_fit or answer.residuals is not None):
+        if answer is not None:
+            self._hear(answer)
+        if answer is None or not self._is_fit:
             return None
         jacobian = self._jacobian
         if not (jacobian and jacobian.sensitivity and jacobian.holds_at(answer.x)):

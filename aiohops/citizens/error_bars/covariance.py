@@ -21,6 +21,8 @@ _WEAK, _AGREEMENT, _ROUNDING = 3.0, 0.15, 1e-8
 _SHARE = 0.02
 # An inequality is active if it is within this share of a step.
 _ACTIVE = 0.1
+# The active constraints hold a variable that they leave less than this share of its move.
+_HELD = 1e-4
 
 
 class Difference(NamedTuple):
@@ -73,5 +75,5 @@ class Sensitivity:
         loose = (np.abs(self._mixes[~known]) > _SHARE).any(axis=0)
         moving = np.abs(self._mixes @ self._units).max(axis=0, initial=0.0)
         unknown = np.any([*self._units[loose], *self._idle, 0 * moving], axis=0)
-        unknown |= moving <= 1e-4 * np.abs(self._units).max(axis=0)
+        unknown |= moving <= _HELD * np.abs(self._units).max(axis=0)
         return np.where(unknown | unknown[:, None], np.nan, covariance)

@@ -7,6 +7,7 @@ change are measured a second time, since there the error may be all that was see
 """
 
 import math
+import sys
 from collections.abc import Awaitable, Callable, Sequence
 from typing import TypeAlias
 
@@ -26,8 +27,12 @@ EvaluateBatch: TypeAlias = Callable[[Sequence[Vector]], Awaitable[list[Evaluatio
 _STEP, _NEAR_ZERO = 1e-3, 1e-2
 # Other steps are these powers of a factor times the first.
 _FACTOR, _POWERS = 15.0, (0, -1, 1, -2, 2, -3, 3)
+# A variable with a large offset, such as a frequency or a date, may need far shorter ones.
+_SHORTEST_POWERS = (-4, -5, -6, -7)
 # A slope is good below the first relative error, and worthless above the second.
 _GOOD, _WORTHLESS = 0.01, 0.25
+# That of a step which shows a bend and no slope: worse than any other, but for a failure's.
+_ONLY_BEND = sys.float_info.max
 # A bound or row within this many tolerances is active. `tol` counts as at most its default.
 _TOUCHING = 10.0
 # The multiples of a move to evaluate: on both sides or, beside a bound, on one.
@@ -42,8 +47,8 @@ class Jacobian:
         steps = _STEP * np.maximum(np.abs(x), _NEAR_ZERO * first_steps(problem))
         slack = _TOUCHING * Tolerance(problem, min(problem.tol, DEFAULT_TOL)).at(x)
         held = discrete | (np.minimum(x - region.lower, region.upper - x) <= slack)
-        levels = region.matrix @ x
-        room = np.minimum(levels - region.row_lower, region.row_upper - levels)
+        row_values = region.matrix @ x
+        room = np.minimum(row_values - region.row_lower, region.row_upper - row_values)
         rows = (region.matrix[room <= np.abs(region.matrix) @ slack] * steps)[:, ~held]
         self._moves = free_directions(rows) @ np.diag(steps)[~held]
         self._reach = np.where(held, slack, steps)
@@ -101,25 +106,23 @@ class Jacobian:
         slopes, bends = np.linalg.inv([[k, k * k] for k in sides]) @ (np.array(rows[1:]) - rows[0])
         count = len(outputs(self._centre))
         slope, bend = length(slopes[count:]), length(bends[count:])
-        relative_error = bend / slope if slope else 1e299 if bend else math.nan
+        relative_error = bend / slope if slope else _ONLY_BEND if bend else math.nan
         return Difference(move, slopes[count:], slopes[1:count], relative_error)
 
 
-def _rank(difference: Difference) -> float:
-    """For ranking. No change counts only if no step has shown one, and then beats a failure."""
-    return 1e300 if math.isnan(difference.relative_error) else difference.relative_error
+def _rank(difference: Difference) -> tuple[bool, bool, float]:
+    """No change counts only if no step has shown one, and then beats a failure."""
+    error = difference.relative_error
+    return math.isinf(error), math.isnan(error), 0.0 if math.isnan(error) else error
 
 
 def _next_power(tried: dict[int, Difference]) -> list[int]:
     """One next to the best so far or, while none is any good, the next of all. Empty if done."""
     best = min(tried, key=lambda k: _rank(tried[k]), default=0)
-    relative_error = _rank(tried[best]) if tried else math.inf
-    powers = (
-        ()
-        if relative_error < _GOOD
-        else (best - 1, best + 1)
-        if relative_error < _WORTHLESS
-        else _POWERS
-    )
+    relative_error = tried[best].relative_error if tried else math.inf
+    if relative_error < _GOOD:
+        return []
+    known = _POWERS + (_SHORTEST_POWERS if math.isfinite(relative_error) else ())
+    powers = (best - 1, best + 1) if relative_error < _WORTHLESS else known
     silent = max((k for k in tried if math.isnan(tried[k].relative_error)), default=-math.inf)
-    return [k for k in powers if k not in tried and k in _POWERS and k > silent][:1]
+    return [k for k in powers if k not in tried and k in known and k > silent][:1]
