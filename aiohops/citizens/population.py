@@ -125,8 +125,8 @@ class Evolution:
         self._asked, self._repeats = set(), 0
         ranks = [self._problem.rank(point) for point in points]
         ordered, repairs = sorted(ranks), sorted(each.repair for each in offspring)
-        level = ordered[0] == ordered[-1]
-        if level and self._strategy is None:
+        is_flat = ordered[0] == ordered[-1]
+        if is_flat and self._strategy is None:
             widths = self._sigma * self._frame.extents / sizes(self._problem)
             self._done = bool(widths.max() >= _WIDEST)
             return self._begin(_WIDER * self._sigma)
@@ -144,7 +144,7 @@ class Evolution:
         # Unless it has found something, it need only come back to where it began.
         progress = self._tolerance.is_progress(self._best, self._first)
         small = self._tolerance.multiples(points[0].x, widths) < (1 if progress else PROGRESS)
-        self._done = level or small or self._stagnant > self._patience
+        self._done = is_flat or small or self._stagnant > self._patience
         return None
 
     def _new_strategy(self) -> "CMA":

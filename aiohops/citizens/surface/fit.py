@@ -18,21 +18,29 @@ from aiohops.problem.problem import Problem
 
 FITTED = 400
 """The most points in one fit, whose cost grows with their cube."""
+# Beyond this many points, the higher half is forgotten.
+_MOST_KEPT = 4 * FITTED
+# The first fit waits for this many points more than there are variables, to tell noise from slope.
+_SPARE_POINTS = 3
+# It takes this many new points to give the axes the whole shape of the fit. At a minimum there
+# is no slope to limit that shape, so the mean curvature over this number stands in for one.
+_POINTS_PER_SHAPE, _CURVATURE_PER_SLOPE = 4, 3
 # A new fit waits until the points have grown by one part in this many.
-_REFIT = 25
+_GROWTH_PARTS = 25
 # The unit of length is the spread of this share of the points, the lowest.
 _LOW_SHARE = 0.6
 # In noise, it is also so long that the values rise by this many times the noise. It may grow by
 # this factor in each fit, up to so many first steps.
 _SIGNAL, _UNIT_GROWTH, _LONGEST_UNIT = 4.0, 1.2, 2.0
 # Points this many times the noise above the lowest would only blur the differences that matter.
-_WINDOW = 1000.0
+# But this many for each variable are fitted, however high.
+_WINDOW, _FEWEST_IN_WINDOW = 1000.0, 6
 # Values above this many typical rises say no more than "high".
 _HIGH = 30.0
 # The best point is the one whose estimate is lowest with this many standard errors added.
 _CAUTION = 0.3
-# The fit's own errors assume that it is right. With this factor, two of them cover the truth in
-# about 94% of drawn problems.
+# The fit's own errors assume that it is right, so they are widened. The benchmark `error_bars`
+# measures how often two of them then cover the truth.
 _MISFIT = 1.6
 # Noise alone hardly ever lifts a value this many standard deviations above the best estimate.
 _CLEARLY_HIGHER = 5.0
@@ -41,8 +49,8 @@ _CLEARLY_HIGHER = 5.0
 class SurfaceFit:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.frame, self.unit = problem, Frame.first(problem), 1.0
-        self.choices = problem.unordered & problem.region.free
-        self.dimension = self.frame.d + int(self.choices.sum())
+        self.is_choice = problem.unordered & problem.region.free
+        self.dimension = self.frame.d + int(self.is_choice.sum())
         self.process: GaussianProcess | None = None
         self.best: Estimate | None = None
         self.centre, self.signal = problem.start, math.inf
@@ -51,10 +59,12 @@ class SurfaceFit:
         self._heights: list[float] = []
         """The cost of each point, or once it has been in a fit its estimate."""
         self._highest = -math.inf
-        self._new, self._level, self._rise, self._least_unit = 0, 0.0, math.inf, 0.0
+        self._new, self._low_value, self._rise, self._least_unit = 0, 0.0, math.inf, 0.0
 
     def places(self, points: Matrix) -> Places:
-        return Places(self.frame.offsets(self.centre, points) / self.unit, points[:, self.choices])
+        return Places(
+            self.frame.offsets(self.centre, points) / self.unit, points[:, self.is_choice]
+        )
 
     def update(self, points: Iterable[Evaluation]) -> Estimate | None:
         """Take in new points. Return the best by estimate, unless none is feasible."""
@@ -64,8 +74,8 @@ class SurfaceFit:
         self._new += len(new)
         self._highest = max([self._highest, *(outputs(point)[0] for point in new)])
         with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
-            due = self._new >= max(1, min(len(self.points), FITTED) // _REFIT)
-            if due and len(self.points) >= self.dimension + 3:
+            due = self._new >= max(1, min(len(self.points), FITTED) // _GROWTH_PARTS)
+            if due and len(self.points) >= self.dimension + _SPARE_POINTS:
                 self._fit(self._rows())
             elif new and self.process and self.problem.noisy:
                 mean, covariance = self.process.posterior(self.places(_x(new)))
@@ -81,8 +91,8 @@ class SurfaceFit:
 
     def _rows(self) -> list[int]:
         """Which points to fit. In noise that must not depend on the luck of their values."""
-        if len(self.points) > 4 * FITTED:
-            kept = np.sort(np.argsort(self._heights)[: 2 * FITTED]).tolist()
+        if len(self.points) > _MOST_KEPT:
+            kept = np.sort(np.argsort(self._heights)[: _MOST_KEPT // 2]).tolist()
             self.points = [self.points[row] for row in kept]
             self._heights = [self._heights[row] for row in kept]
         heights = np.array(self._heights)
@@ -90,25 +100,28 @@ class SurfaceFit:
         order = order[~stand_ins(np.array([outputs(p)[:1] for p in self.points]))[order, 0]]
         if not (self.problem.noisy and self.process):
             return [*order[:FITTED].tolist()]
-        window = heights[order] < self._level + _WINDOW * self._rise * self.process.noise
-        rows = np.sort(order[: max(np.count_nonzero(window), 6 * (self.dimension + 1))])
+        window = heights[order] < self._low_value + _WINDOW * self._rise * self.process.noise
+        rows = np.sort(
+            order[: max(np.count_nonzero(window), _FEWEST_IN_WINDOW * (self.dimension + 1))]
+        )
         return [*rows[-FITTED:].tolist()]
 
     def _fit(self, rows: list[int]) -> None:
-        points, weight, self._new = [self.points[row] for row in rows], min(self._new / 4, 1), 0
+        points = [self.points[row] for row in rows]
+        weight, self._new = min(self._new / _POINTS_PER_SHAPE, 1), 0
         x, y = _x(points), np.array([outputs(point)[0] for point in points])
         heights = np.array(self._heights)[rows] if self.problem.noisy else y
         earlier, self.process = self.process, None
         if earlier and self.frame.d:
             hessian = earlier.derivatives(self.places(self.centre[None]), broad=True)[1]
             typical = float(np.abs(np.linalg.eigvalsh(hessian)).mean())
-            self.frame = reshaped(self.frame, hessian, typical / 3, 1.0, weight)
+            self.frame = reshaped(self.frame, hessian, typical / _CURVATURE_PER_SLOPE, 1.0, weight)
         self.centre = self.best.point.x if self.best else x[heights.argmin()]
         low = np.argsort(heights)[: max(int(_LOW_SHARE * len(y)), self.dimension + 2)]
         spread = float(np.sqrt(np.mean(lengths(self.frame.offsets(self.centre, x[low])) ** 2)))
         self.unit = max(spread, self._least_unit) or self.unit
-        (self._level, _), (_, self._rise) = level_and_rise(heights), level_and_rise(y)
-        y, heights = np.minimum((np.array([y, heights]) - self._level) / self._rise, _HIGH)
+        (self._low_value, _), (_, self._rise) = level_and_rise(heights), level_and_rise(y)
+        y, heights = np.minimum((np.array([y, heights]) - self._low_value) / self._rise, _HIGH)
         weights = earlier.weights if earlier else None
         self.process = process = GaussianProcess(
             self.places(x), y, heights, self.frame.axes, weights
@@ -116,7 +129,7 @@ class SurfaceFit:
         if not self.problem.noisy:
             return self._choose(points, y, np.zeros(len(y)), None)
         for row, fitted in zip(np.array(rows)[y < _HIGH], process.fitted[y < _HIGH], strict=True):
-            self._heights[row] = self._level + self._rise * fitted
+            self._heights[row] = self._low_value + self._rise * fitted
         self._choose(points, process.fitted, process.errors, None)
         if self.frame.d:
             moves = self.unit * np.vstack(
@@ -131,7 +144,7 @@ class SurfaceFit:
     def _choose(
         self, points: list[Evaluation], means: Vector, errors: Vector, rival: Estimate | None
     ) -> None:
-        costs, errors = self._level + self._rise * means, _MISFIT * self._rise * errors
+        costs, errors = self._low_value + self._rise * means, _MISFIT * self._rise * errors
         order = np.argsort(costs + _CAUTION * errors)
         feasible = (k for k in order if self.problem.feasible(points[k]))
         found = [

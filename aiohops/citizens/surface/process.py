@@ -31,8 +31,8 @@ _IN_Z, _BUMPS, _SCATTER = 4, slice(7, 10), slice(10, 13)
 # part which its points are too few to show. With much lower ones it is too sure of itself early on.
 _RESTING = np.array([0.05, 0.1, 0.03, 0.03, 0.01, 3e-3, 1e-3, 0.07, 0.01, 5e-4, 2e-3, 4e-3, 5e-6])
 _PRIOR = 0.5
-# The variance of the constant term.
-_LEVEL = 100.0
+# Large, so that the constant term is nearly free.
+_CONSTANT_VARIANCE = 100.0
 
 
 def level_and_rise(values: Vector) -> tuple[float, float]:
@@ -60,10 +60,12 @@ class GaussianProcess:
         for _ in range(5 if weights is None else 1):
             self._solve(parts, scatter, y)
             a, inverse, w = self._a, self._whiten.T @ self._whiten, self.weights
-            seen, due = np.zeros((2, len(w)))
-            seen[self._used], seen[_SCATTER] = parts @ np.outer(a, a).ravel(), scatter @ a**2
-            due[self._used], due[_SCATTER] = parts @ inverse.ravel(), scatter @ inverse.diagonal()
-            self.weights = (w * w * seen.clip(0) + _PRIOR * _RESTING) / (w * due.clip(0) + _PRIOR)
+            observed, expected = np.zeros((2, len(w)))
+            observed[self._used] = parts @ np.outer(a, a).ravel()
+            expected[self._used] = parts @ inverse.ravel()
+            observed[_SCATTER], expected[_SCATTER] = scatter @ a**2, scatter @ inverse.diagonal()
+            observed, expected = observed.clip(0), expected.clip(0)
+            self.weights = (w * w * observed + _PRIOR * _RESTING) / (w * expected + _PRIOR)
         self._solve(parts, scatter, y)
         noise = self.scatter(heights)
         self.fitted: Vector = y - noise * self._a
@@ -73,7 +75,7 @@ class GaussianProcess:
     def _solve(self, parts: Matrix, scatter: Matrix, y: Vector) -> None:
         from scipy.linalg.lapack import dpotrf, dtrtri
 
-        covariance = (self.weights[self._used] @ parts).reshape(len(y), -1) + _LEVEL
+        covariance = (self.weights[self._used] @ parts).reshape(len(y), -1) + _CONSTANT_VARIANCE
         jitter = 1e-11 * covariance.diagonal()
         covariance.flat[:: len(y) + 1] += self.weights[_SCATTER] @ scatter + jitter
         root, failed = dpotrf(covariance, lower=True, overwrite_a=True)
@@ -94,7 +96,9 @@ class GaussianProcess:
         return np.array(parts + [np.exp(-np.minimum(apart / (2 * w * w), 50)) for w in _WIDTHS])
 
     def _covariance(self, left: Places, right: Places) -> Matrix:
-        return np.tensordot(self.weights[self._used], self._parts(left, right), 1) + _LEVEL
+        return (
+            np.tensordot(self.weights[self._used], self._parts(left, right), 1) + _CONSTANT_VARIANCE
+        )
 
     @property
     def noise(self) -> float:
@@ -119,11 +123,11 @@ class GaussianProcess:
 
         If `broad`, all but the widest bumps are left out.
         """
-        (linear, full, separable, even, _, by_choice), a = self.weights[:6], self._a
+        (linear, full, separable, round_, _, by_choice), a = self.weights[:6], self._a
         z, axes, parts = self._points.z, self._axes, self._parts(places, self._points)
         eye = np.eye(z.shape[1])
         hessian = full * (z.T * a) @ z + separable * (axes.T * (a @ (z @ axes.T) ** 2)) @ axes
-        hessian = 2 * (hessian + even * (a @ np.vecdot(z, z)) * eye)
+        hessian = 2 * (hessian + round_ * (a @ np.vecdot(z, z)) * eye)
         slopes = linear + (by_choice * parts[_IN_Z] if places.choices.size else 0.0)
         gradients, away = places.z @ hessian + (slopes * a) @ z, z - places.z[0]
         for k, width in enumerate(_WIDTHS[: 1 if broad else None]):

@@ -16,13 +16,22 @@ _STENCIL = 0.3
 # A candidate is judged by its mean less this many standard deviations.
 _OPTIMISM_OF_BOUND = 2.0
 _MOST_PENDING = 32
+# A candidate differs from the minimum in about this many choices.
+_CHANGES = 0.75
+# Newton's method on the mean: its steps, the shares of each that are tried, and the step in units
+# that ends it. The mean is only an estimate, so a rough minimum will do.
+_NEWTON_STEPS, _BACKTRACKING, _SETTLED = 4, (0, 1, 0.5, 0.25, 0.1, 0.03), 0.01
+# For other choices it is damped to this ratio of curvatures, which were fitted elsewhere.
+_MOST_CONDITION = 100
+# The shares of the way from the minimum back to the best point that are tried in turn.
+_ON_THE_WAY = (0, 0.5, 0.8)
 
 
 def cloud(
     fit: SurfaceFit, rng: np.random.Generator, around: Vector, radii: Vector, changes: float
 ) -> Matrix:
     """Random points at these distances, in which about so many `changes` of choice are made."""
-    choices = fit.choices
+    choices = fit.is_choice
     u = rng.standard_normal((len(radii), fit.frame.d))
     x = around + (u * (radii / (lengths(u) + 1e-300))[:, None]) @ fit.frame.basis.T
     if count := int(choices.sum()):
@@ -42,24 +51,24 @@ class Proposals:
     ) -> None:
         self._fit, self.process, self._rng = fit, process, rng
         self._centre = fit.best.point.x if fit.best else fit.centre
-        self._shares: tuple[float, ...] = (0, 0.5, 0.8)
+        self._shares: tuple[float, ...] = _ON_THE_WAY
         self._minimum = self._descend(failures) if fit.frame.d else self._centre
 
     def _descend(self, failures: Matrix) -> Vector:
         """Newton's method on the mean, within one unit of the best point."""
         fit, x, v = self._fit, self._centre, np.zeros(self._fit.frame.d)
-        rows, limits = fit.frame.faces(np.where(fit.choices, fit.problem.start, x), fit.unit)
+        rows, limits = fit.frame.faces(np.where(fit.is_choice, fit.problem.start, x), fit.unit)
         good = fit.frame.offsets(x, np.array([point.x for point in fit.points]))
         if plane := edge(good, fit.frame.offsets(x, failures), fit.unit):
             rows, limits = np.vstack([rows, plane[0]]), np.append(limits, max(plane[1], 0.0))
-        for _ in range(4):
+        for _ in range(_NEWTON_STEPS):
             (gradient,), hessian = self.process.derivatives(fit.places(x[None]))
             aim = minimize_quadratic(gradient - hessian @ v, hessian, rows, limits / fit.unit)
-            tries = v + np.outer([0, 1, 0.5, 0.25, 0.1, 0.03], aim - v)
+            tries = v + np.outer(_BACKTRACKING, aim - v)
             points = self._centre + fit.unit * tries @ fit.frame.basis.T
             lowest = self.process.mean(fit.places(points)).argmin()
             before, v, x = v, tries[lowest], points[lowest]
-            if length(v - before) < 0.01:
+            if length(v - before) < _SETTLED:
                 break
         return x
 
@@ -88,7 +97,7 @@ class Proposals:
     def by_lower_bound(self, pending: Matrix) -> Matrix:
         """By a lower confidence bound (Srinivas, Krause, Kakade and Seeger, ICML 2010)."""
         candidates = self._cloud(*_BY_LOWER_BOUND)
-        if self._fit.choices.any():
+        if self._fit.is_choice.any():
             candidates[::2] = self._adapted(candidates[::2])
         mean, covariance = self._posterior(candidates, pending)
         deviations = np.sqrt(covariance.diagonal().clip(0))
@@ -97,7 +106,7 @@ class Proposals:
     def _cloud(self, distance: float, spread: float) -> Matrix:
         fit, rng = self._fit, self._rng
         radii = distance * fit.unit * rng.lognormal(0, spread, _CANDIDATES)
-        points = cloud(fit, rng, self._minimum, radii, changes=0.75)
+        points = cloud(fit, rng, self._minimum, radii, _CHANGES)
         if not fit.problem.region.is_box:
             projected = map(fit.problem.region.project, points)
             points = np.array([self._centre if x is None else x for x in projected])
@@ -112,7 +121,10 @@ class Proposals:
                 gradients, hessian = self.process.derivatives(places, broad=True)
                 curvatures, axes = np.linalg.eigh(free.T @ hessian @ free)
                 curvatures, axes = np.abs(curvatures) + 1e-300, free @ axes
-                u = -(gradients[1:] @ axes / (curvatures + curvatures.max() / 100)) @ axes.T
+                u = (
+                    -(gradients[1:] @ axes / (curvatures + curvatures.max() / _MOST_CONDITION))
+                    @ axes.T
+                )
                 u /= np.maximum(lengths(u), 1.0)[:, None]
                 x = _rounded(fit, x + fit.unit * u @ frame.basis.T)
         return x

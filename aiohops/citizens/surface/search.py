@@ -30,6 +30,9 @@ _MOST_FAILURES = 200
 _INFORMATIVE_TURNS = 5
 # Attempts at a new point near the minimum, and then anywhere.
 _NEAR_ATTEMPTS, _WIDE_ATTEMPTS = 8, 4
+# Each of the latter draws so many, the logarithms of whose distances scatter this much. While all
+# evaluations fail, so many failures add the first distance once more.
+_WIDE_CANDIDATES, _WIDE_SCATTER, _FAILURES_PER_STEP = 20, 0.2, 10
 
 
 class SurfaceSearch:
@@ -42,11 +45,11 @@ class SurfaceSearch:
         self._pending: dict[bytes, Vector] = {}
         self._seen: set[bytes] = set()
         self._failures: deque[Vector] = deque(maxlen=_MOST_FAILURES)
-        self._level, self._since_gain, self._exhausted = math.inf, 0, False
+        self._cost_at_gain, self._since_gain, self._exhausted = math.inf, 0, False
         self._turns = cycle(
             [Proposals.lowest]
             + [Proposals.informative] * (_INFORMATIVE_TURNS if problem.noisy else 0)
-            + [Proposals.by_lower_bound] * (not problem.noisy or bool(self._fit.choices.any()))
+            + [Proposals.by_lower_bound] * (not problem.noisy or bool(self._fit.is_choice.any()))
         )
 
     def tell(self, point: Evaluation) -> None:
@@ -68,15 +71,15 @@ class SurfaceSearch:
 
     def _distances(self, points: Matrix, x: Vector) -> Vector:
         fit = self._fit
-        changes = np.count_nonzero((points != x)[:, fit.choices], axis=1)
+        changes = np.count_nonzero((points != x)[:, fit.is_choice], axis=1)
         distances: Vector = lengths(fit.frame.offsets(x, points)) / fit.unit + changes
         return distances
 
     def _catch_up(self) -> None:
         if self._unfitted and (best := self._fit.update(self._unfitted)):
             margin = best.stderr if self._problem.noisy else 0.0
-            if not best.cost > self._level - margin - 1e-12 * abs(best.cost):
-                self._level, self._since_gain = best.cost, 0
+            if not best.cost > self._cost_at_gain - margin - 1e-12 * abs(best.cost):
+                self._cost_at_gain, self._since_gain = best.cost, 0
         self._unfitted = []
 
     def ask(self) -> Trial | None:
@@ -99,9 +102,10 @@ class SurfaceSearch:
             return start[None]
         if fit.process is None or wide:
             # Half a first step in each variable, and ever further while all evaluations fail.
-            radius = fit.frame.d**0.5 / 2 * (1 if fit.points else 1 + len(self._failures) / 10)
-            radii = radius * rng.lognormal(0, 0.2, 20)
-            return cloud(fit, rng, fit.centre, radii, changes=float(fit.choices.sum()))
+            further = 1 if fit.points else 1 + len(self._failures) / _FAILURES_PER_STEP
+            radius = fit.frame.d**0.5 / 2 * further
+            radii = radius * rng.lognormal(0, _WIDE_SCATTER, _WIDE_CANDIDATES)
+            return cloud(fit, rng, fit.centre, radii, changes=float(fit.is_choice.sum()))
         if self._proposals is None or self._proposals.process is not fit.process:
             failures = np.reshape(self._failures, (-1, len(start)))
             self._proposals = Proposals(fit, fit.process, rng, failures)
