@@ -104,3 +104,13 @@ def test_objectives_that_never_change_are_no_success(citizen):
 def test_one_objective_may_be_level():
     (point,) = front(run(SMALL, lambda x: (1.0, bowl(1, 2)(x)), [5.3, 5.1]))
     assert point == pytest.approx([1, 0], abs=1e-10)
+
+
+def test_an_end_that_is_still_on_its_way_is_no_success():
+    def fun(x):
+        valley = 1e8 * (x[1] - x[0] ** 2) ** 2 + (1 - x[0]) ** 2
+        return valley + 1e4 * x[2], valley + 1e4 * (1 - x[2])
+
+    box = [(-3, 3), (-3, 5), (0, 1)]
+    result = run(Pareto(front_size=6), fun, [-2, 4, 0.5], bounds=box, max_evals=1500)
+    assert not result.success or result.x == pytest.approx([1, 1, 0], abs=0.1)

@@ -48,7 +48,8 @@ class Pareto(Citizen):
                 return
             alone = await port.offload(EndSearches, port.problem, ends, port.rng, keep_turn=True)
             points = await _drive(alone, port, keep=True)
-            if not await port.offload(search.adopt, points, keep_turn=True):
+            moved = await port.offload(search.adopt, points, keep_turn=True)
+            if not (moved or alone.ran_out):
                 if alone.why_blind:
                     port.give_up(alone.why_blind)
                 return

@@ -29,7 +29,7 @@ class _End:
         self, problem: Problem, objective: int, start: Evaluation, rng: np.random.Generator
     ) -> None:
         self._problem, self._objective = problem, objective
-        self._left = _MOST_EVALUATIONS * (problem.n + 1)
+        self.left = _MOST_EVALUATIONS * (problem.n + 1)
         self._search: Search = model_search(problem.continuing(start.x, None), rng, None)
         self.tell(start, None)
 
@@ -38,13 +38,13 @@ class _End:
         self._search.tell(point._replace(costs=costs, trial=trial))
 
     def ask(self) -> Trial | None:
-        trial = self._search.ask() if self._left else None
-        if trial is None and self._left and not isinstance(self._search, PollSearch):
+        trial = self._search.ask() if self.left else None
+        if trial is None and self.left and not isinstance(self._search, PollSearch):
             answer, steps, done, _ = self._search.standing()
             if done and answer is not None:
                 self._search = PollSearch(self._problem.continuing(answer.x, steps), None, POLLS)
                 trial = self._search.ask()
-        self._left -= trial is not None
+        self.left -= trial is not None
         return trial
 
     @property
@@ -60,7 +60,7 @@ class _EndNote(NamedTuple):
 
 
 class EndSearches:
-    """They take turns at the workers, and each hears the points of all."""
+    """The first has first claim on the workers, and each hears the points of all."""
 
     def __init__(
         self, problem: Problem, starts: Sequence[Evaluation], rng: np.random.Generator
@@ -88,4 +88,10 @@ class EndSearches:
     @property
     def why_blind(self) -> str:
         """One objective may well be level. Only if no poll saw a slope is there a reason."""
-        return min(end.why_blind for end in self._ends)
+        reasons = [end.why_blind for end in self._ends]
+        return reasons[0] if all(reasons) else ""
+
+    @property
+    def ran_out(self) -> bool:
+        """Whether one was still on its way when it had used up its evaluations."""
+        return not all(end.left for end in self._ends)

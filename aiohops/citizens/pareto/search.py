@@ -77,19 +77,22 @@ class Multisearch:
         problem, before = self._problem, self.centres.best_in_each()
         sound = [p for p in points if problem.feasible(p) and not problem.objection(p.x)]
         ends = [min([old, *sound], key=lambda p: p.costs[k]) for k, old in enumerate(before)]
-        extent = max(problem.region.distance(end.x, ends[0].x) for end in ends)
-        finest = Tolerance(problem, None)
-        is_point = all(finest.multiples(end.x, end.x - ends[0].x) <= PROGRESS for end in ends)
-        if (
-            not is_point and extent < _CONTRACTION * self._step
-        ):  # a small front needs steps as small
-            self._step, self._tolerance = extent, self._tolerance * extent / self._step
+        self._shrink_to(ends)
         for point in [*ends, *sound]:
             self.centres.offer(point, self._step * _CONTRACTION)
         old, new = (np.array([end.costs for end in each]).diagonal() for each in (before, ends))
-        moves = (finest.multiples(a.x, a.x - b.x) for a, b in zip(ends, before, strict=True))
-        is_far = np.array([*moves]) > PROGRESS
+        is_far = [*map(self._are_apart, ends, before)]
         return bool((is_far & ~self.centres.are_slight(old - new)).any())
+
+    def _are_apart(self, one: Evaluation, other: Evaluation) -> bool:
+        return Tolerance(self._problem, None).multiples(one.x, one.x - other.x) > PROGRESS
+
+    def _shrink_to(self, ends: Sequence[Evaluation]) -> None:
+        """A front that is small beside the first step needs steps, and a tolerance, as small."""
+        extent = max(self._problem.region.distance(end.x, ends[0].x) for end in ends)
+        is_point = not any(self._are_apart(end, ends[0]) for end in ends)
+        if not is_point and extent < _CONTRACTION * self._step:
+            self._step, self._tolerance = extent, self._tolerance * extent / self._step
 
     def _update(self, points: Iterable[Evaluation]) -> None:
         for point in points:
