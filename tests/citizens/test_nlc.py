@@ -116,6 +116,21 @@ def test_the_units_of_the_outputs_do_not_matter(units):
     assert result.x == pytest.approx([-0.6, -0.8], abs=1e-4)
 
 
+@pytest.mark.parametrize(
+    ("fun", "start", "minimum"),
+    [
+        (lambda x: Values(np.exp(x).sum(), ineq=x[0] + 2 * x[1] - 1), [20, 20], 2.6375),
+        (lambda x: Values(-x.sum(), ineq=10 - np.exp(x).sum()), [20, 20], -2 * math.log(5)),
+        (lambda x: Values(x[0] + 2 * x[1], ineq=1e8 * min(0, 50 - x @ x)), [0.2, 0], -(250**0.5)),
+        (lambda x: Values(round(x @ [1, 2], 4), ineq=round(2 - x @ x, 4)), [0.2, 0], -(10**0.5)),
+    ],
+    ids=["a steep objective", "a steep constraint", "a clipped constraint", "rounded output"],
+)
+def test_the_slopes_at_the_start_or_at_the_last_digit_do_not_mislead(fun, start, minimum):
+    result = run(NLC(), fun, start, max_evals=2500)
+    assert (result.success, result.fun) == (True, pytest.approx(minimum, abs=1e-3))
+
+
 def test_a_search_that_stalls_under_a_heavy_penalty_goes_on_along_the_constraint():
     result = run(NLC(penalty_parameter=1e8), in_a_disc, [0.1, 0.23])
     assert result.success
@@ -167,9 +182,9 @@ def test_a_refusal_names_a_citizen_that_takes_integers_too():
 
 def test_the_units_are_kept_for_a_later_run():
     schedule, later = Schedule(NLC(), LINE), Schedule(NLC(), LINE)
-    schedule.adopt_units([point(Values(0, eq=1)), point(Values(6, eq=1e6 + 1), x=2.0)])
+    assert schedule.change_units(point(Values(0, eq=-1)), [point(Values(8, eq=1e6 - 1), 2.0)], True)
     later.restore(as_json(schedule.state()))
-    assert (later.penalty.units, later.wants_units) == (Values(3, eq=5e5), False)
+    assert later.penalty.units == Values(eq=2.5e5)
 
 
 def test_infinite_slack_and_nan_do_no_harm():

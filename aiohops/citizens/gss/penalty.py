@@ -52,7 +52,12 @@ class Penalty:
     shifts: Values | None = None
     """Taken off the constraints. With "L2 Squared", that makes an augmented Lagrangian."""
     units: Values | None = None
-    """Those in which the objective and each constraint are weighed, if not the user's own."""
+    """What each constraint is divided by, if anything."""
+
+    @property
+    def power(self) -> int:
+        """Of the breaches, with which the penalty grows."""
+        return 2 if self.function == "L2 Squared" else 1
 
     def merit(self, point: Evaluation) -> float:
         """Lower is better. It is infinite for a point that failed."""
@@ -66,7 +71,6 @@ class Penalty:
             else:
                 norm = _NORMS[self.function.removesuffix(" (smoothed)")]
                 term = self.weight * norm(_breaches(eq, ineq))
-        term *= self.units.f[0] if self.units else 1.0
         return math.inf if math.isnan(term) else point.cost + term
 
     def in_units(self, eq: Vector, ineq: Vector) -> tuple[Vector, Vector]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from aiohops.citizens.gss.penalty import SMOOTHED
 from aiohops.citizens.nlc.settings import INITIAL_STEP_TOLERANCE, PenaltySettings
-from aiohops.citizens.nlc.units import typical_changes
+from aiohops.citizens.nlc.units import better_units
 from aiohops.citizens.slopes import Slopes
 from aiohops.problem.arrays import Vector, frozen
 from aiohops.problem.evaluation import Evaluation
@@ -34,6 +34,8 @@ _PATIENCE = 20
 _SMOOTHING_SHARE = 0.2
 # How often it goes on from a better point that lay along the constraints from its answer.
 _MOST_STALLS = 10
+# The units may change so often, and only above this tolerance: shorter steps show mostly rounding.
+_MOST_UNIT_CHANGES, _COARSE = 10, 1e-3
 
 _ADVICE = "Try Auto, or make the objective and the constraints alike in size."
 _TOO_LIGHT = f"Even the heaviest penalty does not hold the search to the constraints. {_ADVICE}"
@@ -50,11 +52,10 @@ class Schedule:
         self.x, self.step, self.penalty = problem.start, self._longest, settings._penalty()
         self.tolerance = max(settings.initial_step_tolerance or INITIAL_STEP_TOLERANCE, self._final)
         self.finished, self.gave_up = False, ""
-        self.wants_units = settings.penalty_parameter is None
-        self._multipliers = settings.use_multipliers and self.penalty.function == "L2 Squared"
+        self._multipliers = settings.use_multipliers and self.penalty.power == 2
         self._residual = np.inf
         self._violation = 0.0
-        self._patience, self._stalls = _PATIENCE, 0
+        self._patience, self._stalls, self._unit_changes = _PATIENCE, 0, 0
 
     def state(self) -> dict[str, Any]:
         """What a later run needs to begin the next subproblem again."""
@@ -64,7 +65,7 @@ class Schedule:
             "lengths": (self.step, self.tolerance),
             "penalty": (penalty.weight, penalty.smoothing),
             "shifts": shifts and (shifts.ineq, shifts.eq),
-            "units": units and (units.f, units.ineq, units.eq),
+            "units": units and (units.ineq, units.eq),
             "progress": (self._residual, self._violation, self._patience),
         }
 
@@ -77,16 +78,27 @@ class Schedule:
         self._residual, self._violation, patience = map(float, state["progress"])
         self._patience = max(1, int(patience))
         if units := state.get("units"):
-            self.penalty = replace(self.penalty, units=Values(*units))
-        self.wants_units &= not units and self._residual == np.inf
+            self.penalty = replace(self.penalty, units=Values(None, *units))
 
-    def adopt_units(self, points: Sequence[Evaluation]) -> None:
-        """Begin again from the best of the first points, in the units that they have shown."""
-        self.wants_units, self._violation = False, 0.0
-        if points:
-            units = typical_changes(self._problem.region, points)
-            self.penalty = replace(self.penalty, units=units)
-            self.x = min(points, key=self.penalty.merit).x
+    def better_units(
+        self, answer: Evaluation, points: Sequence[Evaluation], may_lighten: bool = False
+    ) -> Values | None:
+        """A weight that the user gave is in the user's own units, which then stay."""
+        is_free = self._settings.penalty_parameter is None
+        if is_free and self._unit_changes < _MOST_UNIT_CHANGES and self.tolerance >= _COARSE:
+            return better_units(self.penalty, self._problem.region, answer, points, may_lighten)
+        return None
+
+    def change_units(
+        self, answer: Evaluation, points: Sequence[Evaluation], converged: bool
+    ) -> bool:
+        """After a subproblem. Return whether it has to be solved again, in better units."""
+        if units := self.better_units(answer, points, may_lighten=converged):
+            self.penalty = replace(self.penalty, units=units, shifts=None)
+            self.x, self.step = min([answer, *points], key=self.penalty.merit).x, self._longest
+            self._residual, self._violation = np.inf, 0.0
+            self._unit_changes += 1
+        return units is not None
 
     def drop_penalty(self) -> None:
         """Without nonlinear constraints, one search to the final tolerance is all it takes."""

@@ -24,8 +24,8 @@ class PenaltySettings(PatternSettings):
 
     penalty_parameter: float | None = option(
         None,
-        "The first weight of the penalty, in your own units. In Python, by default each output is "
-        "measured by its change over the first steps, and the weight is 1 in those units.",
+        "The first weight of the penalty, in your own units. In Python, by default it is 1, and a "
+        "constraint whose units are far from the objective's is rescaled.",
         at_least=0,
         file_default=1.0,
     )
@@ -55,8 +55,8 @@ class PenaltySettings(PatternSettings):
     )
     final_step_tolerance: float | None = option(
         None,
-        "The step tolerance of the last subproblem. In a file, Step Tolerance counts only where a "
-        "parent starts GSS directly. In Python, each is by default the other, or else `tol`.",
+        "The step tolerance of the last subproblem. In Python, by default `step_tolerance`, or "
+        "else `tol`. A GSS that MIP or MultiStart starts goes by Step Tolerance, if that is set.",
         above=0,
         file_default=0.001,
     )

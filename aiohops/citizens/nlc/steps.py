@@ -9,7 +9,7 @@ from aiohops.problem.evaluation import Evaluation
 
 # Newton's method needs no more steps than this where it works at all.
 _CORRECTIONS = 6
-# A gain counts if the objective's own slope would take this many tolerances to give it.
+# A gain counts if it exceeds the objective's change over this many tolerances.
 _REAL_GAIN = 10
 # Enough to go from the first step along the constraints to far beyond any bounds.
 _DOUBLINGS = 30
