@@ -5,6 +5,7 @@ descent.py        what to evaluate next, in each phase
 search.py         hears all points, follows the best, and gives up where models cannot help
 neighbourhood.py  the models round one centre, and the points that they suggest
 samples.py        the points that they are fitted to
+children.py       the model searches that other citizens start
 
 docs/design.md lists the other files, which each hold one step.
 """
