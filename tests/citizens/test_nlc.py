@@ -137,6 +137,23 @@ def test_a_search_that_stalls_under_a_heavy_penalty_goes_on_along_the_constraint
     assert result.fun == pytest.approx(-math.sqrt(5), abs=1e-3)
 
 
+def test_a_loose_tolerance_on_the_constraints_is_no_stall():
+    def fun(x):  # it falls along every tangent of the circle
+        return Values(x[0] + 2 * x[1] - x @ x, ineq=1 - x @ x)
+
+    result = run(NLC(), fun, [0.1, 0.2], feasibility_tol=1e-3)
+    assert (result.success, result.fun) == (True, pytest.approx(-1 - math.sqrt(5), abs=0.01))
+
+
+def test_a_stall_is_noticed_at_a_files_tolerance_and_weights():
+    def hs71(x):
+        return Values(x[0] * x[3] * x[:3].sum() + x[2], ineq=x.prod() - 25, eq=x @ x - 40)
+
+    citizen = NLC(penalty_parameter=1, penalty_parameter_increase=2, use_multipliers=False)
+    result = run(citizen, hs71, [1, 5, 5, 1], bounds=[(1, 5)] * 4, tol=1e-3)
+    assert (result.success, result.fun) == (True, pytest.approx(17.014, abs=0.2))
+
+
 @pytest.mark.parametrize(
     ("citizen", "advice"),
     [

@@ -9,8 +9,6 @@ from aiohops.problem.evaluation import Evaluation
 
 # Newton's method needs no more steps than this where it works at all.
 _CORRECTIONS = 6
-# A gain counts if it exceeds the objective's change over this many tolerances.
-_REAL_GAIN = 10
 # Enough to go from the first step along the constraints to far beyond any bounds.
 _DOUBLINGS = 30
 
@@ -31,18 +29,22 @@ async def along_constraints(
     """A clearly better feasible point, if a search has only stalled in the valley of a penalty.
 
     Near an optimum the objective changes with the square of the distance. So there a step of the
-    root of the tolerance gains nothing that counts.
+    root of the tolerance gains less than the objective changes over one tolerance.
     """
-    problem, step, best = port.problem, math.sqrt(tolerance), None
-    if step <= _REAL_GAIN * tolerance or not answer.costs:
+    if not answer.costs:
         return None
-    bar = answer.cost - _REAL_GAIN * tolerance * length(slopes.gradients()[0])
-    x = slopes.descent([0], step)
+    problem, best, lowest = port.problem, answer, answer.cost
+    slope = length(slopes.gradients()[0])
+    x = slopes.descent([0], math.sqrt(tolerance))
     for _ in range(_DOUBLINGS):
         if x is None:
             break
         point = await onto_constraints(port, await port.evaluate(x), slopes)
-        if not (problem.feasible(point) and point.cost < bar):
+        if not problem.feasible(point):
             break
-        best, bar, x = point, point.cost, problem.region.project(2 * point.x - answer.x)
-    return best
+        # What it gains by using up the tolerance on the constraints does not count.
+        cost = point.cost + slope * slopes.distance(point.eq, point.ineq.clip(max=0))
+        if not cost < lowest:
+            break
+        best, lowest, x = point, cost, problem.region.project(2 * point.x - answer.x)
+    return best if answer.cost - lowest > tolerance * slope else None
