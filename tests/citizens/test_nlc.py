@@ -141,7 +141,7 @@ def test_a_loose_tolerance_on_the_constraints_is_no_stall():
     def fun(x):  # it falls along every tangent of the circle
         return Values(x[0] + 2 * x[1] - x @ x, ineq=1 - x @ x)
 
-    result = run(NLC(), fun, [0.1, 0.2], feasibility_tol=1e-3)
+    result = run(NLC(), fun, [3, 1], feasibility_tol=1e-3)
     assert (result.success, result.fun) == (True, pytest.approx(-1 - math.sqrt(5), abs=0.01))
 
 
