@@ -29,6 +29,7 @@ _CONTENT = re.compile(r"^[^\S\n]*+([^#\n].*)", re.MULTILINE)
 _ODD_SPACE = re.compile(r"[^\S\n\t ]")
 _NAME = rf"[{QUOTES}]([^{QUOTES}]*+)[{QUOTES}]"
 _MARKER = re.compile(rf"(@[@\s]*+)(?:{_NAME})?(.*)")
+_MARKER_LINE = re.compile(rf"^[^\S\n]*+@[@\s{QUOTES}]", re.MULTILINE)
 _PARAMETER = re.compile(rf"{_NAME}\s*+([A-Za-z]*+)(.*)")
 _SECOND_PARAMETER = re.compile(rf"[{QUOTES}]\s*+(?:int|double|bool|string|vector|charvec|matrix)\b")
 
@@ -72,6 +73,11 @@ def parse(data: bytes, findings: Findings) -> Sublist:
         findings.error(None, f"the file is larger than the limit of {MAX_BYTES >> 20} MiB")
         findings.raise_errors()
     return _Parser(_ODD_SPACE.sub(" ", decode(data)), findings).parse()
+
+
+def has_markers(data: bytes) -> bool:
+    """Whether a line opens or closes a sublist. If none does, this is another kind of file."""
+    return bool(_MARKER_LINE.search(decode(data)))
 
 
 def same_value(one: Any, other: Any) -> bool:

@@ -19,6 +19,24 @@ def test_a_newcomers_first_minutes(cli, monkeypatch):
     assert Path("solution.txt").read_text().startswith("f=[")
 
 
+@pytest.mark.parametrize("command", [[], ["check"]])
+@pytest.mark.parametrize(
+    "text",
+    ["", "R1 in out 10k\nprint @q1[ic]\n" * 40, '{\n"width": 2\n}', "@cache\ndef f(x): ..."],
+    ids=["empty", "deck", "json", "python"],
+)
+def test_another_kind_of_file_gets_one_line_that_says_what_to_do(cli, command, text):
+    Path("model.in").write_text(text)
+    done = cli(*command, "model.in")
+    (line,) = done.err.splitlines()
+    assert (done.status, "not a parameter file" in line, "init --deck" in line) == (2, True, True)
+
+
+def test_a_sublist_without_its_quotes_is_still_told_by_line(cli):
+    Path("p.txt").write_text('@Problem Definition\n"Number Unknowns" int 2\n@@\n')
+    assert 'expected @ "Sublist Name"' in cli("p.txt").err
+
+
 def test_init_overwrites_nothing(cli):
     Path("evaluate.py").write_text("mine")
     assert cli("init").status == 2

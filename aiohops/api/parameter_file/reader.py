@@ -28,7 +28,7 @@ from aiohops.evaluators.constrained import constrain
 from aiohops.evaluators.functions import as_evaluator
 from aiohops.formats.findings import Findings, suggestion
 from aiohops.formats.forms import Form
-from aiohops.formats.parameters import MAX_BYTES, Sublist, parse
+from aiohops.formats.parameters import MAX_BYTES, Sublist, has_markers, parse
 from aiohops.formats.records import solution_line
 from aiohops.formats.text import LineWriter, quoted
 from aiohops.problem.evaluation import Evaluation
@@ -38,6 +38,10 @@ from aiohops.problem.problem import Problem
 from aiohops.problem.spelling import folded
 
 _SUBLISTS = ("Problem Definition", "Linear Constraints", "Evaluator", "Mediator")
+_ANOTHER_KIND = (
+    'this is not a parameter file: it has no @ "Problem Definition". The name of a study file ends'
+    " in .toml; to start one from an input deck, run: aiohops init --deck FILE --command LINE"
+)
 
 
 @dataclass(frozen=True)
@@ -59,7 +63,8 @@ class ParameterFile:
 def read_parameter_file(findings: Findings, overrides: Overrides) -> ParameterFile:
     """Read the file that `findings` is about. Raises `ParameterError` with all its mistakes."""
     with findings.path.open("rb") as stream:
-        root = parse(stream.read(MAX_BYTES + 1), findings)
+        data = stream.read(MAX_BYTES + 1)
+    root = parse(data, findings) if has_markers(data) else Sublist("")
     _check_layout(root, findings)
     forms = [Form(root.sublist(name), findings) for name in _SUBLISTS]
     definition, linear, source, mediator = forms
@@ -114,7 +119,7 @@ def read_parameter_file(findings: Findings, overrides: Overrides) -> ParameterFi
 
 def _check_layout(root: Sublist, findings: Findings) -> None:
     if not root.sublists:
-        findings.error(None, 'this is not a parameter file: it has no @ "Problem Definition"')
+        findings.error(None, _ANOTHER_KIND)
         findings.raise_errors()
     for entry in root.entries.values():
         findings.warn(entry.line, f"{quoted(entry.name)} is in no sublist, and is ignored")
