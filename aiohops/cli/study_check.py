@@ -17,6 +17,7 @@ from aiohops.api.study_file.record import StudyGuard, notes_of
 from aiohops.cli.exits import FAILED, killed_by, tell
 from aiohops.cli.screen import Screen
 from aiohops.cli.signals import Interruption
+from aiohops.cli.study_init import UNSET_RANGE
 from aiohops.cli.study_layout import aligned, purpose, relation_text, shown
 from aiohops.engine.evaluator import Failure, Job
 from aiohops.engine.worker import evaluate_once
@@ -28,7 +29,7 @@ from aiohops.formats.findings import suggestion
 from aiohops.formats.outputs.blocks import blocks_from_the_end
 from aiohops.formats.outputs.logs import NO_MATCH, NO_TEXT, labels
 from aiohops.formats.outputs.numbers import Reading
-from aiohops.formats.text import FormatError, quoted
+from aiohops.formats.text import FormatError, decode, quoted
 from aiohops.problem.arrays import Vector
 from aiohops.problem.naming import params_of
 from aiohops.problem.values import NO_VALUES, Values
@@ -43,6 +44,7 @@ def check_study(study: StudyFile) -> int:
     check_path(plan.journal)
     cache_file.load(plan.problem, plan.cache_input, plan.cache_output)
     screen.write(f"{study.paths.file} has no mistakes: {purpose(study)}.")
+    _warn_of_unset_ranges(study.paths.file)
     _try_journal(study, plan.journal)
     folders = WorkFolders(study.paths.checks.absolute())
     x = plan.coordinates.to_user(plan.problem.start)
@@ -57,6 +59,13 @@ def check_study(study: StudyFile) -> int:
         with suppress(OSError):
             folders.path.rmdir()
     return status
+
+
+def _warn_of_unset_ranges(file: Path) -> None:
+    for number, line in enumerate(decode(file.read_bytes()).split("\n"), 1):
+        if UNSET_RANGE in line:
+            complaint = "this range is still as init wrote it; set it, or delete the comment"
+            tell("warning", FormatError(complaint, file, number))
 
 
 class _GuardThatMovesNothing(StudyGuard):

@@ -22,6 +22,9 @@ from aiohops.problem.spelling import suggest_variable
 
 # Without --vary, a deck that names more numbers than this is not searched as a whole.
 _MOST_VARIABLES = 12
+# Times n + 1, this many evaluations let most searches converge.
+_BUDGET = 100
+UNSET_RANGE = "{ low = 0, high = 1 }  # set this range"
 _LOG = re.compile(r"(?:(?<![2>])>>?\s*|(?:\s-o|\s--output|\s-log|\btee)[\s=]+)([\w.][\w./-]*)")
 _INCLUDE = re.compile(
     r"""^\W*(?:include|inc|lib|import|read_\w+)\b\W*?([\w./-]+\.\w+)""", re.I | re.M
@@ -45,7 +48,7 @@ def init_study(arguments: Namespace) -> int:
     if not (marked or varied):
         advice = f"write {' name '.join(delimiters)} in place of each number to vary, and try again"
         raise ValueError(f"found no placeholder, and no name = number; {advice}")
-    ranges = dict.fromkeys(marked, "{ low = 0, high = 1 }  # set this range")
+    ranges = dict.fromkeys(marked, UNSET_RANGE)
     ranges |= {name: _range(assignment) for name, assignment in varied.items()}
     templates = dict(_template(deck, varied, delimiters) for deck in decks)
     copies = _needed(folder, command, decks)
@@ -188,7 +191,8 @@ def _study(
     yield "\n[outputs]  # name the text before each number; `aiohops check` lists what there is"
     yield f'result = {{ {file}after = "result =", goal = "minimize" }}'
     yield f'# stress = {{ {file}after = "stress =", at_most = 250 }}'
-    yield "\n[run]\nworkers = 1  # evaluations at once\nmax_evals = 200"
+    yield "\n[run]\nworkers = 1  # evaluations at once"
+    yield f"max_evals = {_BUDGET * (len(ranges) + 1)}"
 
 
 def _write(files: dict[Path, bytes], folder: Path) -> None:

@@ -455,6 +455,18 @@ def test_init_from_a_deck_as_it_is(cli):
     assert (done.status, "study.toml exists" in done.err) == (2, True)
 
 
+def test_check_warns_of_each_range_that_init_left_to_be_set(cli):
+    write("a.in", "result = {{ x }} {{ y }} {{ z }}")
+    cli("init", "--deck", "a.in", "--command", "cat a.in")
+    text = Path("study.toml").read_text()
+    assert "max_evals = 400" in text
+    text = text.replace("x = { low = 0,", "x = { low = -5,").replace("  # set this range\n\n", "\n")
+    write("study.toml", text)
+    done = cli("check", "study.toml")
+    (warning,) = done.err.splitlines()
+    assert (done.status, warning.startswith("warning: study.toml:3: this range is")) == (0, True)
+
+
 def test_init_into_another_folder_from_placeholders_or_chosen_names(cli):
     (
         write("a.in", "{{ x }} {{ TAG }}\ny = 1.5\nz = 2\nw = 1\nw = 2"),
