@@ -156,7 +156,8 @@ def test_a_full_disk_does_not_lose_the_best_point(cli):
         ([], "required: FILE"),
         (["absent.txt"], "absent.txt: No such file"),
         (["."], "Is a directory"),
-        (["bowl"], "bowl:2:"),
+        (["bowl"], "bowl: this is not a parameter file"),
+        (["broken.txt"], "broken.txt:2:"),
         (["params.txt", "--workers", "0"], "--workers"),
         (["params.txt", "--max-time", "nan"], "--max-time"),
         (["params.txt", "--history", "absent/h"], "folder does not exist"),
@@ -167,6 +168,7 @@ def test_a_full_disk_does_not_lose_the_best_point(cli):
 )
 def test_bad_input(cli, words, complaint):
     params()
+    Path("broken.txt").write_text('@ "Problem Definition"\nNumber Unknowns = 2\n@@\n')
     done = cli(*words)
     assert (done.status, complaint in done.err, "best point" in done.out) == (2, True, False)
 
